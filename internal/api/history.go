@@ -1,0 +1,64 @@
+package api
+
+import "time"
+
+// History lists failovers, newest first, the ones under way included.
+type History struct {
+	Failovers []Failover `json:"failovers"`
+}
+
+// The outcomes of a failover.
+const (
+	OutcomeRunning  = "running"
+	OutcomeSwitched = "switched"
+	OutcomeAborted  = "aborted"
+)
+
+// Failover is the record of one attempt to replace a master.
+type Failover struct {
+	Master string `json:"master"`
+	Epoch  uint64 `json:"epoch"`
+	// Cause is down, crash, data-loss, role, auth, manual or adopted.
+	Cause string `json:"cause"`
+	// Votes holds the IDs of the agents whose votes authorized it.
+	Votes []string `json:"votes"`
+	From  string   `json:"from"`
+	To    string   `json:"to,omitempty"`
+	// Outcome stays running after the step "switched", until the replicas are repointed.
+	Outcome string `json:"outcome"`
+	// Reason says why it was aborted.
+	Reason string `json:"reason,omitempty"`
+	// Attempts counts the aborts in a row, for the same reason, that this record stands for.
+	Attempts int  `json:"attempts"`
+	Forced   bool `json:"forced"`
+	// Lossless means that the new master was seen to hold every write of the old one.
+	Lossless bool `json:"lossless"`
+	// Notes tell of risks taken and detours made.
+	Notes      []string    `json:"notes"`
+	Candidates []Candidate `json:"candidates"`
+	Steps      []Step      `json:"steps"`
+}
+
+// Candidate is a replica that was considered.
+type Candidate struct {
+	Addr     string `json:"addr"`
+	Priority int    `json:"priority"`
+	Offset   int64  `json:"offset"`
+	// PassedOver is empty for the one that was chosen.
+	PassedOver string `json:"passed_over,omitempty"`
+}
+
+// Step is a committed stage of a failover, with the leader's clock at the time.
+type Step struct {
+	// Name is odown, authorized, selected, switched, ended or aborted.
+	Name string    `json:"name"`
+	Time time.Time `json:"time"`
+}
+
+// Event is one message of the event stream.
+type Event struct {
+	Time time.Time `json:"time"`
+	// Type is the pub/sub channel, such as "+switch-master".
+	Type    string `json:"type"`
+	Payload string `json:"payload"`
+}

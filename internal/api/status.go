@@ -1,0 +1,116 @@
+// Package api holds the JSON documents that agents serve and the CLI prints.
+// Their field names are a promise to users. Addresses are host:port, and lists
+// are empty, never null. The package imports nothing from the project.
+package api
+
+import "time"
+
+// Status is one agent's account of its group and masters.
+type Status struct {
+	Time time.Time `json:"time"`
+	// Healthy is false when the group or a listed master has a problem.
+	Healthy bool `json:"healthy"`
+	// Ready means that the agent is a voter in a group with a leader, and caught up.
+	Ready   bool     `json:"ready"`
+	Agent   Agent    `json:"agent"`
+	Raft    Raft     `json:"raft"`
+	Epoch   uint64   `json:"epoch"`
+	Members []Member `json:"members"`
+	Masters []Master `json:"masters"`
+	// Problems make the group degraded. Warnings name a risky set-up and do not.
+	Problems []Finding `json:"problems"`
+	Warnings []Finding `json:"warnings"`
+}
+
+// Finding is something that an operator should know, and what to do about it.
+type Finding struct {
+	// Code is a stable identifier, such as "even-group".
+	Code    string `json:"code"`
+	Message string `json:"message"`
+	Mend    string `json:"mend"`
+}
+
+// Agent identifies the agent that answered.
+type Agent struct {
+	ID      string `json:"id"`
+	Addr    string `json:"addr"`
+	Version string `json:"version"`
+}
+
+// Raft is the agent's place in its group.
+type Raft struct {
+	// State is leader, follower, candidate or forming.
+	State         string `json:"state"`
+	GroupID       string `json:"group_id"`
+	LeaderID      string `json:"leader_id"`
+	LeaderAddr    string `json:"leader_addr"`
+	Term          uint64 `json:"term"`
+	LastIndex     uint64 `json:"last_index"`
+	CommitIndex   uint64 `json:"commit_index"`
+	AppliedIndex  uint64 `json:"applied_index"`
+	SnapshotIndex uint64 `json:"snapshot_index"`
+	Voters        int    `json:"voters"`
+}
+
+// Member is one agent of the group.
+type Member struct {
+	ID   string `json:"id"`
+	Addr string `json:"addr"`
+	// Role is leader, voter or non-voter.
+	Role  string `json:"role"`
+	Alive bool   `json:"alive"`
+	// LastContactMS is the time since the member last answered, or -1 if it never has.
+	LastContactMS int64 `json:"last_contact_ms"`
+	// Lag is the number of log entries that the member lacks.
+	Lag     uint64 `json:"lag"`
+	Version string `json:"version"`
+}
+
+// Master is one monitored name.
+type Master struct {
+	Name string `json:"name"`
+	Addr string `json:"addr"`
+	// State is ok, sdown (down for this agent), odown or failover.
+	State       string `json:"state"`
+	Epoch       uint64 `json:"epoch"`
+	Quorum      int    `json:"quorum"`
+	DownAfterMS int64  `json:"down_after_ms"`
+	// Votes holds the IDs of the agents that see the master down.
+	Votes    []string  `json:"votes"`
+	Offset   int64     `json:"offset"`
+	Replicas []Replica `json:"replicas"`
+	// CanFailover tells whether the master would be replaced if it died now. WhyNot gives the reason if not.
+	CanFailover bool   `json:"can_failover"`
+	WhyNot      string `json:"why_not,omitempty"`
+	// Paused is maintenance mode. PausedUntil is absent when it has no end.
+	Paused      bool      `json:"paused"`
+	PausedUntil time.Time `json:"paused_until,omitzero"`
+	// Fenced means that this agent holds the master's writes.
+	Fenced bool `json:"fenced"`
+	// RedisSentinels lists the redis-sentinel processes that watch this master too.
+	RedisSentinels []string `json:"redis_sentinels"`
+	// Failover is the one under way.
+	Failover *Failover `json:"failover,omitempty"`
+	Problems []Finding `json:"problems"`
+	Warnings []Finding `json:"warnings"`
+}
+
+// Replica is one known replica, as this agent last saw it.
+type Replica struct {
+	Addr string `json:"addr"`
+	// State is ok, syncing, unlinked, down, stray, stranger or unknown.
+	State string `json:"state"`
+	// Follows is the node that it replicates from: the master, or another replica in a chain.
+	Follows  string `json:"follows,omitempty"`
+	Priority int    `json:"priority"`
+	Offset   int64  `json:"offset"`
+	LagBytes int64  `json:"lag_bytes"`
+	// Promotable tells whether an automatic failover may choose it. WhyNot gives the reason if not.
+	Promotable bool   `json:"promotable"`
+	WhyNot     string `json:"why_not,omitempty"`
+}
+
+// Members is the answer of SENTINEL MEMBERS.
+type Members struct {
+	Members []Member `json:"members"`
+}
