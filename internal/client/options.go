@@ -1,0 +1,110 @@
+package client
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"strings"
+	"time"
+
+	"sentineld/fsm"
+)
+
+const defaultPort = "26379"
+
+// Options say how to reach the agents.
+type Options struct {
+	// Addrs is a comma-separated list of host[:port] or paths of Unix sockets.
+	Addrs        string
+	User         string
+	Password     string
+	PasswordFile string
+	// TLS is implied by any of the four fields after it.
+	TLS        bool
+	CAFile     string
+	CertFile   string
+	KeyFile    string
+	ServerName string
+	// Timeout bounds the wait for one agent before the next is tried.
+	Timeout time.Duration
+}
+
+// New checks the options and reads the files that they name. It dials nothing.
+func New(o Options) (*Client, error) {
+	c := &Client{user: o.User, password: o.Password, timeout: o.Timeout}
+	var err error
+	if c.addrs, err = parseAddrs(o.Addrs); err != nil {
+		return nil, fmt.Errorf("-addr: %w", err)
+	}
+	if o.Timeout <= 0 {
+		return nil, errors.New("-timeout must be above zero, such as 3s")
+	}
+	if o.PasswordFile != "" {
+		text, err := os.ReadFile(o.PasswordFile)
+		if err != nil {
+			return nil, fmt.Errorf("-password-file: %w", err)
+		}
+		c.password = strings.TrimRight(string(text), "\r\n")
+	}
+	if o.TLS || o.CAFile+o.CertFile+o.KeyFile+o.ServerName != "" {
+		if c.tls, err = o.tlsConfig(); err != nil {
+			return nil, err
+		}
+	}
+	return c, nil
+}
+
+func parseAddrs(list string) ([]string, error) {
+	var addrs []string
+	for entry := range strings.SplitSeq(list, ",") {
+		entry = strings.TrimSpace(entry)
+		switch {
+		case entry == "":
+			continue
+		case isSocketPath(entry):
+			addrs = append(addrs, entry)
+			continue
+		case !strings.Contains(entry, ":"):
+			entry = net.JoinHostPort(entry, defaultPort)
+		}
+		addr, err := fsm.ParseAddr(entry)
+		if err != nil {
+			return nil, err
+		}
+		addrs = append(addrs, addr.String())
+	}
+	if len(addrs) == 0 {
+		return nil, errors.New("name at least one agent as host:port")
+	}
+	return addrs, nil
+}
+
+func isSocketPath(addr string) bool { return strings.HasPrefix(addr, "/") }
+
+func (o Options) tlsConfig() (*tls.Config, error) {
+	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: o.ServerName}
+	if o.CAFile != "" {
+		pem, err := os.ReadFile(o.CAFile)
+		if err != nil {
+			return nil, fmt.Errorf("-tls-ca: %w", err)
+		}
+		config.RootCAs = x509.NewCertPool()
+		if !config.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, fmt.Errorf("-tls-ca: %s holds no PEM certificate", o.CAFile)
+		}
+	}
+	if (o.CertFile == "") != (o.KeyFile == "") {
+		return nil, errors.New("-tls-cert and -tls-key go together: give both or neither")
+	}
+	if o.CertFile != "" {
+		pair, err := tls.LoadX509KeyPair(o.CertFile, o.KeyFile)
+		if err != nil {
+			return nil, fmt.Errorf("-tls-cert and -tls-key: %w", err)
+		}
+		config.Certificates = []tls.Certificate{pair}
+	}
+	return config, nil
+}
