@@ -1,0 +1,211 @@
+package harness
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"fmt"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// WriterOptions describe a Writer. With neither Client nor Node it acts as the
+// plainest Sentinel client: it asks an agent for the master, and writes there
+// until that gives an error.
+type WriterOptions struct {
+	// Client, such as a FailoverClient, takes all writes.
+	Client *redis.Client
+	// Node takes all writes, whatever its role.
+	Node *Redis
+	// Agents are the ones to ask, in turn. The default is all of the cluster's.
+	Agents []*Agent
+	// Dial, if set, reaches agents and Redis nodes in place of their own dialers.
+	Dial DialFunc
+	// Wait sends WAIT for so many replicas after each write, with a limit of one second.
+	Wait int
+	// Interval is the rest after each write. The default is 2 ms.
+	Interval time.Duration
+}
+
+// Write is one acknowledged write.
+type Write struct {
+	// Seq is the member that was added to the writer's set.
+	Seq         int
+	Sent, Acked time.Time
+	// Node acknowledged it. It is nil with WriterOptions.Client.
+	Node *Redis
+	// Replicas is the answer of WAIT.
+	Replicas int
+}
+
+// Writer adds rising numbers to a set, and records those that were acknowledged.
+type Writer struct {
+	// Key names the set.
+	Key string
+
+	t       T
+	options WriterOptions
+	name    string
+	nodes   []*Redis
+	stop    func()
+
+	mu      sync.Mutex
+	writes  []Write
+	lastErr error
+}
+
+// StartWriter starts a writer on the nodes that the cluster has now, and waits for its first write.
+func (c *Cluster) StartWriter(o WriterOptions) *Writer {
+	c.t.Helper()
+	o.Interval = cmp.Or(o.Interval, 2*time.Millisecond)
+	if o.Agents == nil {
+		o.Agents = slices.Clone(c.Agents)
+	}
+	w := &Writer{Key: "writer:" + rand.Text()[:8], t: c.t, options: o, name: c.Name, nodes: slices.Clone(c.Redis)}
+	ctx, cancel := context.WithCancel(context.Background())
+	var wg sync.WaitGroup
+	wg.Go(func() { w.run(ctx) })
+	w.stop = func() { cancel(); wg.Wait() }
+	c.t.Cleanup(w.stop)
+	w.WaitWrites(1)
+	return w
+}
+
+func (w *Writer) run(ctx context.Context) {
+	for seq, turn := 0, 0; ctx.Err() == nil; turn++ {
+		client, node, err := w.connect(ctx, turn)
+		for err == nil && ctx.Err() == nil {
+			seq++
+			err = w.write(ctx, client, Write{Seq: seq, Node: node})
+			time.Sleep(w.options.Interval)
+		}
+		if node != nil {
+			client.Close()
+		}
+		w.mu.Lock()
+		w.lastErr = err
+		w.mu.Unlock()
+		time.Sleep(5 * time.Millisecond)
+	}
+}
+
+func (w *Writer) connect(ctx context.Context, turn int) (*redis.Client, *Redis, error) {
+	o := w.options
+	switch {
+	case o.Client != nil:
+		return o.Client, nil, nil
+	case o.Node != nil:
+		return w.client(o.Node.Node), o.Node, nil
+	}
+	agent := w.client(o.Agents[turn%len(o.Agents)].Node)
+	defer agent.Close()
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	reply, err := agent.Do(ctx, "SENTINEL", "GET-MASTER-ADDR-BY-NAME", w.name).StringSlice()
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, r := range w.nodes {
+		if addr, err := joinReply(reply); err == nil && r.Is(addr) {
+			return w.client(r.Node), r, nil
+		}
+	}
+	return nil, nil, fmt.Errorf("the agent names %q, which the writer does not know", reply)
+}
+
+func (w *Writer) client(n *Node) *redis.Client {
+	options := n.ClientOptions()
+	if w.options.Dial != nil {
+		options.Dialer = secured(w.options.Dial, n.TLS)
+	}
+	return redis.NewClient(options)
+}
+
+func (w *Writer) write(ctx context.Context, client *redis.Client, write Write) (err error) {
+	write.Sent = time.Now()
+	if w.options.Wait == 0 {
+		err = client.SAdd(ctx, w.Key, write.Seq).Err()
+	} else {
+		// WAIT counts for the writes of its own connection, which a pipeline keeps.
+		pipe := client.Pipeline()
+		pipe.SAdd(ctx, w.Key, write.Seq)
+		wait := pipe.Do(ctx, "WAIT", w.options.Wait, 1000)
+		_, err = pipe.Exec(ctx)
+		write.Replicas, _ = wait.Int()
+	}
+	if err != nil {
+		return err
+	}
+	write.Acked = time.Now()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.writes = append(w.writes, write)
+	return nil
+}
+
+// Stop ends the writing and waits for the write under way. It may be repeated.
+func (w *Writer) Stop() { w.stop() }
+
+// Writes returns the acknowledged writes, oldest first.
+func (w *Writer) Writes() []Write {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return slices.Clip(w.writes)
+}
+
+// WaitWrites waits until n more writes are acknowledged.
+func (w *Writer) WaitWrites(n int) {
+	w.t.Helper()
+	goal := len(w.Writes()) + n
+	Eventually(w.t, fmt.Sprintf("%d more acknowledged writes", n), func() error {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		return Want(len(w.writes) >= goal, "%d are missing; the last error was: %v", goal-len(w.writes), w.lastErr)
+	})
+}
+
+// LongestGap returns the longest time between two acknowledgements in a row.
+func (w *Writer) LongestGap() time.Duration {
+	var longest time.Duration
+	writes := w.Writes()
+	for i := 1; i < len(writes); i++ {
+		longest = max(longest, writes[i].Acked.Sub(writes[i-1].Acked))
+	}
+	return longest
+}
+
+// Lost returns the writes acknowledged so far that the node does not hold.
+func (w *Writer) Lost(r *Redis) []Write {
+	w.t.Helper()
+	writes := slices.Clone(w.Writes())
+	members, err := r.Must("SMEMBERS", w.Key).StringSlice()
+	Must(w.t, err)
+	held := make(map[string]bool, len(members))
+	for _, member := range members {
+		held[member] = true
+	}
+	return slices.DeleteFunc(writes, func(write Write) bool { return held[strconv.Itoa(write.Seq)] })
+}
+
+// Check waits for some more writes, stops the writer, and fails the test if
+// master lacks a write that was acknowledged, and confirmed by Wait replicas.
+func (w *Writer) Check(master *Redis) {
+	w.t.Helper()
+	w.WaitWrites(3)
+	w.Stop()
+	w.CheckHeld(master)
+}
+
+// CheckHeld is Check for a writer that is stopped or cannot write any more.
+func (w *Writer) CheckHeld(master *Redis) {
+	w.t.Helper()
+	lost := slices.DeleteFunc(w.Lost(master), func(write Write) bool { return write.Replicas < w.options.Wait })
+	if len(lost) > 0 {
+		w.t.Errorf("%s lacks %d of %d acknowledged writes, first number %d, which %v acknowledged at %s",
+			master, len(lost), len(w.Writes()), lost[0].Seq, lost[0].Node, lost[0].Acked.Format("15:04:05.000"))
+	}
+}
