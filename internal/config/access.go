@@ -1,0 +1,81 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"sentineld/fsm"
+)
+
+const maxUsers = 4096
+
+// accessDirectives are the lines about who may do what.
+func (l *loader) accessDirectives() map[string]directive {
+	c := l.config
+	return map[string]directive{
+		"requirepass":        password(&c.RequirePass),
+		"user":               list("NAME RULE...", l.addUser).hidden(),
+		"aclfile":            text("FILE", &c.ACLFile),
+		"acllog-max-len":     number("COUNT", &c.ACLLogMaxLen, 0, math.MaxInt32),
+		"acl-pubsub-default": single("allchannels|resetchannels", c.setPubSubDefault),
+		"rename-command":     fixed("COMMAND NEW-NAME", c.renameCommand).hidden(),
+	}
+}
+
+func (c *Config) setPubSubDefault(value string) error {
+	err := choice(&value, "allchannels", "resetchannels").set([]string{value})
+	c.ACLAllChannels = value == "allchannels"
+	return err
+}
+
+func (c *Config) renameCommand(args []string) error {
+	c.RenamedCommands[strings.ToLower(args[0])] = fsm.Secret(args[1])
+	return nil
+}
+
+func (l *loader) addUser(args []string) error {
+	c, user := l.config, User{Name: args[0], Rules: args[1:]}
+	i := slices.IndexFunc(c.Users, func(u User) bool { return u.Name == user.Name })
+	switch {
+	case i >= 0 && l.at.line == 0:
+		c.Users[i] = user
+	case i >= 0:
+		return errors.New("this user has a line already: put all of its rules on one")
+	case len(c.Users) == maxUsers:
+		return fmt.Errorf("there may be %d users", maxUsers)
+	default:
+		c.Users = append(c.Users, user)
+	}
+	return nil
+}
+
+// finishAccess reads the aclfile, which may hold nothing but users.
+func (l *loader) finishAccess() {
+	c := l.config
+	c.ACLFile = c.Path(c.ACLFile)
+	if c.ACLFile == "" {
+		return
+	}
+	at := l.seen["aclfile"]
+	if len(c.Users) > 0 {
+		l.failAt(at, errors.New(`aclfile cannot be used beside "user" lines: move them into it`))
+		return
+	}
+	l.top, l.sentinel, l.usersOnly = map[string]directive{"user": l.top["user"]}, nil, true
+	if err := l.readFile(c.ACLFile); err != nil {
+		l.failAt(at, fmt.Errorf("aclfile: %w", err))
+	}
+}
+
+// isHash tells the ACL rule that gives a password by its SHA-256 from a comment.
+// It takes a damaged hash for one too, so that the rules after it are not lost in silence.
+func isHash(rest string) bool {
+	word, _, _ := strings.Cut(strings.ReplaceAll(rest[1:], "\t", " "), " ")
+	return len(word) >= 32 && !strings.ContainsFunc(word, func(r rune) bool { return r > 'z' }) ||
+		len(word) >= 8 && isHex(word)
+}
+
+func isHex(word string) bool { return strings.Trim(word, "0123456789abcdefABCDEF") == "" }

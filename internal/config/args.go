@@ -1,0 +1,71 @@
+package config
+
+import (
+	"errors"
+	"strings"
+)
+
+// ParseArgs reads redis-sentinel's arguments, given without the program's name:
+// a file, then any number of "--directive value...". Load checks the directives.
+func ParseArgs(args []string) (Source, error) {
+	var source Source
+	if len(args) > 1 && args[0] == "--sentinel" && !isOption(args[1]) && (len(args) == 2 || isOption(args[2])) && !strings.Contains(args[1], " ") {
+		args = args[1:] // redis-server --sentinel FILE
+	}
+	if len(args) > 0 && !isOption(args[0]) {
+		source.File, args = args[0], args[1:]
+		if source.File == "" || source.File == "-" {
+			return source, errors.New("name a config file: an agent cannot read one from standard input, because SIGHUP reads it again")
+		}
+	}
+	for len(args) > 0 {
+		if !isOption(args[0]) {
+			return source, errors.New(`only "--directive value" may follow the file; flags with one dash need "sentineld agent"`)
+		}
+		line, err := optionWords(args[0][2:])
+		if err != nil {
+			return source, err
+		}
+		// As in Redis, a first value may itself start with two dashes.
+		for args = args[1:]; len(args) > 0 && (!isOption(args[0]) || len(line) == 1 && line[0] == "requirepass"); args = args[1:] {
+			line = append(line, args[0])
+		}
+		if line[0] == "sentinel" && len(line) == 2 {
+			if line, err = split("sentinel " + line[1]); err != nil {
+				return source, err
+			}
+		}
+		if line[0] != "sentinel" || len(line) > 1 {
+			source.Overrides = append(source.Overrides, Override{Origin: "the command line", Words: line})
+		}
+	}
+	return source, nil
+}
+
+func isOption(arg string) bool { return len(arg) > 2 && strings.HasPrefix(arg, "--") }
+
+// optionWords reads "name", "name=value" or "name value", and takes the names of the agent's flags too.
+func optionWords(option string) ([]string, error) {
+	line := []string{option}
+	if i := strings.IndexAny(option, "= "); i > 0 && option[i] == '=' {
+		line = []string{option[:i], option[i+1:]}
+	} else if i > 0 {
+		values, err := split(option[i:])
+		if err != nil {
+			return nil, err
+		}
+		line = append([]string{option[:i]}, values...)
+	}
+	switch line[0] = canonical(line[0]); line[0] {
+	case "log-level":
+		line[0] = "loglevel"
+	case "http":
+		line[0] = "http-addr"
+	}
+	return line, nil
+}
+
+func split(line string) ([]string, error) {
+	w := &words{rest: line}
+	return w.arguments(list("", nil).free(), func(string) bool { return true })
+}

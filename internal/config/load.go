@@ -1,0 +1,306 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"unicode/utf8"
+)
+
+const (
+	// maxSize bounds a file and all that it includes, in bytes.
+	maxSize         = 64 << 20
+	maxIncludeDepth = 16
+	maxFiles        = 32768
+	maxLines        = 1 << 20
+	maxValueLength  = 4096
+	// maxProblems is the most errors, and the most warnings, that are reported.
+	maxProblems = 20
+)
+
+// Source says where a configuration comes from. Keep it to load again on SIGHUP.
+type Source struct {
+	// File may be empty.
+	File string
+	// Overrides apply after the file, in order.
+	Overrides []Override
+}
+
+// Override is a directive from the command line or the environment.
+type Override struct {
+	// Origin names it in messages, as in "-port".
+	Origin string
+	// Words is the line, already split, as in {"port", "26380"}. The lists of
+	// "join" and "bind" may be one word with commas.
+	Words []string
+}
+
+// Load reads and checks a configuration. The error lists the bad lines, each
+// with its file, its number and the likely mend, and never holds a secret.
+func Load(source Source) (*Config, error) {
+	dir, err := os.Getwd()
+	if err != nil {
+		return nil, fmt.Errorf("cannot find the working directory: %w", err)
+	}
+	l := newLoader(dir)
+	if source.File != "" {
+		l.config.File = l.config.Path(source.File)
+		if err := l.readFile(l.config.File); err != nil {
+			return nil, err
+		}
+	}
+	for _, o := range source.Overrides {
+		l.at = position{file: o.Origin}
+		l.fail(l.override(o.Words))
+	}
+	return l.finish()
+}
+
+// position is a line of a file, or with line 0 the origin of an override.
+type position struct {
+	file string
+	line int
+}
+
+func (p position) String() string {
+	if p.line == 0 {
+		return p.file
+	}
+	return fmt.Sprintf("%s:%d", p.file, p.line)
+}
+
+// loader is a Config under construction.
+type loader struct {
+	config        *Config
+	top, sentinel map[string]directive
+	ignored       map[string]string
+	usersOnly     bool
+
+	at position
+	// seen holds the last line of each directive.
+	seen map[string]position
+	// afterSecret is set when the line before held a secret, the rest of which may have wrapped.
+	afterSecret bool
+	// open lists the files that are being read, outermost first.
+	open               []string
+	size, files, lines int
+
+	masters map[string]*fileMaster
+	order   []string
+	pending []masterLine
+	errs    []error
+}
+
+func newLoader(dir string) *loader {
+	l := &loader{config: defaults(), ignored: ignored(), seen: map[string]position{}, masters: map[string]*fileMaster{}}
+	l.config.Dir = dir
+	l.top, l.sentinel = l.agentDirectives(), l.sentinelDirectives()
+	maps.Copy(l.top, l.accessDirectives())
+	maps.Copy(l.top, l.config.TLS.directives())
+	return l
+}
+
+func (l *loader) finish() (*Config, error) {
+	l.finishMasters()
+	if len(l.errs) == 0 { // these checks would only echo a line that was refused
+		l.finishAgent()
+		l.finishTLS()
+		l.finishAccess()
+	}
+	if len(l.errs) > 0 {
+		return nil, errors.Join(l.errs...)
+	}
+	return l.config, nil
+}
+
+func (l *loader) fail(err error) {
+	if err != nil {
+		l.failAt(l.at, err)
+	}
+}
+
+func (l *loader) failAt(at position, err error) {
+	if len(l.errs) < maxProblems {
+		l.errs = append(l.errs, fmt.Errorf("%s: %w", at, err))
+	} else if len(l.errs) == maxProblems {
+		l.errs = append(l.errs, errors.New("more errors follow: mend these first"))
+	}
+}
+
+func (l *loader) warn(at position, message string) {
+	if c := l.config; len(c.Warnings) < maxProblems {
+		c.Warnings = append(c.Warnings, fmt.Sprintf("%s: %s", at, message))
+	} else if len(c.Warnings) == maxProblems {
+		c.Warnings = append(c.Warnings, "more warnings follow: mend these to see them")
+	}
+}
+
+// readFile applies the lines of a file. It returns an error only about the file as a whole.
+func (l *loader) readFile(path string) error {
+	l.files++
+	switch {
+	case slices.Contains(l.open, path):
+		return fmt.Errorf("%s includes itself", path)
+	case len(l.open) > maxIncludeDepth:
+		return fmt.Errorf("includes may nest %d deep", maxIncludeDepth)
+	case l.files > maxFiles:
+		return fmt.Errorf("a configuration may include %d files", maxFiles)
+	}
+	text, err := l.readText(path)
+	if err != nil {
+		return fmt.Errorf("cannot read %s: %w", path, cause(err))
+	}
+	l.open = append(l.open, path)
+	defer func(at position) { l.open, l.at = l.open[:len(l.open)-1], at }(l.at)
+	l.readLines(path, text)
+	return nil
+}
+
+func (l *loader) readText(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, int64(maxSize-l.size)+1))
+	if err != nil {
+		return "", err
+	}
+	if l.size += len(data); l.size > maxSize {
+		return "", fmt.Errorf("a configuration may have %d MiB, with all that it includes", maxSize>>20)
+	}
+	return decode(data)
+}
+
+func (l *loader) readLines(path, text string) {
+	number := 0
+	for line := range strings.SplitSeq(text, "\n") {
+		if len(l.errs) > maxProblems || l.lines > maxLines {
+			return
+		}
+		number++
+		l.at = position{path, number}
+		l.fail(l.line(line))
+	}
+}
+
+func (l *loader) line(line string) error {
+	w := &words{rest: legacySpaces(line)}
+	if w.done() || w.atHash() {
+		return nil
+	}
+	if l.lines++; l.lines > maxLines {
+		return fmt.Errorf("a configuration may have %d directives", maxLines)
+	}
+	name, d, err := l.lookUp(func() (string, bool) {
+		w.done()
+		word, err := w.next(false)
+		return word, err == nil && !w.done()
+	})
+	l.afterSecret = d.secret || err != nil
+	if err != nil || d.set == nil {
+		return err
+	}
+	args, err := w.arguments(d, func(rest string) bool { return name == "user" && isHash(rest) })
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	if w.curly {
+		l.warn(l.at, `curly quotes were read as straight ones: put " around the value if they are part of it`)
+	}
+	if d.freeText && slices.ContainsFunc(args, func(arg string) bool { return !utf8.ValidString(arg) }) && !utf8.ValidString(line) {
+		l.warn(l.at, name+" has a value that is not UTF-8, and its bytes are used as they are: save the file as UTF-8 if that is not meant")
+	}
+	return l.apply(name, d, args)
+}
+
+func (l *loader) override(line []string) error {
+	name, d, err := l.lookUp(func() (word string, more bool) {
+		if len(line) > 0 {
+			word, line = line[0], line[1:]
+		}
+		return word, true
+	})
+	l.afterSecret = d.secret
+	if err != nil || d.set == nil {
+		return err
+	}
+	return l.apply(name, d, line)
+}
+
+func (l *loader) apply(name string, d directive, args []string) error {
+	at := l.at
+	err := d.apply(name, args)
+	l.seen[name] = at
+	return err
+}
+
+// lookUp reads the one or two words that name a directive. next also reports
+// whether more words follow. A directive that is ignored has no set function.
+func (l *loader) lookUp(next func() (word string, more bool)) (string, directive, error) {
+	word, more := next()
+	name := canonical(word)
+	if d, ok := l.top[name]; ok {
+		return name, d, nil
+	}
+	if l.usersOnly {
+		return "", directive{}, errors.New(`an aclfile holds only lines that start with "user"`)
+	}
+	if name == "sentinel" {
+		word, more = next()
+		name = canonical(word)
+		if d, ok := l.sentinel[name]; ok {
+			return "sentinel " + name, d, nil
+		}
+		name = "sentinel " + name
+	}
+	if why, ok := l.ignored[name]; ok {
+		l.warn(l.at, name+" is ignored: "+why)
+		return name, directive{secret: name == "masterauth"}, nil
+	}
+	return "", directive{}, l.unknown(name, more)
+}
+
+// canonical undoes what an editor does to a directive's name: capitals and typographic hyphens.
+func canonical(word string) string {
+	return strings.Map(func(r rune) rune {
+		if r >= '\u2010' && r <= '\u2015' || r == '\u2212' {
+			return '-'
+		}
+		return r
+	}, strings.ToLower(word))
+}
+
+// include looks for a relative path in dir, as Redis does, and then beside the including file.
+func (l *loader) include(pattern string) error {
+	if pattern == "" {
+		return errors.New("name a file")
+	}
+	paths := matches(l.config.Dir, pattern)
+	if len(paths) == 0 && len(l.open) > 0 {
+		paths = matches(filepath.Dir(l.open[len(l.open)-1]), pattern)
+	}
+	if len(paths) == 0 && !strings.ContainsAny(pattern, "*?[") {
+		paths = []string{l.config.Path(pattern)} // reading it gives the reason
+	}
+	for _, path := range paths {
+		if err := l.readFile(path); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func matches(dir, pattern string) []string {
+	if !filepath.IsAbs(pattern) {
+		literal := strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`).Replace(dir)
+		pattern = filepath.Join(literal, pattern)
+	}
+	paths, _ := filepath.Glob(pattern) // a malformed pattern matches nothing
+	return paths
+}

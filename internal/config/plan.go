@@ -1,0 +1,150 @@
+package config
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"sentineld/fsm"
+)
+
+// importBatch keeps a log entry small when a file brings thousands of masters.
+const importBatch = 250
+
+// Plan is what a config file asks of the group.
+type Plan struct {
+	// Commands are to be proposed in order. Repeating them does no harm.
+	Commands []fsm.Command
+	// Warnings tell the operator which lines have no effect, and why.
+	Warnings []string
+
+	last, next Imported
+}
+
+// Plan compares c with the last import, so that a line that has not changed
+// never undoes a failover, a SENTINEL SET or a SENTINEL REMOVE. state is the
+// group's, and should be up to date. Plan does no I/O.
+func (i Imported) Plan(c *Config, state *fsm.State) Plan {
+	p := Plan{last: i, next: i}
+	p.next.record.Masters = make(map[string]importedMaster, len(c.Masters))
+	var added, revived []*fsm.Master
+	for _, m := range c.Masters {
+		was, now := i.record.Masters[m.Name], i.describe(m)
+		lineChanged := !p.first() && (was.Addr != now.Addr || was.Options["quorum"] != now.Options["quorum"])
+		switch known := state.Master(m.Name); {
+		case known != nil:
+			now = p.update(m, known, was, now)
+		case lineChanged:
+			revived = append(revived, m.Master)
+		case slices.Contains(state.Removed, m.Name):
+			p.warn("master %s was removed from the group, so its lines are ignored: delete them, or add it again with SENTINEL MONITOR", m.Name)
+		default:
+			added = append(added, m.Master)
+		}
+		p.next.record.Masters[m.Name] = now
+	}
+	for _, name := range slices.Sorted(maps.Keys(i.record.Masters)) {
+		if _, kept := p.next.record.Masters[name]; !kept && state.Master(name) != nil {
+			p.warn(`master %s is no longer in the config file, but the group still monitors it: to stop that, run "sentineld remove %[1]s"`, name)
+		}
+	}
+	p.add(added, false)
+	p.add(revived, true)
+	if c.Epoch > state.Epoch {
+		p.Commands = append(p.Commands, fsm.Import{Epoch: c.Epoch})
+	}
+	return p
+}
+
+// Record notes in the data directory that the group has committed the commands.
+// Do not call it for provisional state. It writes nothing if nothing changed.
+func (p Plan) Record(dataDir string) error {
+	if p.next.equal(p.last) {
+		return nil
+	}
+	return p.next.write(dataDir)
+}
+
+func (p *Plan) first() bool { return p.last.record.Masters == nil }
+
+func (p *Plan) warn(format string, args ...any) {
+	p.Warnings = append(p.Warnings, fmt.Sprintf(format, args...))
+}
+
+func (p *Plan) add(masters []*fsm.Master, revive bool) {
+	for batch := range slices.Chunk(masters, importBatch) {
+		p.Commands = append(p.Commands, fsm.Import{Masters: batch, Revive: revive})
+	}
+}
+
+// update plans for a master that the group knows, and returns what to record.
+// A change that cannot be made now is left out of the record, to be tried again.
+func (p *Plan) update(m Master, known *fsm.Master, was, now importedMaster) importedMaster {
+	if was.Addr != now.Addr && !known.Knows(m.Addr) && known.Origin != m.Addr {
+		mend := "SENTINEL REMOVE and SENTINEL MONITOR"
+		if !was.Addr.IsZero() {
+			mend, now.Addr = "SENTINEL REMOVE and reload", was.Addr
+		}
+		p.warn("master %s is at %s, and a config file never moves a master: to monitor %s instead, run %s", m.Name, known.Addr, m.Addr, mend)
+	}
+	options := differing(changedOptions(m, was, now), known.Settings)
+	if len(options) == 0 {
+		return now
+	}
+	if p.first() {
+		var names []string
+		for _, o := range options {
+			names = append(names, optionKey(o))
+		}
+		p.warn("master %s: the group's %s stands against this agent's config file: change it with SENTINEL SET", m.Name, strings.Join(names, ", "))
+		return now
+	}
+	if err := tryOptions(known.Settings, options); err != nil {
+		p.warn("master %s keeps its settings: %v", m.Name, err)
+		now.Options = was.Options
+		return now
+	}
+	p.Commands = append(p.Commands, fsm.Set{Name: m.Name, Options: options})
+	return now
+}
+
+// changedOptions returns the lines that are new or edited, and the defaults of those that were deleted.
+func changedOptions(m Master, was, now importedMaster) []fsm.Option {
+	var options []fsm.Option
+	for _, key := range slices.Sorted(maps.Keys(was.Options)) {
+		if _, kept := now.Options[key]; !kept {
+			options = append(options, valueOf(fsm.DefaultSettings(1), key))
+		}
+	}
+	for _, o := range m.Options {
+		if key := optionKey(o); was.Options[key] != now.Options[key] {
+			options = append(options, valueOf(m.Settings, key))
+		}
+	}
+	return options
+}
+
+// valueOf returns the option with the given key as s has it. A command that is not renamed is its own name.
+func valueOf(s fsm.Settings, key string) fsm.Option {
+	for _, o := range s.Options() {
+		if optionKey(o) == key {
+			return o
+		}
+	}
+	name, command, _ := strings.Cut(key, " ")
+	return fsm.Option{Name: name, Key: command, Value: fsm.Secret(command)}
+}
+
+func differing(options []fsm.Option, s fsm.Settings) []fsm.Option {
+	return slices.DeleteFunc(options, func(o fsm.Option) bool { return valueOf(s, optionKey(o)) == o })
+}
+
+func tryOptions(s fsm.Settings, options []fsm.Option) error {
+	for _, o := range options {
+		if err := s.Set(o); err != nil {
+			return err
+		}
+	}
+	return s.Check()
+}
