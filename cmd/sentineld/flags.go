@@ -1,14 +1,19 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"sentineld/internal/client"
+	"sentineld/internal/report"
 )
 
 // connectionFlags returns own followed by the flags of every command that talks to an agent.
@@ -77,4 +82,12 @@ func checkArgs(c *cli.Context, least, most int) error {
 func usageError(c *cli.Context, err error) error {
 	synopsis := strings.TrimSpace(c.Command.HelpName + " " + c.Command.ArgsUsage)
 	return cli.Exit(fmt.Sprintf("%v\nUsage: %s [FLAGS]\nRun \"%s -h\" for flags and examples.", err, synopsis, c.Command.HelpName), exitUsage)
+}
+
+// say prints the outcome of a command that succeeded.
+func say(c *cli.Context, outcome string) error { return report.New(c.App.Writer).Say(outcome) }
+
+// untilInterrupt returns the context of a command that runs until it is told to stop.
+func untilInterrupt(c *cli.Context) (context.Context, context.CancelFunc) {
+	return signal.NotifyContext(c.Context, os.Interrupt, syscall.SIGTERM)
 }

@@ -8,11 +8,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"sentineld/internal/client"
 	"sentineld/internal/cmdline"
+	"sentineld/internal/report"
 )
 
 // Exit codes. An action chooses another by returning cli.Exit.
@@ -25,7 +27,22 @@ const (
 func commands() []*cli.Command {
 	return []*cli.Command{
 		agentCommand(),
+		statusCommand(),
+		eventsCommand(),
+		historyCommand(),
+		failoverCommand(),
+		pauseCommand(),
+		resumeCommand(),
+		monitorCommand(),
+		setCommand(),
+		removeCommand(),
+		forgetCommand(),
+		membersCommand(),
+		leaveCommand(),
+		transferLeaderCommand(),
 		versionCommand(),
+		manCommand(),
+		completionCommand(),
 	}
 }
 
@@ -35,7 +52,9 @@ func main() {
 		return
 	}
 	if err.Error() != "" {
-		fmt.Fprintln(os.Stderr, "sentineld:", err)
+		for line := range strings.SplitSeq("sentineld: "+err.Error(), "\n") {
+			fmt.Fprintln(os.Stderr, report.Clean(line)) // an error may quote an agent
+		}
 	}
 	os.Exit(exitCode(err))
 }
@@ -75,6 +94,9 @@ func newApp() *cli.App {
 		UsageText: "sentineld COMMAND [ARGUMENTS] [FLAGS]\nsentineld FILE [--directive value ...]",
 		Description: `Agents watch Redis masters, agree on their state through Raft, and fail them over.
 Given a config file instead of a command, sentineld starts as redis-sentinel does.
+
+Flags may stand before or after arguments. A command exits 0 on success, 1 on failure
+(for status: degraded), 2 if no agent answers, and 64 for a mistake on its command line.
 
 Examples:
   sentineld agent /etc/sentineld/sentinel.conf

@@ -90,12 +90,47 @@ func (c *Client) Leave(ctx context.Context) error {
 }
 
 // TransferLeader hands leadership to the agent with this address or ID prefix,
-// or to the fittest one if member is empty.
-func (c *Client) TransferLeader(ctx context.Context, member string) error {
+// or to the fittest one if member is empty. It returns the new leader's
+// address, which is empty if the agent asked has not learnt it within the timeout.
+func (c *Client) TransferLeader(ctx context.Context, member string) (string, error) {
+	before, err := c.readyStatus(ctx, "")
+	if err != nil {
+		return "", err
+	}
 	args := []string{"TRANSFER-LEADER"}
 	if member != "" {
 		args = append(args, member)
 	}
-	_, err := c.once(ctx, max(c.timeout, replyTimeout), args...)
-	return err
+	if _, err := c.once(ctx, max(c.timeout, replyTimeout), args...); err != nil {
+		return "", err
+	}
+	for start := time.Now(); time.Since(start) < c.timeout && sleep(ctx, pollInterval) == nil; {
+		status, _ := c.Status(ctx, "") // the transfer is made, whether or not this answers
+		raft := status.Raft
+		named := member != "" && (raft.LeaderAddr == member || strings.HasPrefix(raft.LeaderID, member))
+		if raft.LeaderAddr != "" && (named || raft.Term > before.Raft.Term) {
+			return raft.LeaderAddr, nil
+		}
+	}
+	return "", nil
+}
+
+// ParseMaster reads "HOST:PORT QUORUM" or, as in a config file, "HOST PORT
+// QUORUM" from the start of words, and returns the words after it.
+func ParseMaster(words []string) (addr fsm.Addr, quorum int, rest []string, err error) {
+	if len(words) < 2 {
+		return addr, 0, nil, errors.New("a master needs an address and a quorum")
+	}
+	addr, err = fsm.ParseAddr(words[0])
+	if port, notNumber := strconv.Atoi(words[1]); err != nil && notNumber == nil && len(words) > 2 {
+		addr, err = fsm.NewAddr(words[0], port)
+		words = words[1:]
+	}
+	if err != nil {
+		return addr, 0, nil, err
+	}
+	if quorum, err = strconv.Atoi(words[1]); err != nil || quorum < 1 {
+		return addr, 0, nil, fmt.Errorf("the quorum is a whole number of 1 or more, not %.40q", words[1])
+	}
+	return addr, quorum, words[2:], nil
 }

@@ -1,0 +1,34 @@
+package main
+
+import (
+	"github.com/urfave/cli/v2"
+
+	"sentineld/internal/client"
+)
+
+func setCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "set",
+		Usage:     "Change a master's settings",
+		ArgsUsage: "NAME OPTION VALUE [OPTION VALUE ...]",
+		Description: `Takes the options of SENTINEL SET, among them quorum, down-after-milliseconds,
+crash-down-after-milliseconds, failover-timeout, parallel-syncs, auth-user, auth-pass,
+fence, catch-up-milliseconds and forget-replica-after-milliseconds. A value of "-" is
+read from standard input, which keeps a password out of ps and the shell's history.
+
+Examples:
+  sentineld set mymaster down-after-milliseconds 3000 fence yes
+  sentineld set mymaster auth-pass - < password.txt`,
+		Flags: connectionFlags(),
+		Action: withClient(3, unlimited, func(c *cli.Context, agents *client.Client) error {
+			options, err := client.FillOptions(c.Args().Tail(), c.App.Reader)
+			if err != nil {
+				return usageError(c, err)
+			}
+			if err := agents.Set(c.Context, c.Args().First(), options); err != nil {
+				return err
+			}
+			return say(c, "Changed the settings of "+c.Args().First()+".")
+		}),
+	}
+}
