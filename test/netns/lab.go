@@ -4,7 +4,7 @@
 // and breaks the links between them. It needs root, iproute2 and nftables.
 //
 // A lab has no route to anything else, and every device and rule lives in one
-// of the lab's own namespaces. The package imports nothing from the project.
+// of the lab's own namespaces. Of the project the package may import harness.
 package netns
 
 import (

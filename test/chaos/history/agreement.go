@@ -53,8 +53,7 @@ func (c *checker) majorityAt(t time.Time) bool {
 	// A fault is recorded from before it is injected until after it is lifted.
 	certain := func(s Span) bool { return s.widen(-inFlight).holds(t) }
 	running := slices.DeleteFunc(c.agents(), func(host string) bool {
-		return slices.ContainsFunc(c.Outages, func(o Outage) bool { return o.Host == host && certain(o.Span) }) ||
-			!slices.ContainsFunc(c.Sessions, func(s *Session) bool { return s.Host == host && s.widen(lingering).holds(t) })
+		return slices.ContainsFunc(c.Outages, func(o Outage) bool { return o.Host == host && certain(o.Span) })
 	})
 	for _, leader := range running {
 		reached := 0

@@ -36,7 +36,7 @@ func (c *checker) announcedAtLeastOnce(s *Session) {
 		if v.Master == before.Master || !s.holds(v.At.Add(announceLimit)) {
 			continue
 		}
-		if !slices.ContainsFunc(s.Switches, func(a Announce) bool { return a.To == v.Master && a.At.After(before.At) }) {
+		if !slices.ContainsFunc(s.Switches, func(a Announce) bool { return a.To == v.Master && a.At.After(before.Asked) }) {
 			c.report(OneAnnouncement, v.At, "agent %s came to name %s and never announced it", s.Host, v.Master)
 		}
 	}

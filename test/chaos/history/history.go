@@ -89,10 +89,12 @@ type Session struct {
 
 // View is an agent's answer to a look-up.
 type View struct {
+	// The answer was true at some time from Asked to At.
+	Asked  time.Time `json:"asked"`
 	At     time.Time `json:"at"`
 	Master string    `json:"master"`
 	Epoch  uint64    `json:"epoch"`
-	// Forming means that the agent had no group yet.
+	// Forming means that the agent had never yet been ready in a group.
 	Forming bool `json:"forming,omitempty"`
 }
 

@@ -1,0 +1,92 @@
+//go:build netns
+
+package main
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+)
+
+const downAfter = time.Second
+
+// labPlan is all that a seed decides. Targets are chosen by role, such as the
+// leader or the master, so which host a fault hits also depends on the run.
+type labPlan struct {
+	seed           uint64
+	agents, quorum int
+	// join gives the agents each other's addresses. Otherwise they rely on discovery.
+	join   bool
+	rounds [][]plannedFault
+}
+
+type plannedFault struct {
+	kind         faultKind
+	start, lasts time.Duration
+	// seed makes the fault's own choices.
+	seed uint64
+}
+
+func (p labPlan) String() string {
+	return fmt.Sprintf("-seed %d -rounds %d -agents %d", p.seed, len(p.rounds), p.agents)
+}
+
+// planLabs spreads the rounds over labs. With agents at zero, they have 3 and 5 in turn.
+func planLabs(seed uint64, rounds, agents int) []labPlan {
+	sizes := []int{agents}
+	if agents == 0 {
+		sizes = []int{3, 5}
+	}
+	each := min(roundsPerLab, (rounds+len(sizes)-1)/len(sizes))
+	var labs []labPlan
+	for i := 0; rounds > 0; i, rounds = i+1, rounds-each {
+		labs = append(labs, planLab(seed+uint64(i), min(rounds, each), sizes[i%len(sizes)]))
+	}
+	return labs
+}
+
+func planLab(seed uint64, rounds, agents int) labPlan {
+	rng := rand.New(rand.NewPCG(seed, uint64(agents)))
+	p := labPlan{seed: seed, agents: agents, quorum: 2 + rng.IntN(agents/2), join: rng.IntN(2) == 0}
+	for range rounds {
+		p.rounds = append(p.rounds, planRound(rng))
+	}
+	return p
+}
+
+func planRound(rng *rand.Rand) []plannedFault {
+	var deck []faultKind
+	for _, kind := range faultKinds() {
+		deck = append(deck, slices.Repeat([]faultKind{kind}, kind.weight)...)
+	}
+	var round []plannedFault
+	var start time.Duration
+	for range []int{1, 2, 2, 3, 3, 3}[rng.IntN(6)] {
+		f := plannedFault{kind: deck[rng.IntN(len(deck))], start: start, lasts: between(rng, downAfter/5, 4*downAfter), seed: rng.Uint64()}
+		if !survivable(append(round, f)) {
+			continue
+		}
+		round = append(round, f)
+		// The next fault comes at once, just as this one is acted on, or at any time.
+		start += []time.Duration{
+			between(rng, 0, 30*time.Millisecond), between(rng, downAfter, downAfter+150*time.Millisecond), between(rng, 0, 2*downAfter),
+		}[rng.IntN(3)]
+	}
+	return round
+}
+
+// survivable leaves out the two mixes for which nothing is promised. Two lost
+// identities can cost the majority for good. And replicas copy a master that
+// came back empty all by themselves, unless a majority reaches them in time.
+func survivable(round []plannedFault) bool {
+	count := map[harm]int{}
+	for _, f := range round {
+		count[f.kind.harm]++
+	}
+	return count[losesMember] <= 1 && (count[losesData] == 0 || len(round) == 1 || len(round) == 2 && count[stopsOneAgent] == 1)
+}
+
+func between(rng *rand.Rand, least, most time.Duration) time.Duration {
+	return least + time.Duration(rng.Int64N(int64(most-least)))
+}

@@ -1,0 +1,90 @@
+//go:build netns
+
+package main
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"sentineld/test/chaos/history"
+)
+
+// summary holds the figures of a campaign by the number of agents.
+type summary map[int]*tally
+
+type tally struct {
+	counts     map[string]int
+	recoveries []time.Duration
+}
+
+func (s summary) add(h *history.History) {
+	if len(h.Rounds) == 0 {
+		return
+	}
+	if s[h.GroupSize] == nil {
+		s[h.GroupSize] = &tally{counts: map[string]int{}}
+	}
+	t := s[h.GroupSize]
+	t.counts["Rounds"] += len(h.Rounds)
+	t.counts["Violations"] += len(history.Check(h))
+	for _, sw := range h.Switches() {
+		t.counts["Switches"]++
+		t.counts["Switches: "+sw.Cause]++
+	}
+	for _, r := range h.Rounds {
+		t.recoveries = append(t.recoveries, r.Outcome.At.Sub(r.Healed))
+		for _, f := range r.Faults {
+			t.counts["Faults"]++
+			t.counts["Faults: "+f.Kind]++
+		}
+		t.countWrites("Writes acknowledged", r.Writes, h, r)
+		t.countWrites("Writes lost", r.Lost(), h, r)
+	}
+}
+
+func (t *tally) countWrites(label string, writes []history.Write, h *history.History, r history.Round) {
+	confirmed, planned := 0, 0
+	for _, w := range writes {
+		if w.Copies >= len(h.Nodes)-1 {
+			confirmed++
+		}
+	}
+	if h.Planned(r) {
+		planned = len(writes)
+	}
+	t.counts[label] += len(writes)
+	t.counts[label+": confirmed by every replica"] += confirmed
+	t.counts[label+": in rounds without a crash or an automatic failover"] += planned
+}
+
+// print writes a Markdown table with a column for each size of group.
+func (s summary) print(w io.Writer) {
+	if len(s) == 0 {
+		return
+	}
+	sizes := slices.Sorted(maps.Keys(s))
+	line := func(label string, cell func(size int) string) {
+		fmt.Fprint(w, "| ", label, " |")
+		for _, size := range sizes {
+			fmt.Fprint(w, " ", cell(size), " |")
+		}
+		fmt.Fprintln(w)
+	}
+	fmt.Fprintln(w)
+	line("", func(size int) string { return fmt.Sprint(size, " agents") })
+	line("---", func(int) string { return "--:" })
+	labels := map[string]int{}
+	for _, t := range s {
+		maps.Copy(labels, t.counts)
+	}
+	for _, label := range slices.Sorted(maps.Keys(labels)) {
+		line(label, func(size int) string { return fmt.Sprint(s[size].counts[label]) })
+	}
+	line("Recovery: median, worst", func(size int) string {
+		times := slices.Sorted(slices.Values(s[size].recoveries))
+		return fmt.Sprintf("%.1f s, %.1f s", times[len(times)/2].Seconds(), times[len(times)-1].Seconds())
+	})
+}
