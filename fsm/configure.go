@@ -60,8 +60,16 @@ type Import struct {
 	Epoch   uint64    `json:"epoch,omitempty"`
 	// Revive adds masters that were removed, too.
 	Revive bool `json:"revive,omitempty"`
-	// Overwrite replaces the settings of the known masters.
+	// Overwrite is for a backup. It replaces the settings of the known masters.
+	// Of the others it forgets which processes and data they had: that may be long out of date.
 	Overwrite bool `json:"overwrite,omitempty"`
+	// Removed names masters that were removed where the others come from.
+	Removed []string `json:"removed,omitempty"`
+}
+
+// Export returns the command that carries s over into another state.
+func (s *State) Export() Import {
+	return Import{Masters: slices.Collect(s.Masters()), Epoch: s.Epoch, Removed: s.Removed}
 }
 
 func (Import) kind() string { return "import" }
@@ -82,6 +90,14 @@ func (cmd Import) apply(c *change) error {
 			if err := c.add(m); err != nil {
 				return err
 			}
+			if cmd.Overwrite {
+				c.edit(m).unlearn()
+			}
+		}
+	}
+	for _, name := range cmd.Removed {
+		if c.Master(name) == nil && !slices.Contains(c.Removed, name) {
+			c.Removed = appendBounded(c.Removed, name, maxRemoved)
 		}
 	}
 	return nil

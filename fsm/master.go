@@ -140,6 +140,14 @@ func (m *Master) extend(id string) {
 	}
 }
 
+// unlearn forgets which processes and which data are the right ones.
+func (m *Master) unlearn() {
+	m.RunID, m.Lineage = "", nil
+	for i, r := range m.Replicas {
+		m.Replicas[i] = Replica{Node: NewNode(r.Addr), Via: r.Via}
+	}
+}
+
 // clone copies what commands change in place. The rest is replaced whole.
 func (m *Master) clone() *Master {
 	c := *m

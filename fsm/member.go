@@ -18,7 +18,8 @@ func (s *State) Member(id string) (Member, bool) {
 	return Member{}, false
 }
 
-func (s *State) isMember(id string) bool {
+// HasMember reports whether the agent with the given ID is a member.
+func (s *State) HasMember(id string) bool {
 	_, ok := s.Member(id)
 	return ok
 }
@@ -37,7 +38,7 @@ func (cmd SetMembers) apply(c *change) error {
 	before := c.Members
 	c.Members, c.Size = cmd.Members, cmd.Size
 	for _, member := range before {
-		if !c.isMember(member.ID) {
+		if !c.HasMember(member.ID) {
 			if err := (Withdraw{Voter: member.ID}).apply(c); err != nil {
 				return err
 			}

@@ -69,7 +69,7 @@ func (cmd Cast) apply(c *change) error {
 		if m == nil || m.Ref() != b.Ref {
 			continue
 		}
-		if !c.isMember(cmd.Voter) && !slices.ContainsFunc(m.Sentinels, func(s Sentinel) bool { return s.ID == cmd.Voter }) {
+		if !c.HasMember(cmd.Voter) && !slices.ContainsFunc(m.Sentinels, func(s Sentinel) bool { return s.ID == cmd.Voter }) {
 			return ErrInvalid.with("the voter is not a member of the group")
 		}
 		m = c.edit(m)

@@ -1,0 +1,163 @@
+package raftstore
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+
+	"sentineld/fsm"
+	"sentineld/internal/atomicfile"
+)
+
+// The data directory's layout.
+const (
+	identityFile = "identity.json"
+	draftFile    = "provisional.snap"
+	raftDir      = "raft"
+	boltFile     = "raft/raft.db"
+	appliedFile  = "raft/applied"
+	snapshotDir  = "raft/snapshots"
+
+	identityFormat = 1
+	idBytes        = 20
+)
+
+// identity says who this agent is. It lives and dies with the data directory.
+type identity struct {
+	Format int    `json:"format"`
+	ID     string `json:"id"`
+	Group  string `json:"group,omitempty"`
+	// Voter is saved before the agent asks for a vote. From then on the group
+	// relies on its log, which it may therefore never throw away.
+	Voter bool `json:"voter,omitempty"`
+	// Replaces is the group that this agent was recovered from.
+	Replaces string `json:"replaces,omitempty"`
+	// Recovered makes the agent found its next group alone and at once.
+	Recovered bool `json:"recovered,omitempty"`
+}
+
+func newID() string {
+	var id [idBytes]byte
+	rand.Read(id[:])
+	return hex.EncodeToString(id[:])
+}
+
+func validID(id string) bool {
+	raw, err := hex.DecodeString(id)
+	return err == nil && len(raw) == idBytes
+}
+
+// lockDir returns the directory, locked until it is closed or the process ends.
+func lockDir(dir string) (*os.File, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, unwritable(dir, err)
+	}
+	lock, err := os.Open(dir)
+	if err != nil {
+		return nil, unwritable(dir, err)
+	}
+	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
+		lock.Close()
+		return nil, fmt.Errorf("data directory %s is locked by another sentineld (%w): stop that one, or give this one its own -data-dir", dir, err)
+	}
+	const writeAndSearch = 0o3
+	if err := syscall.Access(dir, writeAndSearch); err != nil {
+		lock.Close()
+		return nil, unwritable(dir, err)
+	}
+	return lock, nil
+}
+
+func unwritable(path string, err error) error {
+	return fmt.Errorf("cannot write to %s (%w): free space on its disk, mend its owner and mode, or choose another -data-dir", path, err)
+}
+
+// unreadable words the way out for a file whose content cannot be used.
+func unreadable(dir, path string, err error) error {
+	switch {
+	case errors.Is(err, fsm.ErrNewerFormat):
+		return fmt.Errorf("%s was %w: run the release that wrote it, or a later one; nothing was changed", path, err)
+	case errors.Is(err, fs.ErrPermission):
+		return unwritable(path, err)
+	}
+	return fmt.Errorf("%s is damaged (%w); nothing was changed: move %s aside and start again, and the agent rejoins as a new member. "+
+		"If no other member is left, load a backup afterwards with `sentineld snapshot restore`", path, err, dir)
+}
+
+// loadIdentity reads the identity, or makes one in a new directory.
+func loadIdentity(dir string) (identity, error) {
+	path := filepath.Join(dir, identityFile)
+	data, err := os.ReadFile(path)
+	if _, noLog := os.Stat(filepath.Join(dir, raftDir)); errors.Is(err, fs.ErrNotExist) && noLog != nil {
+		// The directory holds passwords. One that is not ours to change still has private files.
+		_ = os.Chmod(dir, 0o700)
+		id := identity{Format: identityFormat, ID: newID()}
+		return id, id.save(dir)
+	}
+	var id identity
+	if err == nil {
+		err = json.Unmarshal(data, &id)
+	}
+	switch {
+	case err != nil:
+	case id.Format > identityFormat:
+		err = fsm.ErrNewerFormat
+	case !validID(id.ID) || id.Group != "" && !validID(id.Group):
+		err = errors.New("an ID is not 40 hex digits")
+	default:
+		return id, nil
+	}
+	return id, unreadable(dir, path, err)
+}
+
+func (id identity) save(dir string) error {
+	data, err := json.Marshal(id)
+	if err != nil {
+		return err
+	}
+	return writeFile(filepath.Join(dir, identityFile), append(data, '\n'))
+}
+
+// loadDraft returns the provisional state, or nil if there is none.
+func loadDraft(dir string) (*fsm.State, error) {
+	path := filepath.Join(dir, draftFile)
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	var state *fsm.State
+	if err == nil {
+		state, err = fsm.Restore(data)
+	}
+	if err != nil {
+		return nil, unreadable(dir, path, err)
+	}
+	return state, nil
+}
+
+func saveDraft(dir string, state *fsm.State) error {
+	data, err := state.Snapshot()
+	if err != nil {
+		return err
+	}
+	return writeFile(filepath.Join(dir, draftFile), data)
+}
+
+// asDraft returns state without what belongs to its group: members, votes and failovers under way.
+func asDraft(state *fsm.State) *fsm.State {
+	draft, _ := fsm.New().Apply(fsm.Entry{Command: state.Export()})
+	return draft
+}
+
+func writeFile(path string, data []byte) error {
+	if err := atomicfile.Write(path, data); err != nil {
+		return unwritable(path, err)
+	}
+	return nil
+}

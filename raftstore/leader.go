@@ -1,0 +1,143 @@
+package raftstore
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/wake"
+)
+
+// Leader is this agent's leadership for one term.
+type Leader struct {
+	node  *node
+	term  uint64
+	since time.Time
+	life  context.Context
+
+	committing atomic.Int64
+	unspread   wake.Bell
+	// membership is held across a change of the group.
+	membership sync.Mutex
+	// applicants maps a member that wants a vote to when it first asked.
+	applicants map[string]time.Time
+}
+
+// lead establishes the leadership in the background. revoke ends it, and waits.
+func (n *node) lead(term uint64) (revoke func()) {
+	ctx, cancel := context.WithCancel(n.life)
+	l := &Leader{node: n, term: term, since: time.Now(), life: ctx, unspread: wake.NewBell(), applicants: map[string]time.Time{}}
+	var tasks sync.WaitGroup
+	tasks.Go(func() {
+		for await(ctx, n.raft.Barrier(0)) != nil {
+			if !wake.Sleep(ctx, leaderRetry, nil) {
+				return
+			}
+		}
+		n.leader.Store(l)
+		defer n.leader.Store(nil)
+		n.store.announce()
+		l.unspread.Ring()
+		tasks.Go(func() { l.spread(ctx) })
+		tasks.Go(func() { l.keepHouse(ctx) })
+		if n.store.changed.Until(ctx, n.machine.isLive) == nil {
+			n.store.cfg.Lead(ctx, l)
+		}
+		<-ctx.Done()
+	})
+	return func() {
+		cancel()
+		tasks.Wait()
+	}
+}
+
+// Term returns the Raft term of this leadership.
+func (l *Leader) Term() uint64 { return l.term }
+
+// Verify returns nil only if a majority still follows this leader.
+func (l *Leader) Verify(ctx context.Context) error {
+	if await(ctx, l.node.raft.VerifyLeader()) != nil || l.node.raft.CurrentTerm() != l.term {
+		return errNotLeader
+	}
+	return nil
+}
+
+// Commit returns once State shows cmd. After an error that is not the state
+// machine's refusal, the command may still commit.
+func (l *Leader) Commit(ctx context.Context, cmd fsm.Command) error { return l.commit(ctx, cmd).err }
+
+func (l *Leader) commit(ctx context.Context, cmd fsm.Command) result {
+	start := time.Now()
+	data, err := fsm.Encode(cmd, fsm.At(start))
+	if err != nil {
+		return result{err: err}
+	}
+	if ctx.Err() != nil {
+		return result{err: errNotLeader}
+	}
+	l.committing.Add(1)
+	defer func() {
+		if l.committing.Add(-1) == 0 {
+			l.unspread.Ring()
+		}
+	}()
+	future := l.node.raft.Apply(data, rpcTimeout)
+	if await(ctx, future) != nil {
+		return result{err: errNotLeader}
+	}
+	l.node.store.cfg.Committed(time.Since(start))
+	return future.Response().(result)
+}
+
+// spread follows the last commit of a burst with a barrier. Followers learn of
+// a commit from the next append, and would otherwise wait for commitTimeout.
+func (l *Leader) spread(ctx context.Context) {
+	for {
+		select {
+		case <-l.unspread:
+			if l.committing.Load() == 0 && len(l.node.servers()) > 1 {
+				_ = await(ctx, l.node.raft.Barrier(rpcTimeout))
+			}
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (l *Leader) handle(ctx context.Context, req request) (reply, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(l.life, cancel)()
+	if req.Op == opMembers {
+		return reply{Members: l.members()}, nil
+	}
+	// Without this, a change that is refused for want of a majority would wait in the log.
+	if err := l.Verify(ctx); err != nil {
+		return reply{}, err
+	}
+	var err error
+	switch req.Op {
+	case opPropose:
+		entry, err := fsm.Decode(req.Data)
+		if err != nil {
+			return reply{}, fsm.Error{Code: "unreadable", Message: fmt.Sprintf("the leader cannot read the change (%v): upgrade it", err)}
+		}
+		res := l.commit(ctx, entry.Command)
+		return reply{Index: res.index, Epoch: res.epoch}, res.err
+	case opSync:
+	case opJoin:
+		err = l.admit(ctx, req.Member)
+	case opPromote:
+		err = l.promote(ctx, req.Member.ID)
+	case opRemove:
+		err = l.dismiss(ctx, req.Member.ID)
+	case opTransfer:
+		err = l.Transfer(ctx, req.Member.ID)
+	default:
+		err = fsm.Error{Code: "unreadable", Message: "the leader does not know this request: upgrade it"}
+	}
+	return reply{Index: l.node.machine.current().Index}, err
+}

@@ -1,0 +1,131 @@
+package raftstore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"sync/atomic"
+
+	"github.com/hashicorp/raft"
+
+	"sentineld/fsm"
+	"sentineld/internal/wake"
+)
+
+// machine is the [raft.FSM]. It is silent until it has caught up with the
+// leader, so that old entries are not announced as news.
+type machine struct {
+	show    func(*fsm.State, fsm.Outcome)
+	fail    func(error)
+	applied *os.File
+
+	mu       sync.Mutex
+	state    *fsm.State
+	broken   bool
+	live     atomic.Bool
+	advanced wake.Signal
+}
+
+// result is what Apply hands back to the proposer.
+type result struct {
+	index, epoch uint64
+	err          error
+}
+
+func (m *machine) current() *fsm.State {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.state
+}
+
+func (m *machine) isLive() bool { return m.live.Load() }
+
+// await returns once the command at index has been applied.
+func (m *machine) await(ctx context.Context, index uint64) error {
+	return m.advanced.Until(ctx, func() bool { return m.current().Index >= index })
+}
+
+// goLive announces the net change since view, and every entry from then on.
+func (m *machine) goLive(view *fsm.State) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.live.Store(true)
+	m.show(m.state, m.state.Since(view))
+}
+
+// Apply skips the entries that were replayed at start-up.
+func (m *machine) Apply(log *raft.Log) any {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.broken || log.Index <= m.state.Index {
+		return result{err: errNotLeader}
+	}
+	entry, err := decodeLog(log)
+	if err != nil {
+		return result{err: m.breakDown(fmt.Sprintf("log entry %d", log.Index), err)}
+	}
+	next, out := m.state.Apply(entry)
+	m.advance(next, out)
+	return result{index: log.Index, epoch: out.Epoch, err: out.Err}
+}
+
+func (m *machine) advance(next *fsm.State, out fsm.Outcome) {
+	m.state = next
+	if _, err := m.applied.WriteAt(encodeApplied(next.Index), 0); err != nil && !errors.Is(err, os.ErrClosed) {
+		m.fail(unwritable(m.applied.Name(), err))
+	}
+	if m.isLive() {
+		m.show(next, out)
+	}
+	m.advanced.Fire()
+}
+
+// breakDown stops the agent. Skipping an entry would leave it with a state of its own.
+func (m *machine) breakDown(what string, err error) error {
+	m.broken = true
+	err = fmt.Errorf("%s from the leader cannot be used (%w): upgrade this agent to the leader's release", what, err)
+	m.fail(err)
+	return err
+}
+
+// Restore takes a snapshot from the leader.
+func (m *machine) Restore(content io.ReadCloser) error {
+	state, err := readSnapshot(content)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if err != nil {
+		return m.breakDown("a snapshot", err)
+	}
+	if state.Index > m.state.Index {
+		m.advance(state, state.Since(m.state))
+	}
+	return nil
+}
+
+// Snapshot costs nothing until it is persisted, because states never change.
+func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.broken {
+		return nil, errors.New("the state machine has stopped")
+	}
+	return snapshot{m.state}, nil
+}
+
+type snapshot struct{ state *fsm.State }
+
+func (snapshot) Release() {}
+
+func (s snapshot) Persist(sink raft.SnapshotSink) error {
+	data, err := s.state.Snapshot()
+	if err == nil {
+		_, err = sink.Write(data)
+	}
+	if err != nil {
+		return errors.Join(err, sink.Cancel())
+	}
+	return sink.Close()
+}

@@ -1,0 +1,278 @@
+package raftstore
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"sentineld/fsm"
+	"sentineld/internal/wake"
+)
+
+const (
+	// maxMembers bounds a group. More than seven voters only slow it down.
+	maxMembers = 32
+	// smallestGroup is the size below which no member is removed without an operator.
+	smallestGroup = 3
+	// replaceAfter is the silence after which a voter gives its place to a new agent.
+	replaceAfter = 2 * time.Second
+	// surplusAfter is the silence after which a member that adds nothing to the
+	// group's tolerance of faults is removed: a non-voter, or the odd one out.
+	surplusAfter = 10 * time.Second
+)
+
+func membershipError(format string, args ...any) error {
+	return fsm.Error{Code: "membership", Message: fmt.Sprintf(format, args...)}
+}
+
+// silence returns how long a member has not answered this leader.
+func (l *Leader) silence(id string) time.Duration {
+	if id == l.node.store.id {
+		return 0
+	}
+	return min(time.Since(l.since), time.Since(l.node.transport.progressOf(id).heard))
+}
+
+// alive reports whether a member has answered lately.
+func (l *Leader) alive(id string) bool {
+	s := l.node.store
+	return id == s.id || time.Since(l.node.transport.progressOf(id).heard) < max(2*s.cfg.Heartbeat, time.Second)
+}
+
+// Peers returns the other voters that are alive.
+func (l *Leader) Peers() []string {
+	return slices.DeleteFunc(l.node.voters(), func(id string) bool { return id == l.node.store.id || !l.alive(id) })
+}
+
+// keepHouse looks after members that have moved or gone silent.
+func (l *Leader) keepHouse(ctx context.Context) {
+	s := l.node.store
+	silent := map[string]bool{}
+	for ok := true; ok; ok = wake.Sleep(ctx, s.cfg.Heartbeat, nil) {
+		l.membership.Lock()
+		for _, server := range l.node.servers() {
+			id := string(server.ID)
+			gone := !l.alive(id) && l.silence(id) > s.cfg.Heartbeat
+			if gone && !silent[id] {
+				s.log.Warn("a member does not answer", "id", id, "addr", s.addrOf(id).String())
+			}
+			if !gone {
+				delete(silent, id)
+				continue
+			}
+			silent[id] = true
+			l.withdrawVotes(ctx, id)
+			if l.expired(server) && l.Verify(ctx) == nil {
+				_ = l.remove(ctx, id, "it has been silent for "+l.silence(id).Round(time.Second).String()) // tried again next round
+			}
+		}
+		_ = l.recordMembers(ctx, s.cfg.Expect)
+		l.membership.Unlock()
+	}
+}
+
+func (l *Leader) withdrawVotes(ctx context.Context, id string) {
+	for m := range l.node.machine.current().Masters() {
+		if _, voted := m.VoteOf(id); voted {
+			_ = l.Commit(ctx, fsm.Withdraw{Voter: id}) // tried again next round
+			return
+		}
+	}
+}
+
+func (l *Leader) expired(server raft.Server) bool {
+	silence := l.silence(string(server.ID))
+	if server.Suffrage != raft.Voter {
+		return silence > surplusAfter
+	}
+	state := l.node.machine.current()
+	floor := max(smallestGroup, state.Size)
+	for m := range state.Masters() {
+		floor = max(floor, m.Settings.Quorum)
+	}
+	return voterExpired(len(l.node.voters()), floor, silence, l.node.store.cfg.DeadAfter)
+}
+
+// voterExpired decides whether a silent voter is removed. In a group of even
+// size it goes early: four with one dead survive no further loss, and three do.
+func voterExpired(voters, floor int, silence, deadAfter time.Duration) bool {
+	return deadAfter > 0 && voters > floor && (silence > deadAfter || voters%2 == 0 && silence > surplusAfter)
+}
+
+// recordMembers commits the members' addresses if they have changed. size is
+// the group's intended size, and is kept as it is if it is lower.
+func (l *Leader) recordMembers(ctx context.Context, size int) error {
+	state := l.node.machine.current()
+	// An operator who removed members has lowered the size on purpose.
+	return l.recordSize(ctx, max(state.Size, min(size, len(l.node.voters()))))
+}
+
+func (l *Leader) recordSize(ctx context.Context, size int) error {
+	cmd := fsm.SetMembers{Size: size}
+	for _, server := range l.node.servers() {
+		cmd.Members = append(cmd.Members, l.node.store.member(string(server.ID)))
+	}
+	if state := l.node.machine.current(); state.Size == cmd.Size && slices.Equal(state.Members, cmd.Members) {
+		return nil
+	}
+	return l.Commit(ctx, cmd)
+}
+
+func (l *Leader) change(ctx context.Context, future raft.IndexFuture) error {
+	if await(ctx, future) != nil {
+		return errNotLeader
+	}
+	l.unspread.Ring()
+	return l.recordMembers(ctx, l.node.store.cfg.Expect)
+}
+
+// admit takes an agent in as a non-voter, or notes a member's new address.
+func (l *Leader) admit(ctx context.Context, member fsm.Member) error {
+	n := l.node
+	if !validID(member.ID) || member.Addr.IsZero() {
+		return membershipError("a member needs an ID and an address")
+	}
+	l.membership.Lock()
+	defer l.membership.Unlock()
+	n.store.book.learn(member)
+	if n.has(member.ID) {
+		return l.recordMembers(ctx, n.store.cfg.Expect)
+	}
+	if len(n.servers()) >= maxMembers {
+		return membershipError("the group is full with %d members: remove one first", maxMembers)
+	}
+	// The newcomer must be reachable where it says it is, or it could never catch up.
+	conn, err := n.store.dialMember(ctx, channelCall, n.group, member.ID)
+	if err != nil {
+		return membershipError("the leader cannot reach the new agent at %s (%v): check its -advertise or announce-ip, its password and the firewall", member.Addr, err)
+	}
+	conn.Close()
+	n.store.log.Info("an agent joins the group", "id", member.ID, "addr", member.Addr.String())
+	n.transport.record(member.ID, &raft.AppendEntriesRequest{}, &raft.AppendEntriesResponse{})
+	return l.change(ctx, n.raft.AddNonvoter(raft.ServerID(member.ID), raft.ServerAddress(member.ID), 0, rpcTimeout))
+}
+
+// errUndecided tells an applicant to ask again: a voter may have just died.
+var errUndecided = fsm.Error{Code: "undecided", Message: "waiting to see whether a voter is dead"}
+
+// promote gives a member that has caught up its vote, in place of a dead voter
+// if there is one. Adding to a group with a dead voter would raise the majority
+// without raising the number alive.
+func (l *Leader) promote(ctx context.Context, id string) error {
+	n := l.node
+	l.membership.Lock()
+	defer l.membership.Unlock()
+	if n.votes(id) || !n.has(id) || n.store.leaving.Load() {
+		return nil
+	}
+	if l.applicants[id].IsZero() {
+		l.applicants[id] = time.Now()
+	}
+	if err := l.Verify(ctx); err != nil { // makes every voter that is alive answer now
+		return err
+	}
+	var voters []standing
+	for _, voter := range n.voters() {
+		voters = append(voters, standing{id: voter, silence: l.silence(voter), sameAddr: n.store.addrOf(voter) == n.store.addrOf(id)})
+	}
+	dead, decided := replaced(voters, time.Since(l.applicants[id]))
+	if !decided {
+		return errUndecided
+	}
+	if dead != "" {
+		if err := l.remove(ctx, dead, "a new agent takes its place"); err != nil {
+			return err
+		}
+	}
+	delete(l.applicants, id)
+	n.store.log.Info("a member gets its vote", "id", id, "addr", n.store.addrOf(id).String())
+	return l.change(ctx, n.raft.AddVoter(raft.ServerID(id), raft.ServerAddress(id), 0, rpcTimeout))
+}
+
+// standing is a voter as seen when another member applies for a vote.
+type standing struct {
+	id       string
+	silence  time.Duration
+	sameAddr bool
+}
+
+// replaced returns the voter whose place an applicant takes, if any. It is
+// undecided while some voter has neither answered since the application, which
+// was made waited ago, nor been silent for long.
+func replaced(voters []standing, waited time.Duration) (id string, decided bool) {
+	voters = slices.DeleteFunc(slices.Clone(voters), func(v standing) bool { return v.silence <= min(waited, replaceAfter) })
+	if len(voters) == 0 {
+		return "", true
+	}
+	if i := slices.IndexFunc(voters, func(v standing) bool { return v.sameAddr }); i >= 0 {
+		return voters[i].id, true
+	}
+	if longest := slices.MaxFunc(voters, func(a, b standing) int { return cmp.Compare(a.silence, b.silence) }); longest.silence > replaceAfter {
+		return longest.id, true
+	}
+	return "", false
+}
+
+func (l *Leader) remove(ctx context.Context, id, why string) error {
+	n := l.node
+	n.store.log.Warn("removing a member", "id", id, "addr", n.store.addrOf(id).String(), "reason", why)
+	defer n.transport.forget(id)
+	delete(l.applicants, id)
+	return l.change(ctx, n.raft.RemoveServer(raft.ServerID(id), 0, rpcTimeout))
+}
+
+// dismiss removes a member at an operator's request.
+func (l *Leader) dismiss(ctx context.Context, id string) error {
+	n := l.node
+	l.membership.Lock()
+	defer l.membership.Unlock()
+	if !n.has(id) {
+		return nil
+	}
+	rest := slices.DeleteFunc(n.voters(), func(voter string) bool { return voter == id })
+	alive := slices.DeleteFunc(slices.Clone(rest), func(voter string) bool { return !l.alive(voter) })
+	switch {
+	case len(rest) == 0:
+		return membershipError("the last member cannot leave its group: stop it instead")
+	case len(alive) <= len(rest)/2:
+		return membershipError("only %d of the other %d voters are alive, which is no majority: remove or replace the dead ones first", len(alive), len(rest))
+	case id == n.store.id:
+		return cmp.Or(l.Transfer(ctx, ""), error(errNotLeader)) // the next leader removes this one
+	}
+	if err := l.remove(ctx, id, "an operator asked"); err != nil {
+		return err
+	}
+	return l.recordSize(ctx, min(n.machine.current().Size, len(rest)))
+}
+
+// Transfer hands leadership to a live voter, or to the one furthest ahead if id is empty.
+func (l *Leader) Transfer(ctx context.Context, id string) error {
+	n := l.node
+	if id == n.store.id {
+		return nil
+	}
+	if id == "" {
+		_ = l.Verify(ctx) // so that a member which has just died is not the one heard last
+		peers := l.Peers()
+		if len(peers) == 0 {
+			return membershipError("no other voter is alive to take the leadership")
+		}
+		id = slices.MaxFunc(peers, func(a, b string) int {
+			pa, pb := n.transport.progressOf(a), n.transport.progressOf(b)
+			return cmp.Or(cmp.Compare(pa.matched, pb.matched), pa.heard.Compare(pb.heard))
+		})
+	}
+	if !slices.Contains(l.Peers(), id) {
+		return membershipError("member %s is not a live voter: `sentineld members` shows who is", id)
+	}
+	n.store.log.Info("handing the leadership over", "id", id, "addr", n.store.addrOf(id).String())
+	err := await(ctx, n.raft.LeadershipTransferToServer(raft.ServerID(id), raft.ServerAddress(id)))
+	if err != nil && l.life.Err() == nil {
+		return membershipError("member %s did not take the leadership (%v): try again", id, err)
+	}
+	return nil
+}

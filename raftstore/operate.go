@@ -1,0 +1,207 @@
+package raftstore
+
+import (
+	"context"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"sentineld/fsm"
+	"sentineld/internal/api"
+)
+
+// farewell lets the answer to a request to leave go out before the agent stops.
+const farewell = 100 * time.Millisecond
+
+// Info describes this agent's place in its group. ready means that it is a
+// voter, has a leader and has caught up. It never waits.
+func (s *Store) Info() (info api.Raft, ready bool) {
+	n := s.node.Load()
+	if n == nil {
+		return api.Raft{State: "forming"}, false
+	}
+	info = api.Raft{
+		State: strings.ToLower(n.raft.State().String()), GroupID: n.group, LeaderID: n.leaderID(), Term: n.raft.CurrentTerm(),
+		LastIndex: n.raft.LastIndex(), CommitIndex: n.raft.CommitIndex(), AppliedIndex: n.raft.AppliedIndex(), Voters: len(n.voters()),
+	}
+	info.SnapshotIndex, _ = strconv.ParseUint(n.raft.Stats()["last_snapshot_index"], 10, 64)
+	if info.LeaderID != "" {
+		info.LeaderAddr = s.addrOf(info.LeaderID).String()
+	}
+	if s.drafting.Load() || n.raft.State() == raft.Shutdown {
+		info.State = "forming"
+	}
+	return info, n.ready()
+}
+
+// Peers returns the other members, at the addresses where they were last heard of.
+func (s *Store) Peers() []fsm.Member {
+	var peers []fsm.Member
+	for _, member := range s.State().Members {
+		if member = s.member(member.ID); member.ID != s.id && !member.Addr.IsZero() {
+			peers = append(peers, member)
+		}
+	}
+	return peers
+}
+
+// Members returns the leader's account of the group. If there is none to be
+// had, fromLeader is false and the list says nothing about who is alive.
+func (s *Store) Members(ctx context.Context) (members []api.Member, fromLeader bool) {
+	n := s.node.Load()
+	if n == nil {
+		return []api.Member{}, false
+	}
+	if leader := n.leaderID(); leader != "" {
+		ctx, cancel := context.WithTimeout(ctx, s.cfg.Heartbeat)
+		defer cancel()
+		if rep, err := n.call(ctx, leader, request{Op: opMembers}); err == nil {
+			return rep.Members, true
+		}
+	}
+	return n.members(), false
+}
+
+func (n *node) members() []api.Member {
+	members := []api.Member{}
+	for _, server := range n.servers() {
+		known := n.store.member(string(server.ID))
+		member := api.Member{ID: known.ID, Addr: known.Addr.String(), Version: known.Version, Role: "voter", LastContactMS: -1}
+		switch {
+		case known.ID == n.leaderID():
+			member.Role = "leader"
+		case server.Suffrage != raft.Voter:
+			member.Role = "non-voter"
+		}
+		if known.ID == n.store.id {
+			member.Alive, member.LastContactMS = true, 0
+		}
+		members = append(members, member)
+	}
+	return members
+}
+
+func (l *Leader) members() []api.Member {
+	members := l.node.members()
+	last := l.node.raft.LastIndex()
+	for i := range members {
+		m := &members[i]
+		if p := l.node.transport.progressOf(m.ID); m.ID != l.node.store.id {
+			m.Alive, m.Lag = l.alive(m.ID), last-min(last, p.matched)
+			if !p.heard.IsZero() {
+				m.LastContactMS = time.Since(p.heard).Milliseconds()
+			}
+		}
+	}
+	return members
+}
+
+// find returns the ID of the member that has the address or ID prefix given.
+func (n *node) find(name string) (string, error) {
+	var found []string
+	addr, _ := fsm.ParseAddr(name)
+	for _, member := range n.members() {
+		if name != "" && strings.HasPrefix(member.ID, name) || !addr.IsZero() && member.Addr == addr.String() {
+			found = append(found, member.ID)
+		}
+	}
+	switch len(found) {
+	case 0:
+		return "", membershipError("no member matches %.80q: `sentineld members` lists their IDs and addresses", name)
+	case 1:
+		return found[0], nil
+	}
+	return "", membershipError("%d members match %.80q: give more of the ID", len(found), name)
+}
+
+// RemoveMember takes the member with that address or ID prefix out of the
+// group. One that is running is told to leave, or it would join again.
+func (s *Store) RemoveMember(ctx context.Context, name string) error {
+	n := s.node.Load()
+	if n == nil {
+		return ErrNoQuorum
+	}
+	if err := s.Sync(ctx); err != nil {
+		return err
+	}
+	id, err := n.find(name)
+	if err != nil {
+		return err
+	}
+	asking, cancel := context.WithTimeout(ctx, s.patience())
+	defer cancel()
+	if _, err := n.call(asking, id, request{Op: opLeave}); id == s.id {
+		return err
+	}
+	_, err = s.throughLeader(ctx, request{Op: opRemove, Member: fsm.Member{ID: id}})
+	return err
+}
+
+// Leave takes this agent out of its group, after which Run returns [ErrLeft].
+func (s *Store) Leave(ctx context.Context) error {
+	n := s.node.Load()
+	if n == nil {
+		return membershipError("this agent has no group to leave: stop it instead")
+	}
+	s.leaving.Store(true)
+	ctx, cancel := context.WithTimeout(ctx, 2*s.patience())
+	defer cancel()
+	if _, err := n.toLeader(ctx, request{Op: opRemove, Member: fsm.Member{ID: s.id}}); err != nil {
+		s.leaving.Store(false)
+		return err
+	}
+	time.AfterFunc(farewell, func() { s.stop(ErrLeft) })
+	return nil
+}
+
+// TransferLeader moves the leadership to the member with that address or ID
+// prefix, or to the fittest one if name is empty, and waits for it to arrive.
+func (s *Store) TransferLeader(ctx context.Context, name string) (err error) {
+	n := s.node.Load()
+	if n == nil {
+		return ErrNoQuorum
+	}
+	if err := s.Sync(ctx); err != nil {
+		return err
+	}
+	var wanted string
+	if name != "" {
+		if wanted, err = n.find(name); err != nil {
+			return err
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, s.patience())
+	defer cancel()
+	before := n.leaderID()
+	// Sent once: a repeat would move the leadership on again.
+	if _, err := n.call(ctx, before, request{Op: opTransfer, Member: fsm.Member{ID: wanted}}); refused(err) {
+		return err
+	}
+	arrived := func() bool { now := n.leaderID(); return now != "" && (now == wanted || wanted == "" && now != before) }
+	if s.changed.Until(ctx, arrived) != nil {
+		return membershipError("the leadership did not arrive in time: `sentineld members` shows where it is")
+	}
+	return s.Sync(ctx)
+}
+
+// stepDown hands the leadership over, if this agent has it and another can take it.
+func (s *Store) stepDown(ctx context.Context) {
+	n := s.node.Load()
+	if n == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, s.patience())
+	defer cancel()
+	for n.leaderID() == s.id && len(n.voters()) > 1 && ctx.Err() == nil {
+		if s.changed.Until(ctx, func() bool { return n.leader.Load() != nil || n.leaderID() != s.id }) != nil {
+			return
+		}
+		if l := n.leader.Load(); l != nil && (l.Transfer(ctx, "") == nil || len(l.Peers()) == 0) {
+			// The successor may need this agent's vote.
+			_ = s.changed.Until(ctx, func() bool { return n.leaderID() != "" })
+			return
+		}
+	}
+}

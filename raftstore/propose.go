@@ -1,0 +1,120 @@
+package raftstore
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/wake"
+)
+
+// leaderRetry paces requests to a leader that is gone and not yet replaced, or not yet established.
+const leaderRetry = 10 * time.Millisecond
+
+// Propose commits cmd through the leader and returns once State shows it. epoch
+// is set for an [fsm.Authorize]. An agent without a group applies the command
+// to its provisional state. The error is an [fsm.Error] if the command was
+// refused. After [ErrNoQuorum] it may, rarely, still commit.
+func (s *Store) Propose(ctx context.Context, cmd fsm.Command) (epoch uint64, err error) {
+	if s.drafting.Load() {
+		if done, err := s.proposeDraft(ctx, cmd); done {
+			return 0, err
+		}
+	}
+	data, err := fsm.Encode(cmd, 0)
+	if err != nil {
+		return 0, err
+	}
+	rep, err := s.throughLeader(ctx, request{Op: opPropose, Data: data})
+	return rep.Epoch, err
+}
+
+// Sync returns once State shows everything that was committed before the call.
+func (s *Store) Sync(ctx context.Context) error {
+	_, err := s.throughLeader(ctx, request{Op: opSync})
+	return err
+}
+
+// withDraft runs f while nothing else touches the provisional state.
+func (s *Store) withDraft(ctx context.Context, f func() error) error {
+	select {
+	case s.draft <- struct{}{}:
+		defer func() { <-s.draft }()
+		return f()
+	case <-ctx.Done():
+		return ErrNoQuorum
+	}
+}
+
+// proposeDraft is not done if the agent has joined a group in the meantime.
+func (s *Store) proposeDraft(ctx context.Context, cmd fsm.Command) (done bool, err error) {
+	done = true
+	err = s.withDraft(ctx, func() error {
+		if done = s.drafting.Load(); !done {
+			return nil
+		}
+		next, out := s.State().Apply(fsm.Entry{At: fsm.At(time.Now()), Command: cmd})
+		if out.Err != nil {
+			return out.Err
+		}
+		if err := saveDraft(s.cfg.Dir, next); err != nil {
+			s.stop(err)
+			return err
+		}
+		s.show(next, out)
+		s.bell.Ring()
+		return nil
+	})
+	return done, err
+}
+
+// throughLeader is toLeader for callers who go on to read State.
+func (s *Store) throughLeader(ctx context.Context, req request) (reply, error) {
+	n := s.node.Load()
+	if n == nil {
+		return reply{}, ErrNoQuorum
+	}
+	ctx, cancel := context.WithTimeout(ctx, 2*s.patience())
+	defer cancel()
+	rep, err := n.toLeader(ctx, req)
+	if (err == nil || refused(err)) && s.changed.Until(ctx, n.machine.isLive) != nil {
+		return rep, ErrNoQuorum
+	}
+	return rep, err
+}
+
+// toLeader has the leader handle req, sitting out an election if need be, and
+// waits until this agent has applied the index in the reply.
+func (n *node) toLeader(ctx context.Context, req request) (reply, error) {
+	s := n.store
+	for n.orphanedFor() < s.patience() && n.life.Err() == nil {
+		changed := s.changed.Next()
+		if leader := n.leaderID(); leader != "" {
+			rep, err := n.callWhileLeader(ctx, leader, req)
+			if err == nil || refused(err) && !errors.Is(err, errNotLeader) {
+				if n.machine.await(ctx, rep.Index) != nil {
+					break
+				}
+				return rep, err
+			}
+		}
+		if !wake.Sleep(ctx, leaderRetry, changed) {
+			break
+		}
+	}
+	return reply{}, ErrNoQuorum
+}
+
+// callWhileLeader gives up on a leader that is replaced while it keeps the call waiting.
+func (n *node) callWhileLeader(ctx context.Context, leader string, req request) (reply, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	if leader != n.store.id {
+		go func() {
+			defer cancel()
+			_ = n.store.changed.Until(ctx, func() bool { return n.leaderID() != leader })
+		}()
+	}
+	return n.call(ctx, leader, req)
+}

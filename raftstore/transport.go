@@ -1,0 +1,177 @@
+package raftstore
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
+
+	"sentineld/internal/wake"
+)
+
+const (
+	pooledConns = 2
+	rpcTimeout  = 2 * time.Second
+	dialTimeout = time.Second
+	redialPause = 50 * time.Millisecond
+)
+
+var errDiskStuck = errors.New("this agent's disk does not answer")
+
+// transport is Raft's network transport over upgraded Sentinel connections. It
+// also keeps the leader's record of when each member last answered.
+type transport struct {
+	*raft.NetworkTransport
+	node   *node
+	stream *stream
+	// started is closed once node.raft is set.
+	started chan struct{}
+
+	mu       sync.Mutex
+	progress map[string]progress
+}
+
+// progress is what a leader knows of one member.
+type progress struct {
+	heard time.Time
+	// matched is the last log index that the member is known to hold.
+	matched uint64
+}
+
+func newTransport(n *node, log hclog.Logger) *transport {
+	s := &stream{node: n, incoming: make(chan net.Conn)}
+	return &transport{
+		NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+			Stream: s, Logger: log, MaxPool: pooledConns, Timeout: rpcTimeout,
+			MaxRPCsInFlight:         1, // no pipelining, so that every append passes through AppendEntries
+			MsgpackUseNewTimeFormat: true,
+		}),
+		node: n, stream: s, started: make(chan struct{}), progress: map[string]progress{},
+	}
+}
+
+// AppendEntries keeps trying for as long as the request is current. Left to
+// Raft, a member that was away would wait out a back-off of up to ten seconds,
+// and with it every commit that needs this member.
+func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) error {
+	<-t.started
+	n := t.node
+	for {
+		err := errDiskStuck
+		if !n.disk.stuck() {
+			err = retryStale(func() error { return t.NetworkTransport.AppendEntries(id, target, req, resp) })
+		}
+		if err == nil {
+			t.record(string(id), req, resp)
+			return nil
+		}
+		if !wake.Sleep(n.life, redialPause, nil) || n.raft.State() != raft.Leader || n.raft.CurrentTerm() != req.Term || !n.has(string(id)) {
+			return err
+		}
+	}
+}
+
+func (t *transport) RequestVote(id raft.ServerID, target raft.ServerAddress, req *raft.RequestVoteRequest, resp *raft.RequestVoteResponse) error {
+	return retryStale(func() error { return t.NetworkTransport.RequestVote(id, target, req, resp) })
+}
+
+func (t *transport) RequestPreVote(id raft.ServerID, target raft.ServerAddress, req *raft.RequestPreVoteRequest, resp *raft.RequestPreVoteResponse) error {
+	return retryStale(func() error { return t.NetworkTransport.RequestPreVote(id, target, req, resp) })
+}
+
+// retryStale repeats a call that took a pooled connection to a process that has
+// since restarted. Otherwise that would cost a whole election.
+func retryStale(call func() error) error {
+	err := call()
+	for range pooledConns {
+		if !errors.Is(err, io.EOF) && !errors.Is(err, syscall.ECONNRESET) && !errors.Is(err, syscall.EPIPE) {
+			break
+		}
+		err = call()
+	}
+	return err
+}
+
+func (t *transport) record(id string, req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	p := t.progress[id]
+	p.heard = time.Now()
+	if resp.Success {
+		p.matched = max(p.matched, req.PrevLogEntry+uint64(len(req.Entries)))
+	}
+	t.progress[id] = p
+}
+
+func (t *transport) progressOf(id string) progress {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.progress[id]
+}
+
+func (t *transport) forget(id string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	delete(t.progress, id)
+}
+
+// stream is the [raft.StreamLayer]. Its connections end with the node.
+type stream struct {
+	node     *node
+	incoming chan net.Conn
+}
+
+func (s *stream) Dial(target raft.ServerAddress, _ time.Duration) (net.Conn, error) {
+	n := s.node
+	conn, err := n.store.dialMember(n.life, channelRaft, n.group, string(target))
+	if err != nil {
+		return nil, err
+	}
+	return bind(n.life, conn), nil
+}
+
+// offer hands an upgraded connection to Raft.
+func (s *stream) offer(conn net.Conn) {
+	select {
+	case s.incoming <- bind(s.node.life, conn):
+	case <-s.node.life.Done():
+	}
+}
+
+func (s *stream) Accept() (net.Conn, error) {
+	select {
+	case conn := <-s.incoming:
+		return conn, nil
+	case <-s.node.life.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+func (s *stream) Close() error   { return nil }
+func (s *stream) Addr() net.Addr { return idAddr(s.node.store.id) }
+
+type idAddr string
+
+func (idAddr) Network() string  { return "sentineld" }
+func (a idAddr) String() string { return string(a) }
+
+// boundConn is a connection that is closed when a context ends.
+type boundConn struct {
+	net.Conn
+	release func() bool
+}
+
+func bind(ctx context.Context, conn net.Conn) net.Conn {
+	return boundConn{Conn: conn, release: context.AfterFunc(ctx, func() { conn.Close() })}
+}
+
+func (c boundConn) Close() error {
+	c.release()
+	return c.Conn.Close()
+}

@@ -1,0 +1,209 @@
+package raftstore
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"strings"
+	"sync"
+	"time"
+
+	"sentineld/fsm"
+)
+
+// A peer upgrades a client connection with
+//
+//	SENTINEL PEER protocol channel group target from address version
+//
+// where "-" stands for a field that is not known. The answer is +OK or an error.
+const (
+	peerProtocol = "1"
+	channelRaft  = "raft"
+	channelCall  = "call"
+	unset        = "-"
+
+	maxUpgradeReply = 1024
+	maxVersion      = 64
+)
+
+// errNotAgent is the answer of a server that does not know SENTINEL PEER.
+var errNotAgent = errors.New("it is not a sentineld agent")
+
+type greeting struct {
+	channel string
+	// group and target, when set, must be those of the agent that is dialled.
+	group, target string
+	from          fsm.Member
+}
+
+func (g greeting) words() []string {
+	words := []string{peerProtocol, g.channel, g.group, g.target, g.from.ID, g.from.Addr.String(), g.from.Version}
+	for i, word := range words {
+		words[i] = cmp.Or(word, unset)
+	}
+	return words
+}
+
+func parseGreeting(words []string) (g greeting, err error) {
+	if len(words) != 7 || words[0] != peerProtocol {
+		return g, errors.New("unknown peer protocol: run releases that can talk to each other")
+	}
+	field := func(i int) string {
+		if words[i] == unset {
+			return ""
+		}
+		return words[i]
+	}
+	g = greeting{channel: field(1), group: field(2), target: field(3), from: fsm.Member{ID: field(4), Version: field(6)}}
+	if g.from.ID != "" && (!validID(g.from.ID) || len(g.from.Version) > maxVersion || g.from.Addr.UnmarshalText([]byte(field(5))) != nil) {
+		return g, errors.New("malformed sender")
+	}
+	return g, nil
+}
+
+// upgrade leaves conn with no deadline and no unread input.
+func upgrade(ctx context.Context, conn net.Conn, g greeting) error {
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	words := append([]string{"SENTINEL", "PEER"}, g.words()...)
+	request := fmt.Appendf(nil, "*%d\r\n", len(words))
+	for _, word := range words {
+		request = fmt.Appendf(request, "$%d\r\n%s\r\n", len(word), word)
+	}
+	if _, err := conn.Write(request); err != nil {
+		return err
+	}
+	var line []byte
+	for one := make([]byte, 1); one[0] != '\n' && len(line) < maxUpgradeReply; line = append(line, one[0]) {
+		if _, err := io.ReadFull(conn, one); err != nil {
+			return cmp.Or(ctx.Err(), err)
+		}
+	}
+	switch reply := strings.TrimSpace(string(line)); {
+	case reply == "+OK":
+		return nil
+	case strings.HasPrefix(strings.ToLower(reply), "-err unknown"):
+		return errNotAgent
+	default:
+		return fmt.Errorf("refused: %.200q", strings.TrimPrefix(reply, "-"))
+	}
+}
+
+func (s *Store) self() fsm.Member {
+	return fsm.Member{ID: s.id, Addr: s.cfg.Advertise(), Version: s.cfg.Version}
+}
+
+func (s *Store) dial(ctx context.Context, addr fsm.Addr, g greeting) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	conn, err := s.cfg.Dial(ctx, addr)
+	if err != nil {
+		return nil, err
+	}
+	g.from = s.self() // after the dial, which may have shown the agent its own address
+	if err := upgrade(ctx, conn, g); err != nil {
+		conn.Close()
+		return nil, err
+	}
+	return conn, nil
+}
+
+func (s *Store) dialMember(ctx context.Context, channel, group, id string) (net.Conn, error) {
+	addr := s.addrOf(id)
+	if addr.IsZero() {
+		return nil, fmt.Errorf("the address of member %s is not known", id)
+	}
+	return s.dial(ctx, addr, greeting{channel: channel, group: group, target: id})
+}
+
+// Accept takes over a connection that sent SENTINEL PEER with admin rights.
+// words follow PEER. It answers, and may block until the connection ends.
+func (s *Store) Accept(conn net.Conn, words []string) {
+	n := s.node.Load()
+	g, err := parseGreeting(words)
+	switch {
+	case err != nil:
+	case g.target != "" && g.target != s.id:
+		err = errors.New("another agent has this address now")
+	case g.group != "" && (n == nil || n.group != g.group):
+		err = errors.New("this agent is not in that group")
+	case g.channel != channelCall && (g.channel != channelRaft || g.group == ""):
+		err = errors.New("no such channel")
+	}
+	if err != nil {
+		fmt.Fprintf(conn, "-ERR peer refused: %v\r\n", err)
+		conn.Close()
+		return
+	}
+	if g.group != "" && g.from.ID != "" {
+		s.book.learn(g.from)
+	}
+	if _, err := io.WriteString(conn, "+OK\r\n"); err != nil {
+		conn.Close()
+		return
+	}
+	switch {
+	case g.channel == channelRaft:
+		n.transport.stream.offer(conn)
+	case g.group != "":
+		s.serveCalls(n.life, conn, g)
+	default:
+		s.serveCalls(s.life, conn, g)
+	}
+}
+
+// addressBook holds what members last said of themselves. It outranks the
+// replicated record, which cannot change while there is no leader.
+type addressBook struct {
+	mu      sync.Mutex
+	entries map[string]bookEntry
+}
+
+type bookEntry struct {
+	member  fsm.Member
+	learned time.Time
+}
+
+// bookSize is far above the size of any group. Past it, the oldest entry goes.
+const bookSize = 256
+
+func (b *addressBook) learn(member fsm.Member) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.entries == nil {
+		b.entries = map[string]bookEntry{}
+	}
+	b.entries[member.ID] = bookEntry{member: member, learned: time.Now()}
+	if len(b.entries) > bookSize {
+		oldest := member.ID
+		for id, e := range b.entries {
+			if e.learned.Before(b.entries[oldest].learned) {
+				oldest = id
+			}
+		}
+		delete(b.entries, oldest)
+	}
+}
+
+// member returns the best knowledge of an agent. Only its ID is sure to be set.
+func (s *Store) member(id string) fsm.Member {
+	if id == s.id {
+		return s.self()
+	}
+	s.book.mu.Lock()
+	entry, ok := s.book.entries[id]
+	s.book.mu.Unlock()
+	if ok {
+		return entry.member
+	}
+	if n := s.node.Load(); n != nil {
+		if member, ok := n.machine.current().Member(id); ok {
+			return member
+		}
+	}
+	return fsm.Member{ID: id}
+}
+
+func (s *Store) addrOf(id string) fsm.Addr { return s.member(id).Addr }
