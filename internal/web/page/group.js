@@ -1,0 +1,33 @@
+// The agents and their events.
+
+import { clock, count, el, period, pill, shortID } from "./dom.js";
+
+const namesShown = 3;
+
+export function agentRows(status) {
+  if (!status.members.length) return [el("li", "empty", "This agent has no group yet.")];
+  return status.members.map((member) => {
+    const down = status.masters.filter((m) => m.votes.includes(member.id)).map((m) => m.name);
+    const more = down.length > namesShown ? ` and ${down.length - namesShown} more` : "";
+    const facts = [shortID(member.id), member.version, member.id === status.agent.id && "this agent", member.lag > 0 && `${member.lag} behind in the log`];
+    return el("li", "agent",
+      el("div", "title",
+        el("span", `node-dot addr ${member.alive ? "good" : "bad"}`, member.addr),
+        pill(member.role === "leader" ? "accent" : "", member.role),
+        !member.alive && pill("bad", member.last_contact_ms < 0 ? "never seen" : `silent for ${period(member.last_contact_ms)}`)),
+      el("p", "faint", facts.filter(Boolean).join(" · ")),
+      down.length > 0 && el("p", "bad", `Votes down: ${down.slice(0, namesShown).join(", ")}${more}`));
+  });
+}
+
+function eventTone(type) {
+  if (/^(\+(sdown|odown|fence)$|-failover-abort)/.test(type)) return "bad";
+  return /^(-(sdown|odown|fence)|\+switch-master|\+failover-end)$/.test(type) ? "good" : "";
+}
+
+export function eventRow(event) {
+  if (event.missed) return el("li", "empty", `${count(event.missed, "event")} came too fast to show.`);
+  return el("li", "event",
+    el("time", "faint", clock(event.time)),
+    el("div", "", el("strong", eventTone(event.type), event.type), " ", el("span", "faint", event.payload)));
+}
