@@ -27,6 +27,7 @@ const (
 func commands() []*cli.Command {
 	return []*cli.Command{
 		agentCommand(),
+		checkCommand(),
 		statusCommand(),
 		eventsCommand(),
 		historyCommand(),

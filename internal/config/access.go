@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"sentineld/fsm"
+	"sentineld/internal/acl"
 )
 
 const maxUsers = 4096
@@ -27,7 +28,7 @@ func (l *loader) accessDirectives() map[string]directive {
 
 func (c *Config) setPubSubDefault(value string) error {
 	err := choice(&value, "allchannels", "resetchannels").set([]string{value})
-	c.ACLAllChannels = value == "allchannels"
+	c.AllChannels = value == "allchannels"
 	return err
 }
 
@@ -38,6 +39,12 @@ func (c *Config) renameCommand(args []string) error {
 
 func (l *loader) addUser(args []string) error {
 	c, user := l.config, User{Name: args[0], Rules: args[1:]}
+	if _, err := acl.New("", false).Define(user.Name, user.Rules); err != nil {
+		return err
+	}
+	if user.Name == acl.Default {
+		l.seen["user default"] = l.at
+	}
 	i := slices.IndexFunc(c.Users, func(u User) bool { return u.Name == user.Name })
 	switch {
 	case i >= 0 && l.at.line == 0:
@@ -52,8 +59,23 @@ func (l *loader) addUser(args []string) error {
 	return nil
 }
 
-// finishAccess reads the aclfile, which may hold nothing but users.
+// finishAccess warns of a trap in files that Redis has rewritten: their line
+// for the default user overrides a requirepass that is added or changed later.
 func (l *loader) finishAccess() {
+	l.readACLFile()
+	c := l.config
+	i := slices.IndexFunc(c.Users, func(u User) bool { return u.Name == acl.Default })
+	if i < 0 || c.RequirePass == "" {
+		return
+	}
+	users, err := acl.New("", false).Define(acl.Default, c.Users[i].Rules)
+	if err == nil && (users.Open() || users.Authenticate(acl.Default, string(c.RequirePass)) == nil) {
+		l.warn(l.seen["user default"], `this "user default" line overrides requirepass, as in Redis: delete it for requirepass to hold`)
+	}
+}
+
+// readACLFile reads the aclfile, which may hold nothing but users.
+func (l *loader) readACLFile() {
 	c := l.config
 	c.ACLFile = c.Path(c.ACLFile)
 	if c.ACLFile == "" {

@@ -58,8 +58,6 @@ type Config struct {
 
 	ACLFile      string
 	ACLLogMaxLen int
-	// ACLAllChannels is "acl-pubsub-default allchannels".
-	ACLAllChannels bool
 	// RenamedCommands maps one of the agent's own commands, in lower case, to
 	// the name that clients must use. An empty name disables the command.
 	RenamedCommands map[string]fsm.Secret
@@ -78,6 +76,14 @@ type Bind struct {
 	Host string
 	// Optional lets the agent start on a host that lacks the address.
 	Optional bool
+}
+
+// String returns the address as the bind directive takes it.
+func (b Bind) String() string {
+	if b.Optional {
+		return "-" + b.Host
+	}
+	return b.Host
 }
 
 // Syslog holds the syslog-* directives.

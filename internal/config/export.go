@@ -92,10 +92,7 @@ func (c *Config) exportProcess(l *lines) {
 	l.add("port", decimal(c.Port))
 	var binds []string
 	for _, b := range c.Bind {
-		if b.Optional {
-			b.Host = "-" + b.Host
-		}
-		binds = append(binds, b.Host)
+		binds = append(binds, b.String())
 	}
 	l.add("bind", binds...)
 	if c.UnixSocket != "" {
@@ -141,7 +138,7 @@ func (t TLS) export(l *lines) {
 func (e Export) exportAccess(l *lines) {
 	l.addSet("requirepass", string(e.Local.RequirePass))
 	l.add("acllog-max-len", decimal(e.Config.ACLLogMaxLen))
-	if e.Config.ACLAllChannels {
+	if e.Local.AllChannels {
 		l.add("acl-pubsub-default allchannels")
 	}
 	for _, u := range e.Local.Users {

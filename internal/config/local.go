@@ -27,6 +27,8 @@ type Local struct {
 	RequirePass fsm.Secret
 	// Users holds the "user" lines and the aclfile. A line for "default" beats RequirePass.
 	Users []User
+	// AllChannels is "acl-pubsub-default allchannels".
+	AllChannels bool
 
 	DenyScriptsReconfig bool
 	// Scripts is keyed by master name.

@@ -1,0 +1,46 @@
+VERSION ?= $(shell scripts/version)
+COMMIT  ?= $(shell git rev-parse HEAD 2>/dev/null)
+LDFLAGS  = -s -w -X sentineld/internal/version.version=$(VERSION) -X sentineld/internal/version.commit=$(COMMIT)
+
+PREFIX   ?= /usr/local
+SEED     ?= 1
+ROUNDS   ?= 20
+FUZZTIME ?= 30s
+
+.PHONY: build test lint demo chaos bench fuzz package install uninstall clean help redis
+
+build: ## Build bin/sentineld
+	CGO_ENABLED=0 go build -trimpath -ldflags '$(LDFLAGS)' -o bin/sentineld ./cmd/sentineld
+
+test: redis ## Run the tests that need only Go and Redis
+	go test -p 2 -parallel 6 ./...
+
+lint: ## Run go vet and golangci-lint on all code
+	scripts/lint
+
+demo: redis ## Fail over a real master; STAY=1 stays up and serves the status page
+	go run ./test/demo $(if $(STAY),-stay)
+
+chaos: redis ## Run a fault campaign of ROUNDS rounds from SEED, as root on Linux
+	go run -tags netns ./test/chaos -seed $(SEED) -rounds $(ROUNDS) $(ARGS)
+
+bench: redis ## Measure sentineld beside redis-sentinel; ARGS=-h lists the options
+	go run ./test/bench $(ARGS)
+
+fuzz: ## Run every fuzz test for FUZZTIME
+	scripts/fuzz $(FUZZTIME)
+
+package: ## Write binaries, packages and checksums into dist/
+	VERSION='$(VERSION)' LDFLAGS='$(LDFLAGS)' scripts/package
+
+install: build ## Install the binary, its manual and its completions under PREFIX
+	scripts/install bin/sentineld '$(DESTDIR)' '$(PREFIX)'
+
+clean: ## Delete bin/ and dist/
+	rm -rf bin dist
+
+help: ## List these targets
+	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{ printf "%-10s %s\n", $$1, $$2 }'
+
+redis:
+	@scripts/need-redis

@@ -1,0 +1,147 @@
+// Package notify runs notification-script and client-reconfig-script as Redis
+// Sentinel does: with its arguments, queue, retries and time limit. From the
+// project it imports fsm and local.
+package notify
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"sentineld/fsm"
+	"sentineld/internal/local"
+)
+
+const (
+	maxQueued  = 256
+	maxRunning = 16
+	maxTries   = 10
+)
+
+// Options are what a Runner needs from the agent.
+type Options struct {
+	// Values returns the current scripts and periods: see [local.Store.Get].
+	Values func() *local.Values
+	// Dir is the scripts' working directory.
+	Dir string
+	Log hclog.Logger
+	// Emit logs and publishes "-script-error" and "-script-timeout". It may call Notify.
+	Emit func(fsm.Event)
+}
+
+// Runner queues and runs scripts. Its methods are safe for concurrent use.
+type Runner struct {
+	options Options
+	wake    chan struct{}
+
+	mu    sync.Mutex
+	queue []*job
+	// epoch is the payload of the last "+new-epoch", until a failover claims it.
+	epoch string
+}
+
+type job struct {
+	args  []string
+	tries int
+	// pid is zero unless the script is running.
+	pid int
+	// at is when the script started, or else when it may start.
+	at time.Time
+}
+
+// New returns a Runner that starts nothing before Run.
+func New(options Options) *Runner {
+	return &Runner{options: options, wake: make(chan struct{}, 1)}
+}
+
+// Important reports whether Redis Sentinel logs this type of event as a
+// warning. Those are the events that a notification script is given.
+func Important(eventType string) bool {
+	switch eventType {
+	case "+sdown", "-sdown", "+odown", "-odown", "+new-epoch", "+vote-for-leader", "+try-failover", "+elected-leader",
+		"+failover-state-select-slave", "+selected-slave", "+promoted-slave", "+failover-state-reconf-slaves",
+		"+failover-end", "+failover-end-for-timeout", "+switch-master", "+config-update-from",
+		"+monitor", "-monitor", "+set", "+reset-master", "+tilt", "-tilt", "-script-error", "-script-timeout",
+		"+pause", "-pause", "+fence", "-fence":
+		return true
+	}
+	return strings.HasPrefix(eventType, "-failover-abort")
+}
+
+// Notify queues the scripts that e calls for, if any, and never blocks. Give it
+// every event that is published. show is as for [fsm.Event.Payload], and leader
+// says whether this agent leads the group.
+func (r *Runner) Notify(e fsm.Event, show func(fsm.Addr) fsm.Addr, leader bool) {
+	scripts := r.options.Values().Scripts[e.Master]
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch e.Type {
+	case "+new-epoch":
+		r.epoch = e.Detail // it names no master, but the "+try-failover" after it does
+	case "+try-failover":
+		if scripts.Notification != "" && r.epoch != "" {
+			r.enqueue(scripts.Notification, "+new-epoch", r.epoch)
+		}
+		r.epoch = ""
+	case "+switch-master":
+		if scripts.ClientReconfig != "" {
+			role, from, to := "observer", show(e.From), show(e.MasterAddr)
+			if leader {
+				role = "leader"
+			}
+			r.enqueue(scripts.ClientReconfig, e.Master, role, "start", from.Host, strconv.Itoa(from.Port), to.Host, strconv.Itoa(to.Port))
+		}
+	}
+	if scripts.Notification != "" && Important(e.Type) {
+		r.enqueue(scripts.Notification, e.Type, e.Payload(show))
+	}
+}
+
+func (r *Runner) enqueue(args ...string) {
+	if len(r.queue) == maxQueued {
+		oldest := slices.IndexFunc(r.queue, func(j *job) bool { return j.pid == 0 })
+		r.options.Log.Warn("the script queue is full: dropping its oldest call", "script", r.queue[oldest].args[0], "limit", maxQueued)
+		r.queue = slices.Delete(r.queue, oldest, oldest+1)
+	}
+	r.queue = append(r.queue, &job{args: args})
+	r.poke()
+}
+
+func (r *Runner) poke() {
+	select {
+	case r.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Script is one entry of SENTINEL PENDING-SCRIPTS.
+type Script struct {
+	// Args starts with the script's path.
+	Args []string
+	// PID is zero while the script is scheduled.
+	PID int
+	// RunTime is how long it has been running, and RunDelay how long it must still wait.
+	RunTime, RunDelay time.Duration
+	// Tries counts the times that it was started.
+	Tries int
+}
+
+// Pending returns the running and the scheduled scripts, oldest first.
+func (r *Runner) Pending() []Script {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	scripts := make([]Script, len(r.queue))
+	for i, j := range r.queue {
+		scripts[i] = Script{Args: slices.Clone(j.args), PID: max(0, j.pid), Tries: j.tries}
+		if j.pid != 0 {
+			scripts[i].RunTime = time.Since(j.at)
+		} else {
+			scripts[i].RunDelay = max(0, time.Until(j.at))
+		}
+	}
+	return scripts
+}
