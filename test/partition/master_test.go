@@ -1,0 +1,100 @@
+//go:build netns
+
+package partition
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"sentineld/test/harness"
+	"sentineld/test/netns"
+)
+
+// busy is added to a promised time, for a machine that is shared with other tests.
+const busy = 1500 * time.Millisecond
+
+func start(t *testing.T, o harness.ClusterOptions) *netns.Cluster {
+	t.Helper()
+	t.Parallel()
+	c := netns.NewCluster(t, o)
+	c.Start()
+	return c
+}
+
+// waitOther waits until the agents name the same node, other than old, and returns it.
+func waitOther(t *testing.T, c *netns.Cluster, old *harness.Redis, agents ...*harness.Agent) (master *harness.Redis) {
+	t.Helper()
+	side := &harness.Cluster{Name: c.Name, Redis: c.Redis, Agents: agents}
+	harness.Eventually(t, "another master", func() (err error) {
+		if master, err = side.Named(); err != nil {
+			return err
+		}
+		return harness.Want(master != old, "%v still name %s", agents, old)
+	})
+	return master
+}
+
+func without(agents []*harness.Agent, a *harness.Agent) []*harness.Agent {
+	return slices.DeleteFunc(slices.Clone(agents), func(other *harness.Agent) bool { return other == a })
+}
+
+func TestACutOffMasterIsDemotedAsSoonAsTheNetworkHeals(t *testing.T) {
+	// After a cut this long, TCP on its own would try again only 4 s or more after the heal.
+	const cutFor, promised = 8 * time.Second, 2 * time.Second
+	c := start(t, harness.ClusterOptions{})
+	old := c.Redis[0]
+	writer := c.StartWriter(harness.WriterOptions{Wait: 2})
+	heal := c.Isolate(c.Hosts(old.Node, c.Leader().Node)...)
+	harness.Sleep(t, cutFor)
+	if role := old.Role(); role != "master" {
+		t.Fatalf("behind the cut the old master became a %s", role)
+	}
+	heal()
+	healed := time.Now()
+	harness.Until(t, "the demotion", func() bool { return old.Role() == "slave" })
+	took := time.Since(healed)
+	t.Logf("demoted %v after the heal", took)
+	if took > promised+busy {
+		t.Errorf("that is more than %v", promised)
+	}
+	writer.Check(c.WaitSettled())
+}
+
+func TestAMinorityThatLosesTheMasterFailsNothingOver(t *testing.T) {
+	c := start(t, harness.ClusterOptions{Agents: 5, Quorum: 2})
+	master, leader, follower := c.Redis[0], c.Leader(), c.Followers()[0]
+	writer := c.StartWriter(harness.WriterOptions{Node: master})
+	events := follower.Events()
+	heal := c.Isolate(c.Hosts(leader.Node, follower.Node, c.Redis[1].Node)...)
+	events.Wait("+sdown master m")
+	harness.Eventually(t, "the minority to refuse a change", func() error {
+		err := leader.Do("SENTINEL", "SET", "m", "parallel-syncs", 2).Err()
+		return harness.Want(redis.HasErrorPrefix(err, "NOQUORUM"), "it answered %v", err)
+	})
+	if role := c.Redis[1].Role(); role != "slave" {
+		t.Errorf("the minority's replica became a %s", role)
+	}
+	heal()
+	events.Wait("-sdown master m")
+	harness.WaitGroup(t, 5, c.Agents...)
+	writer.Check(c.WaitSettled())
+	if n := events.Count("+switch-master"); n > 0 {
+		t.Errorf("the votes of the cut caused a switch after it:\n%s", events)
+	}
+}
+
+func TestAMasterThatHearsButCannotAnswerIsReplaced(t *testing.T) {
+	c := start(t, harness.ClusterOptions{})
+	old := c.Hosts(c.Redis[0].Node)
+	writer := c.StartWriter(harness.WriterOptions{Wait: 2})
+	heal := c.Break(netns.OneWay(old, c.Lab.Others(old...)))
+	master := c.WaitNewMaster(c.Redis[0])
+	heal()
+	if settled := c.WaitSettled(); settled != master {
+		t.Errorf("the master is %s, want %s", settled, master)
+	}
+	writer.Check(master)
+}
