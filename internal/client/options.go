@@ -67,8 +67,8 @@ func parseAddrs(list string) ([]string, error) {
 		case isSocketPath(entry):
 			addrs = append(addrs, entry)
 			continue
-		case !strings.Contains(entry, ":"):
-			entry = net.JoinHostPort(entry, defaultPort)
+		case !strings.Contains(entry, ":"), net.ParseIP(strings.Trim(entry, "[]")) != nil:
+			entry = net.JoinHostPort(strings.Trim(entry, "[]"), defaultPort)
 		}
 		addr, err := fsm.ParseAddr(entry)
 		if err != nil {

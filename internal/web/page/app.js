@@ -1,6 +1,6 @@
 // Keeps the page's data fresh, and says so when it cannot.
 
-import { byId, clock, count, el, fill, setText } from "./dom.js";
+import { byId, clock, count, dateTime, el, fill, setText } from "./dom.js";
 import { failoverCard } from "./failovers.js";
 import { agentRows, eventRow } from "./group.js";
 import { findings, masterCard, select, trouble } from "./masters.js";
@@ -135,7 +135,8 @@ function renderMasters() {
   const cards = selected.slice(0, mastersShown).map(masterCard);
   const none = status.masters.length ? "No master matches the filter." : "No master is monitored. Add one with: sentineld monitor NAME HOST:PORT QUORUM";
   fill(byId("masters"), cards.length ? cards : [el("p", "card empty", none)]);
-  setText("masters-count", cards.length < status.masters.length ? `${cards.length} of ${count(selected.length, words().length ? "matching master" : "master")}, trouble first` : "");
+  const total = count(selected.length, words().length ? "matching master" : "master");
+  setText("masters-count", cards.length < selected.length ? `${cards.length} of ${total}, trouble first` : words().length ? total : "");
   byId("more-masters").hidden = cards.length === selected.length;
 }
 
@@ -145,6 +146,8 @@ function renderFailovers() {
   const cards = selected.slice(0, failoversShown).map((f) => failoverCard(f, status.members));
   fill(byId("failovers"), cards.length ? cards : [el("p", "card empty", words().length ? "No recent failover matches the filter." : "No failover is on record.")]);
   byId("more-failovers").hidden = cards.length === selected.length;
+  byId("latest").hidden = selected.length === 0;
+  if (selected.length) setText("latest", `Last failover ${dateTime(selected[0].steps.at(-1).time)}`);
 }
 
 function renderEvents() {
@@ -169,6 +172,7 @@ byId("filter").oninput = () => {
 };
 byId("more-masters").onclick = () => { mastersShown += 5 * masterPage; rerender(); };
 byId("more-failovers").onclick = () => { failoversShown += 5 * failoverPage; rerender(); };
+byId("latest").onclick = () => byId("failovers-title").scrollIntoView();
 document.onvisibilitychange = () => wake();
 
 setInterval(renderFreshness, pollMS);
