@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -80,8 +81,16 @@ func checkArgs(c *cli.Context, least, most int) error {
 
 // usageError reports a mistake on the command line, with the command's synopsis.
 func usageError(c *cli.Context, err error) error {
+	if strings.HasSuffix(err.Error(), ": parse error") && slices.ContainsFunc(c.Command.Flags, isDuration) { // all that package flag says of a bad duration
+		err = fmt.Errorf("%w (a duration needs a unit, such as 30m or 500ms)", err)
+	}
 	synopsis := strings.TrimSpace(c.Command.HelpName + " " + c.Command.ArgsUsage)
 	return cli.Exit(fmt.Sprintf("%v\nUsage: %s [FLAGS]\nRun \"%s -h\" for flags and examples.", err, synopsis, c.Command.HelpName), exitUsage)
+}
+
+func isDuration(flag cli.Flag) bool {
+	_, ok := flag.(*cli.DurationFlag)
+	return ok
 }
 
 // say prints the outcome of a command that succeeded.

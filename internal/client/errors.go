@@ -66,8 +66,8 @@ func explain(err error) string {
 		return "a client certificate is needed (give -tls-cert and -tls-key)"
 	case errors.Is(err, syscall.ECONNREFUSED):
 		return "connection refused (is an agent running there? -addr names another)"
-	case errors.Is(err, io.EOF), errors.Is(err, syscall.ECONNRESET):
-		return "the connection was closed (do the TLS options match the port?)"
+	case errors.Is(err, io.EOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
+		return "the connection was closed (does the port need -tls, or -tls-cert?)"
 	case isNet && netErr.Timeout():
 		return "no reply within -timeout"
 	}

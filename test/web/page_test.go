@@ -1,0 +1,79 @@
+//go:build tools
+
+package web
+
+import (
+	"strconv"
+	"strings"
+	"testing"
+
+	"sentineld/test/harness"
+)
+
+func TestThePageShowsARealFailoverAndSaysWhenItIsStale(t *testing.T) {
+	t.Parallel()
+	const login = "default:hunter2"
+	s := startSite(t, harness.ClusterOptions{
+		Name: "sessions", Agent: harness.Options{Password: "hunter2"},
+		Redis: harness.Options{Config: []string{"repl-diskless-sync no", "repl-diskless-sync-delay 5"}},
+	})
+	a, old := s.Agents[0], s.Redis[0]
+	b := startBrowser(t)
+	b.open(s.url(0, login, "/"))
+	b.shows("header", "Healthy", "3 of 3 agents up")
+	b.shows(".master", "sessions", "Can fail over", s.Redis[1].Addr(), s.Redis[2].Addr(), "lag ")
+	b.shows(".agent:has(.accent)", s.Leader().Addr(), "leader")
+	b.shows("#stream", "live")
+
+	// The pause holds the votes still for long enough to see them.
+	a.Must("SENTINEL", "PAUSE", s.Name)
+	writer := s.StartWriter(harness.WriterOptions{})
+	old.Kill()
+	b.shows(".master", "down", "paused", "3 of 2 down votes")
+	b.shows("#agents", "Votes down: sessions")
+	b.shows("#verdict", "Degraded")
+	b.screenshot("down")
+	a.Must("SENTINEL", "RESUME", s.Name)
+	master := s.WaitNewMaster(old)
+	b.shows(".node.head", master.Addr())
+	b.shows("#events", "+switch-master sessions "+old.HostPort()+" "+master.HostPort())
+	b.shows(".failover", old.Addr()+" → "+master.Addr(), "switched", "chosen", "passed over")
+	b.shows(".timeline", "Agreed down", "Authorized", "Replica chosen", "Switched", "Replicas follow")
+	b.shows(".branches .bad", old.Addr(), "down")
+	b.screenshot("switched")
+
+	old.Start()
+	s.WaitSettled()
+	s.Agents[1].Must("SENTINEL", "FAILOVER", s.Name)
+	b.shows(".failover:first-child", "An operator asked", "No write was lost", "Replicas follow")
+	b.shows("#verdict", "Healthy")
+	b.screenshot("light")
+	writer.Stop()
+	background := func() string { return b.eval("getComputedStyle(document.body).backgroundColor") }
+	light := background()
+	if b.prefer("dark"); background() == light {
+		t.Error("the dark page has the light background")
+	}
+	b.screenshot("dark")
+
+	a.Kill()
+	b.shows("#stale", "Stale: the agent does not answer")
+	b.shows("#verdict", "Stale")
+	b.screenshot("stale")
+	a.Start()
+	b.shows("#verdict", "Healthy")
+	b.shows("#stream", "live")
+	const markup = `<b>x</b>&amp;`
+	a.Must("SENTINEL", "MONITOR", markup, "127.0.0.1", strconv.Itoa(harness.Port(t)), 2)
+	b.shows(".master h3", markup)
+	b.shows("#events", "+monitor master "+markup)
+
+	s.Agents[1].Kill()
+	s.Agents[2].Kill()
+	b.shows("#stale", "not in step with a leader")
+	for _, url := range b.requests {
+		if !strings.HasPrefix(strings.Replace(url, login+"@", "", 1), s.url(0, "", "/")) {
+			t.Errorf("the page asked for %s", url)
+		}
+	}
+}
