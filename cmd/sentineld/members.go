@@ -35,9 +35,9 @@ Examples:
 func membersRemoveCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "remove",
-		Usage:     "Take a dead agent out of the group",
+		Usage:     "Take an agent out of the group",
 		ArgsUsage: "ID|HOST:PORT",
-		Description: `The start of an ID is enough. For an agent that is running, use "sentineld leave".
+		Description: `The start of an ID is enough. An agent that is running leaves and exits.
 
 Examples:
   sentineld members remove 10.0.0.3:26379

@@ -47,7 +47,7 @@ func TestHelpAndVersionNeedNoAgent(t *testing.T) {
 	t.Parallel()
 	expect(t, harness.CLI(t), 0, "transfer-leader")
 	expect(t, harness.CLI(t, "help", "failover"), 0, "sentineld failover mymaster -to")
-	expect(t, harness.CLI(t, "members", "remove", "x", "-h"), 0, "Take a dead agent")
+	expect(t, harness.CLI(t, "members", "remove", "x", "-h"), 0, "Take an agent")
 	expect(t, harness.CLI(t, "version"), 0, "sentineld ", "commit")
 	expect(t, harness.CLI(t, "--version"), 0, "commit")
 }
