@@ -58,7 +58,8 @@ type Writer struct {
 	lastErr error
 }
 
-// StartWriter starts a writer on the nodes that the cluster has now, and waits for its first write.
+// StartWriter starts a writer on the nodes that the cluster has now. It waits
+// for the first write, unless that goes to a Node that is no master.
 func (c *Cluster) StartWriter(o WriterOptions) *Writer {
 	c.t.Helper()
 	o.Interval = cmp.Or(o.Interval, 2*time.Millisecond)
@@ -71,7 +72,9 @@ func (c *Cluster) StartWriter(o WriterOptions) *Writer {
 	wg.Go(func() { w.run(ctx) })
 	w.stop = func() { cancel(); wg.Wait() }
 	c.t.Cleanup(w.stop)
-	w.WaitWrites(1)
+	if o.Node == nil || o.Node.Role() == "master" {
+		w.WaitWrites(1)
+	}
 	return w
 }
 
