@@ -1,0 +1,107 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"sentineld/test/harness"
+)
+
+const (
+	name      = "mymaster"
+	downAfter = time.Second
+)
+
+// demo is the deployment on show, and how far its events have been told.
+type demo struct {
+	t       harness.T
+	cluster *harness.Cluster
+	events  *harness.Events
+	told    int
+	killed  time.Time
+}
+
+func show(t harness.T, stay bool) {
+	t.Logf("Building sentineld.")
+	harness.Binary(t)
+	t.Logf("Starting a master, two replicas and three agents, with quorum 2 and down-after %d ms.", downAfter.Milliseconds())
+	page := fmt.Sprint("127.0.0.1:", harness.Port(t))
+	c := harness.StartCluster(t, harness.ClusterOptions{
+		Name: name, DownAfter: downAfter,
+		EachAgent: func(i int, o *harness.Options) {
+			if i == 0 {
+				o.Args = []string{"-http", page}
+			}
+		},
+	})
+	for _, r := range c.Redis { // Redis's default, which the harness turns off for a quick start
+		r.Must("CONFIG", "SET", "repl-diskless-sync-delay", 5)
+	}
+	d := &demo{t: t, cluster: c, events: c.Agents[0].Events()}
+	d.status()
+	d.failOver()
+	d.status()
+	if stay {
+		d.stay(page)
+	}
+}
+
+func (d *demo) failOver() {
+	t, c := d.t, d.cluster
+	old := c.Master()
+	w := c.StartWriter(harness.WriterOptions{Client: c.FailoverClient()})
+	w.WaitWrites(300)
+	t.Logf("A go-redis FailoverClient is writing. Killing the master %s with SIGKILL.\n", old.Addr())
+	d.told, d.killed = len(d.events.All()), time.Now()
+	old.Kill()
+	d.tellUntil("the failover to end", func() bool { return d.events.Count("+failover-end") > 0 })
+	master := c.WaitNewMaster(old)
+	w.WaitWrites(100)
+	w.Stop()
+	t.Logf("\nWrites were out for %d ms, of which %d ms are down-after.", w.LongestGap().Milliseconds(), downAfter.Milliseconds())
+	t.Logf("The new master %s holds %d of the %d acknowledged writes.", master.Addr(), len(w.Writes())-len(w.Lost(master)), len(w.Writes()))
+
+	t.Logf("\nStarting the old master again. Its config file still says that it is a master.\n")
+	old.Start()
+	d.tellUntil("the old master to follow", func() bool { return old.Follows(master) == nil })
+	old.WaitSynced(master)
+	d.tellUntil("a healthy status", func() bool {
+		status, err := c.Agents[0].Status()
+		return err == nil && status.Healthy
+	})
+	t.Logf("\n%s is now a replica of %s.", old.Addr(), master.Addr())
+}
+
+// tell prints the new events, each with its time since the kill.
+func (d *demo) tell() {
+	for _, e := range d.events.All()[d.told:] {
+		d.t.Logf("  %7.3f s  %s %s", e.Time.Sub(d.killed).Seconds(), e.Type, e.Payload)
+		d.told++
+	}
+}
+
+func (d *demo) tellUntil(what string, holds func() bool) {
+	harness.Until(d.t, what, func() bool {
+		defer d.tell()
+		return holds()
+	})
+}
+
+func (d *demo) status() {
+	d.t.Logf("\n$ sentineld status\n%s", d.cluster.Agents[0].CLI("status").Output())
+}
+
+func (d *demo) stay(page string) {
+	c := d.cluster
+	d.t.Logf("The status page is at http://%s/ and the logs are in %s.\nTry these in another terminal:\n", page, c.Dir)
+	d.t.Logf("  %s failover %s -addr %s", harness.Binary(d.t), name, strings.Join(c.AgentAddrs(), ","))
+	for _, r := range c.Redis {
+		d.t.Logf("  kill -STOP %d   # freezes %s; -CONT wakes it", r.PID(), r.Addr())
+	}
+	d.t.Logf("\nEvents follow. Ctrl-C ends the demo.")
+	for {
+		d.tell()
+		harness.Sleep(d.t, 100*time.Millisecond)
+	}
+}

@@ -1,0 +1,18 @@
+package main
+
+import (
+	"regexp"
+	"strings"
+	"testing"
+
+	"sentineld/test/harness"
+)
+
+func TestTheDemoTellsOfAFailoverAndTheOldMastersReturn(t *testing.T) {
+	var out strings.Builder
+	err := harness.Run(t.Context(), "demo", &out, func(t harness.T) { show(t, false) })
+	story := regexp.MustCompile(`(?s)Killing the master.*\+sdown.*\+odown.*\+switch-master.*Writes were out for \d{4,} ms.*is now a replica of`)
+	if err != nil || !story.MatchString(out.String()) {
+		t.Fatalf("the demo ended with %v and printed:\n%s", err, &out)
+	}
+}
