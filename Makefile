@@ -1,16 +1,23 @@
 VERSION ?= $(shell scripts/version)
 COMMIT  ?= $(shell git rev-parse HEAD 2>/dev/null)
 LDFLAGS  = -s -w -X sentineld/internal/version.version=$(VERSION) -X sentineld/internal/version.commit=$(COMMIT)
+BUILD    = CGO_ENABLED=0 go build -trimpath -ldflags '$(LDFLAGS)' -o bin/sentineld ./cmd/sentineld
 
 PREFIX   ?= /usr/local
+DIST     ?= dist
+TARGETS  ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 SEED     ?= 1
 ROUNDS   ?= 20
 FUZZTIME ?= 30s
 
-.PHONY: build test lint demo chaos bench fuzz package install uninstall clean help redis
+.PHONY: build test lint demo chaos bench fuzz package install clean help redis
 
 build: ## Build bin/sentineld
-	CGO_ENABLED=0 go build -trimpath -ldflags '$(LDFLAGS)' -o bin/sentineld ./cmd/sentineld
+	$(BUILD)
+
+# "sudo make install" after "make" finds this up to date, and so needs no Go on root's PATH.
+bin/sentineld: go.mod $(shell find cmd failover fsm internal monitor raftstore -type f 2>/dev/null)
+	$(BUILD)
 
 test: redis ## Run the tests that need only Go and Redis
 	go test -p 2 -parallel 6 ./...
@@ -31,9 +38,9 @@ fuzz: ## Run every fuzz test for FUZZTIME
 	scripts/fuzz $(FUZZTIME)
 
 package: ## Write binaries, packages and checksums into dist/
-	VERSION='$(VERSION)' LDFLAGS='$(LDFLAGS)' scripts/package
+	@VERSION='$(VERSION)' LDFLAGS='$(LDFLAGS)' TARGETS='$(TARGETS)' DIST='$(DIST)' scripts/package
 
-install: build ## Install the binary, its manual and its completions under PREFIX
+install: bin/sentineld ## Install the binary, its manual and its completions under PREFIX
 	scripts/install bin/sentineld '$(DESTDIR)' '$(PREFIX)'
 
 clean: ## Delete bin/ and dist/

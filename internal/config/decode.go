@@ -60,11 +60,17 @@ func legacySpaces(line string) string {
 		return line
 	}
 	b := []byte(line)
-	for i, c := range b {
-		if c == '"' || c == '\'' {
-			break
-		}
-		if c == 0xa0 && (i == 0 || b[i-1] < utf8.RuneSelf) {
+	var open byte // the quote that is open
+	for i := 0; i < len(b); i++ {
+		switch c := b[i]; {
+		case open != 0 && c == '\\':
+			i++
+		case open != 0 && c == open:
+			open = 0
+		case open != 0:
+		case c == '"' || c == '\'':
+			open = c
+		case c == 0xa0 && (i == 0 || b[i-1] < utf8.RuneSelf):
 			b[i] = ' '
 		}
 	}

@@ -200,7 +200,7 @@ func (l *loader) line(line string) error {
 	name, d, err := l.lookUp(func() (string, bool) {
 		w.done()
 		word, err := w.next(false)
-		return word, err == nil && !w.done()
+		return word, err == nil && !w.done() && !w.atHash()
 	})
 	l.afterSecret = d.secret || err != nil
 	if err != nil || d.set == nil {

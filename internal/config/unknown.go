@@ -30,13 +30,13 @@ func (l *loader) unknown(name string, more bool) error {
 	case slices.Contains(ours, "sentinel "+name):
 		return fmt.Errorf("unknown directive %q: did you mean %q?", name, "sentinel "+name)
 	}
-	near := nearest(name, slices.Concat(ours, slices.Sorted(maps.Keys(l.ignored))))
+	near := nearest(name, slices.Concat(ours, []string{"sentinel"}, slices.Sorted(maps.Keys(l.ignored))))
 	if near == "" {
 		near = nearest("sentinel "+name, ours)
 	}
 	stem := longestPrefix(name, ours)
 	switch {
-	case near != "" && wordLike(bare) && (more || stem == ""):
+	case near != "" && wordLike(bare) && more:
 		return fmt.Errorf("unknown directive %q: did you mean %q?", name, near)
 	case stem != "" && (!wordLike(bare) || !more):
 		return fmt.Errorf("unknown directive: did you mean %q, with only a space before its value?", stem)
