@@ -18,7 +18,7 @@ func (r Results) Markdown() string {
 			settings = append(settings, row.Setting)
 		}
 	}
-	out.WriteString("Cells hold the median, then the worst case and the number of samples. Targets apply to the median.\n")
+	out.WriteString("Cells hold the median, then the worst case and the number of samples. Targets apply to the median, and \"none\" to every sample.\n")
 	out.WriteString("A ratio above 1 is in sentineld's favour. \"≥\" marks a run that was given up.\n\n")
 	for _, setting := range settings {
 		out.WriteString("Measured with " + setting + ".\n")

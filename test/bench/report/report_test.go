@@ -23,6 +23,7 @@ func TestAVerdictComparesTheMedianWithTheTarget(t *testing.T) {
 		{Measure{Target: limit, Sentineld: samples(10, 11)}, "**missed**"},
 		{Measure{Target: limit, Sentineld: samples(9), More: true}, "**missed**"},
 		{Measure{Target: limit, Sentineld: Samples{Values: []float64{1}, Unfinished: true}}, "**missed**"},
+		{Measure{Target: Target{Text: "none"}, Sentineld: samples(0, 0, 1)}, "**missed**"},
 		{Measure{Target: twice, Sentinel: samples(10), Sentineld: samples(5)}, "holds"},
 		{Measure{Target: twice, Sentinel: samples(10), Sentineld: samples(6)}, "**missed**"},
 		{Measure{Target: twice, Sentinel: samples(10), Sentineld: samples(5), More: true}, "**missed**"},

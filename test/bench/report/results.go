@@ -81,7 +81,7 @@ type Target struct {
 	Text string `json:"text"`
 	// Advantage, if set, is the least factor by which it must beat redis-sentinel's.
 	Advantage float64 `json:"advantage,omitempty"`
-	// Limit is the worst value allowed otherwise.
+	// Limit is the worst value allowed otherwise. Zero applies to every sample.
 	Limit float64 `json:"limit"`
 }
 
@@ -97,6 +97,8 @@ func (m Measure) Verdict() string {
 		holds = m.advantage() >= m.Target.Advantage || !m.More && m.Sentineld.Median() == 0
 	case m.More:
 		holds = m.Sentineld.Median() >= m.Target.Limit
+	case m.Target.Limit == 0:
+		holds = m.worst(m.Sentineld) == 0
 	default:
 		holds = m.Sentineld.Median() <= m.Target.Limit
 	}

@@ -1,0 +1,178 @@
+// Command bench measures sentineld beside redis-sentinel, on the same config
+// files and Redis nodes. It needs Linux. docs/performance.md holds its results.
+// It may import api, the harness and its own packages.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"sentineld/test/bench/report"
+	"sentineld/test/harness"
+)
+
+// experiment is one row of the results.
+type experiment struct {
+	name, title string
+	run         func(*bench) []report.Measure
+}
+
+const saturation = "saturation"
+
+func experiments() []experiment {
+	return []experiment{
+		{"crash", "A killed master", crash},
+		{"leader", "The master and the Raft leader killed together", crashWithLeader},
+		{"fast-crash", "A killed master, with crash-down-after 100", fastCrash},
+		{"false-alarm", "No crash, with crash-down-after 100", falseAlarms},
+		{"frozen", "A frozen master", frozen},
+		{"client-crash", "A go-redis FailoverClient in a crash", clientInCrash},
+		{"client-planned", "A go-redis FailoverClient in a planned switch", clientInSwitch},
+		{"lookup", "Look-ups", lookups},
+		{"fanout", "5,000 subscribers", fanOut},
+		{"scale-10", "10 masters with a replica each", scale(10)},
+		{"scale-100", "100 masters with a replica each", scale(100)},
+		{"scale-1000", "1,000 masters with a replica each (stand-in nodes)", scale(1000)},
+		{saturation, "Every core saturated", saturated},
+	}
+}
+
+type options struct {
+	runs     int
+	saturate time.Duration
+	out      string
+	products []product
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	var err error
+	if len(os.Args) > 1 && os.Args[1] == standInCommand {
+		err = serveStandIns(ctx, os.Args[2:])
+	} else {
+		err = run(ctx)
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context) error {
+	var o options
+	var names []string
+	for _, e := range experiments() {
+		names = append(names, e.name)
+	}
+	only := flag.String("only", "", "rows to measure: all, none, or some of "+strings.Join(names, ",")+" (default: all but "+saturation+")")
+	one := flag.String("product", "", "measure only sentineld or only redis-sentinel")
+	flag.IntVar(&o.runs, "runs", 10, "samples of each failover time; slow rows take fewer")
+	flag.DurationVar(&o.saturate, "saturate", 10*time.Minute, "length of the row "+saturation)
+	flag.StringVar(&o.out, "out", "dist/bench", "directory for results.json, results.md and chart.svg; rows measured earlier are kept")
+	flag.Parse()
+	o.products = slices.DeleteFunc([]product{redisSentinel, sentineld}, func(p product) bool { return *one != "" && string(p) != *one })
+	if flag.NArg() > 0 || o.runs < 1 || o.saturate <= 0 || len(o.products) == 0 {
+		return errors.New("-runs and -saturate must be above zero, -product is sentineld or redis-sentinel, and there are no arguments")
+	}
+	chosen, err := choose(*only, names)
+	if err != nil {
+		return err
+	}
+	results, err := report.Load(filepath.Join(o.out, "results.json"))
+	if err != nil {
+		return err
+	}
+	var failures []error
+	for _, e := range experiments() {
+		if !slices.Contains(chosen, e.name) || ctx.Err() != nil {
+			continue
+		}
+		row, err := measure(ctx, e, o, results)
+		if err != nil {
+			failures = append(failures, fmt.Errorf("%s: %w", e.name, err))
+			continue
+		}
+		fmt.Println(row.Markdown())
+		results.Merge(row, names)
+		failures = append(failures, save(results, o.out))
+	}
+	fmt.Fprintln(os.Stderr, "The tables and the chart are in", o.out)
+	return errors.Join(append(failures, save(results, o.out))...)
+}
+
+func choose(only string, names []string) ([]string, error) {
+	switch only {
+	case "":
+		return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == saturation }), nil
+	case "all":
+		return names, nil
+	case "none":
+		return nil, nil
+	}
+	chosen := strings.Split(only, ",")
+	for _, name := range chosen {
+		if !slices.Contains(names, name) {
+			return nil, fmt.Errorf("-only: there is no row %q; choose from %s", name, strings.Join(names, ","))
+		}
+	}
+	return chosen, nil
+}
+
+func measure(ctx context.Context, e experiment, o options, earlier report.Results) (report.Row, error) {
+	row := report.Row{Name: e.name, Title: e.title, Setting: setting()}
+	err := harness.Run(ctx, "bench-"+e.name, keptFiles{}, func(t harness.T) {
+		b := &bench{T: t, options: o, row: e.name, started: time.Now(), earlier: earlier}
+		harness.Binary(t)
+		row.Measures = e.run(b)
+	})
+	return row, err
+}
+
+// keptFiles shows where a failed row's logs are, and not the hundreds of logs themselves.
+type keptFiles struct{}
+
+func (keptFiles) Write(text []byte) (int, error) {
+	if strings.HasPrefix(string(text), "files kept") {
+		return os.Stderr.Write(text)
+	}
+	return len(text), nil
+}
+
+func setting() string {
+	find := func(pattern string, text []byte) string {
+		if match := regexp.MustCompile(pattern).FindSubmatch(text); match != nil {
+			return string(match[1])
+		}
+		return "unknown"
+	}
+	cpus, _ := os.ReadFile("/proc/cpuinfo")
+	version, _ := exec.Command("redis-server", "--version").Output()
+	return fmt.Sprintf("%d cores (%s), %s, Redis %s, on %s",
+		runtime.NumCPU(), find(`model name\s*: (.*)`, cpus), runtime.Version(), find(`v=(\S+)`, version), time.Now().Format(time.DateOnly))
+}
+
+func save(results report.Results, dir string) error {
+	text, err := results.JSON()
+	if err != nil {
+		return err
+	}
+	return errors.Join(
+		os.MkdirAll(dir, 0o755),
+		os.WriteFile(filepath.Join(dir, "results.json"), text, 0o644),
+		os.WriteFile(filepath.Join(dir, "results.md"), []byte(results.Markdown()), 0o644),
+		os.WriteFile(filepath.Join(dir, "chart.svg"), []byte(results.SVG()), 0o644),
+	)
+}
