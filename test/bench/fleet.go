@@ -21,8 +21,8 @@ const (
 
 // fleet is many masters with a replica each.
 type fleet struct {
-	// masters holds each one's "host port".
-	masters []string
+	// masters and replicas hold each one's "host port".
+	masters, replicas []string
 	// start brings all nodes up in their first roles, and returns the processes of the masters and of the rest.
 	start func() (masters, replicas []*harness.Process)
 }
@@ -37,6 +37,7 @@ func (b *bench) newFleet(size int, dir string) fleet {
 		masters = append(masters, harness.NewRedis(b, harness.Options{LogDir: dir}))
 		f.masters = append(f.masters, masters[i].HostPort())
 		replicas = append(replicas, harness.NewRedis(b, harness.Options{LogDir: dir, Config: []string{"replicaof " + f.masters[i]}}))
+		f.replicas = append(f.replicas, replicas[i].HostPort())
 	}
 	startAll := func(nodes []*harness.Redis) (processes []*harness.Process) {
 		for _, r := range nodes {
@@ -66,6 +67,7 @@ func (b *bench) standInFleet(size int) (f fleet) {
 	port := harness.Port(b)
 	for i := range size {
 		f.masters = append(f.masters, fmt.Sprint(standin.Host(i, false), " ", port))
+		f.replicas = append(f.replicas, fmt.Sprint(standin.Host(i, true), " ", port))
 	}
 	spawn := func(replicas bool) []*harness.Process {
 		p := harness.Spawn(b, nil, self, standInCommand, strconv.Itoa(size), strconv.Itoa(port), strconv.FormatBool(replicas))

@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/redis/go-redis/v9"
+
 	"sentineld/test/bench/report"
 	"sentineld/test/harness"
 )
@@ -16,7 +18,7 @@ const (
 	// idleWindow is one period of INFO, and rest comes before it.
 	rest, idleWindow = 4 * time.Second, 10 * time.Second
 	// A product that needs longer to start or to fail over is given up.
-	startLimit, massLimit = 60 * time.Second, 30 * time.Second
+	startLimit, massLimit = 30 * time.Second, 30 * time.Second
 	changes               = 21
 )
 
@@ -43,12 +45,12 @@ func scale(size int) func(*bench) []report.Measure {
 		}
 		agents := make([]*harness.Agent, 3)
 		for i := range agents {
-			agents[i] = harness.NewAgent(b, harness.Options{Config: config, LogDir: dir, Timeout: massLimit})
+			agents[i] = harness.NewAgent(b, harness.Options{Config: config, LogDir: dir})
 		}
 		for _, p := range b.products {
 			b.progress(p, "starting %d nodes", 2*size)
 			masters, replicas := nodes.start()
-			if s.start(p, agents) {
+			if s.start(p, agents) || p == redisSentinel && s.startInformed(agents, nodes) {
 				s.idle(p, agents)
 				s.changeOne(p, agents)
 				s.killAll(p, agents, masters)
@@ -88,15 +90,46 @@ func newScaleRow(b *bench, size int) *scaleRow {
 func (s *scaleRow) start(p product, agents []*harness.Agent) bool {
 	began := time.Now()
 	launch(p, agents)
-	for _, a := range agents {
-		for !s.knowsAll(a) && time.Since(began) < startLimit {
-			harness.Sleep(s, 50*time.Millisecond+time.Duration(s.size)*time.Millisecond/2)
+	informed := s.awaitInformed(agents)
+	s.record(p, &s.startUp, ms(min(time.Since(began), startLimit)))
+	p.of(&s.startUp).Unfinished = !informed
+	return informed
+}
+
+// startInformed gives redis-sentinel what it would have written to its files in
+// the end. It rewrites them for each node that it finds, which can take minutes.
+func (s *scaleRow) startInformed(agents []*harness.Agent, nodes fleet) bool {
+	s.startUp.Label += " (redis-sentinel then got them from its file)"
+	plain := agents[0].Config
+	for i, a := range agents {
+		a.Config = append(slices.Clone(plain), fmt.Sprintf("sentinel myid %040d", i))
+		for m, replica := range nodes.replicas {
+			a.Config = append(a.Config, fmt.Sprintf("sentinel known-replica m%d %s", m, replica))
+			for j, peer := range agents {
+				if j != i {
+					a.Config = append(a.Config, fmt.Sprintf("sentinel known-sentinel m%d %s %040d", m, peer.HostPort(), j))
+				}
+			}
 		}
 	}
-	took := time.Since(began)
-	s.record(p, &s.startUp, ms(took))
-	p.of(&s.startUp).Unfinished = took >= startLimit
-	return took < startLimit
+	launch(redisSentinel, agents)
+	for _, a := range agents {
+		a.Config = plain
+	}
+	return s.awaitInformed(agents)
+}
+
+func (s *scaleRow) awaitInformed(agents []*harness.Agent) bool {
+	deadline := time.Now().Add(startLimit)
+	for _, a := range agents {
+		for !s.knowsAll(a) {
+			if time.Now().After(deadline) {
+				return false
+			}
+			harness.Sleep(s, 50*time.Millisecond+time.Duration(s.size)*time.Millisecond/4)
+		}
+	}
+	return true
 }
 
 func (s *scaleRow) knowsAll(a *harness.Agent) bool {
@@ -179,12 +212,17 @@ func (s *scaleRow) killAll(p product, agents []*harness.Agent, masters []*harnes
 
 // timeLookups returns the sorted latencies of a look-up every 5 ms, until ctx ends.
 func (s *scaleRow) timeLookups(ctx context.Context, a *harness.Agent) (latencies []time.Duration) {
-	client := a.Client()
+	options := a.ClientOptions()
+	options.ReadTimeout = massLimit
+	client := redis.NewClient(options)
+	defer client.Close()
 	for i := 0; i == 0 || ctx.Err() == nil; i++ {
 		began := time.Now()
-		harness.Must(s, client.Do(s.Context(), "SENTINEL", "GET-MASTER-ADDR-BY-NAME", fmt.Sprint("m", i%s.size)).Err())
+		err := client.Do(ctx, "SENTINEL", "GET-MASTER-ADDR-BY-NAME", fmt.Sprint("m", i%s.size)).Err()
 		latencies = append(latencies, time.Since(began))
-		harness.Sleep(s, 5*time.Millisecond)
+		if harness.Sleep(s, 5*time.Millisecond); ctx.Err() == nil {
+			harness.Must(s, err)
+		}
 	}
 	slices.Sort(latencies)
 	return latencies
@@ -205,7 +243,7 @@ func (s *scaleRow) growth() (measures []report.Measure) {
 		m := report.Measure{Label: fmt.Sprintf("Growth from %d masters: %s", s.size/10, cost.name), Unit: "×", Target: cost.target}
 		for _, before := range s.earlier.Rows[i].Measures {
 			for _, p := range s.products {
-				if was, is := p.of(&before), p.of(cost.now); before.Label == cost.now.Label && len(was.Values) > 0 && len(is.Values) > 0 && was.Median() > 0 {
+				if was, is := p.of(&before), p.of(cost.now); strings.HasPrefix(cost.now.Label, before.Label) && len(was.Values) > 0 && len(is.Values) > 0 && was.Median() > 0 {
 					*p.of(&m) = report.Samples{Values: []float64{is.Median() / was.Median()}, Unfinished: is.Unfinished}
 				}
 			}
