@@ -19,8 +19,8 @@ build: ## Build bin/sentineld
 bin/sentineld: go.mod $(shell find cmd failover fsm internal monitor raftstore -type f 2>/dev/null)
 	$(BUILD)
 
-test: redis ## Run the tests that need only Go and Redis
-	go test -p 2 -parallel 6 ./...
+test: redis ## Run the tests that need only Go and Redis; TAGS=netns,tools adds the rest
+	go test $(if $(TAGS),-tags $(TAGS) -timeout 20m )-p 2 -parallel 6 ./...
 
 lint: ## Run go vet and golangci-lint on all code
 	scripts/lint

@@ -15,13 +15,26 @@ contents:
   - src: ${STAGE}/usr/lib/systemd/system/sentineld.service
     dst: /usr/lib/systemd/system/sentineld.service
     expand: true
-  - src: ${STAGE}/usr/share/
-    dst: /usr/share/
+  - src: ${STAGE}/usr/share/man/man1/sentineld.1.gz
+    dst: /usr/share/man/man1/sentineld.1.gz
     expand: true
-  # Debian's zsh does not look in site-functions.
-  - src: /usr/share/zsh/site-functions/_sentineld
+  - src: ${STAGE}/usr/share/doc/sentineld
+    dst: /usr/share/doc/sentineld
+    expand: true
+    type: tree
+  - src: ${STAGE}/usr/share/bash-completion/completions/sentineld
+    dst: /usr/share/bash-completion/completions/sentineld
+    expand: true
+  - src: ${STAGE}/usr/share/fish/vendor_completions.d/sentineld.fish
+    dst: /usr/share/fish/vendor_completions.d/sentineld.fish
+    expand: true
+  - src: ${STAGE}/usr/share/zsh/site-functions/_sentineld
+    dst: /usr/share/zsh/site-functions/_sentineld
+    expand: true
+    packager: rpm
+  - src: ${STAGE}/usr/share/zsh/site-functions/_sentineld
     dst: /usr/share/zsh/vendor-completions/_sentineld
-    type: symlink
+    expand: true
     packager: deb
   - dst: /etc/sentineld
     type: dir

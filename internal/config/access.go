@@ -33,7 +33,11 @@ func (c *Config) setPubSubDefault(value string) error {
 }
 
 func (c *Config) renameCommand(args []string) error {
-	c.RenamedCommands[strings.ToLower(args[0])] = fsm.Secret(args[1])
+	command := strings.ToLower(args[0])
+	if command == "auth" || command == "ping" || command == "sentinel" {
+		return fmt.Errorf("the other agents need %s: guard it with a password or ACL rules instead", command)
+	}
+	c.RenamedCommands[command] = fsm.Secret(args[1])
 	return nil
 }
 

@@ -6,6 +6,7 @@ package config
 
 import (
 	"io/fs"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -68,6 +69,9 @@ type Config struct {
 	// Epoch is the highest epoch in the file.
 	Epoch   uint64
 	Masters []Master
+
+	// blank is set when File holds no directive.
+	blank bool
 }
 
 // Bind is one address to listen on.
@@ -165,6 +169,7 @@ func (c *Config) NeedRestart(next *Config) []string {
 	note("logfile", c.LogFile == next.LogFile)
 	note("log-format", c.LogFormat == next.LogFormat)
 	note("syslog-enabled", c.Syslog == next.Syslog)
+	note("rename-command", maps.Equal(c.RenamedCommands, next.RenamedCommands))
 	note("join", slices.Equal(c.Join, next.Join))
 	note("bootstrap-expect", c.BootstrapExpect == next.BootstrapExpect)
 	note("advertise", c.Advertise == next.Advertise)

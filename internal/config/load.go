@@ -53,12 +53,25 @@ func Load(source Source) (*Config, error) {
 		if err := l.readFile(l.config.File); err != nil {
 			return nil, err
 		}
+		if l.config.blank = l.lines == 0; l.config.blank {
+			l.warn(position{file: l.config.File}, "the file holds no directive, so the defaults apply")
+		}
 	}
 	for _, o := range source.Overrides {
 		l.at = position{file: o.Origin}
 		l.fail(l.override(o.Words))
 	}
 	return l.finish()
+}
+
+// Reload is Load for an agent that runs on current. It refuses a file that has
+// become blank, which is how a failed save looks and would lift every password.
+func Reload(source Source, current *Config) (*Config, error) {
+	next, err := Load(source)
+	if err == nil && next.blank && !current.blank {
+		return nil, fmt.Errorf("%s no longer holds any directive: restore it, or restart the agent if that is meant", next.File)
+	}
+	return next, err
 }
 
 // position is a line of a file, or with line 0 the origin of an override.

@@ -312,6 +312,25 @@ func TestAReloadNamesWhatNeedsARestart(t *testing.T) {
 	same(t, "names", mustParse(t, "").NeedRestart(mustParse(t, "bind ::1\nrequirepass a\nmaxclients 5\ndiscovery no")), []string{"bind", "discovery"})
 }
 
+func TestABlankFileStartsWithAWarningButIsNotReloaded(t *testing.T) {
+	dir := t.TempDir()
+	source := Source{File: write(t, dir, "s.conf", "requirepass a")}
+	guarded, err := Load(source)
+	if err != nil {
+		t.Fatal(err)
+	}
+	write(t, dir, "s.conf", "")
+	_, err = Reload(source, guarded)
+	wantError(t, err, "no longer holds any directive")
+	blank, err := Load(source)
+	if err != nil || len(blank.Warnings) != 1 {
+		t.Fatalf("got %+v, %v", blank, err)
+	}
+	if _, err := Reload(source, blank); err != nil {
+		t.Errorf("a file that was always blank: %v", err)
+	}
+}
+
 func TestTheSummaryHoldsNoSecret(t *testing.T) {
 	summary := mustParse(t, monitorLine+"requirepass hunter2\nuser a >hunter2\nsentinel auth-pass m hunter2\nsentinel rename-command m config hunter2").Summary()
 	if strings.Contains(summary, "hunter2") || !strings.Contains(summary, "m at 127.0.0.1:6379, quorum 2, auth-pass ******") {

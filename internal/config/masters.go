@@ -116,6 +116,9 @@ type fileMaster struct {
 func (l *loader) option(name string) masterSetter {
 	return func(m *Master, args []string) error {
 		option := fsm.Option{Name: name, Value: fsm.Secret(args[len(args)-1])}
+		if name == "auth-user" && !utf8.ValidString(args[0]) {
+			return errors.New("the user's name is not UTF-8: save the file as UTF-8")
+		}
 		if len(args) == 2 {
 			option.Key = strings.ToUpper(args[0])
 		}

@@ -133,6 +133,8 @@ func TestABadLineIsRefusedWithItsPlaceAndItsMend(t *testing.T) {
 		"tls-protocols SSLv3":                           "TLSv1.2",
 		`logfile "open`:                                 "not closed",
 		`logfile "a"b`:                                  "needs a space after it",
+		"rename-command PING x":                         "other agents need ping",
+		"sentinel auth-user m jos\xe9":                  "save the file as UTF-8",
 		"user a on +nonsense":                           "nonsense",
 		"sentinel monitor m 127.0.0.1 6380 2":           "s.conf:1 monitors m already",
 		"sentinel monitor n 127.0.0.1:6379 2":           "NAME HOST PORT QUORUM",

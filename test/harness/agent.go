@@ -48,6 +48,8 @@ func (a *Agent) Launch() {
 	switch {
 	case a.Legacy:
 		argv = []string{installed(a.t, "redis-sentinel"), a.ConfigFile}
+	case a.Program != "":
+		argv = []string{a.Program, a.ConfigFile}
 	case a.NoFile:
 		argv = []string{Binary(a.t), "agent", "-bind", a.Host, "-port", strconv.Itoa(a.Port), "-data-dir", a.DataDir()}
 	default:

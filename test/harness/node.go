@@ -51,6 +51,8 @@ type Options struct {
 	Legacy bool
 	// NoFile starts an agent from flags alone.
 	NoFile bool
+	// Program takes the place of "sentineld agent" before an agent's config file.
+	Program string
 }
 
 // Node is what Redis nodes and agents have in common. A change to its Options
