@@ -28,10 +28,11 @@ const (
 type conn struct {
 	s *Server
 	// ctx ends when the server stops.
-	ctx  context.Context
-	nc   net.Conn
-	id   int64
-	born int64
+	ctx    context.Context
+	nc     net.Conn
+	socket socket
+	id     int64
+	born   int64
 
 	// These belong to the connection's goroutine.
 	in       []byte
@@ -81,6 +82,7 @@ func (s *Server) newConn(ctx context.Context, nc net.Conn) *conn {
 	c := &conn{s: s, ctx: ctx, nc: nc, id: s.counters.connections.Add(1), born: s.clock.Load(), users: s.users.Load()}
 	c.user, c.loggedIn, c.profile.user = c.users.Get(defaultUser), c.users.Open(), defaultUser
 	c.lastActive.Store(c.born)
+	c.socket.open(nc)
 	return c
 }
 
@@ -132,25 +134,33 @@ func (c *conn) greet() bool {
 	return true
 }
 
-// converse answers each batch of requests with one write.
+// converse reads requests until the connection ends or becomes a peer's.
 func (c *conn) converse() {
 	c.in = make([]byte, 0, minBuffer)
 	for c.peer == nil && !c.stopping.Load() {
-		n, err := c.nc.Read(c.in[len(c.in):cap(c.in)])
-		if errors.Is(err, os.ErrDeadlineExceeded) && c.onProbation.Load() && c.admit() {
-			continue
-		}
-		if n == 0 && err != nil {
+		err := c.socket.feed(c.in[len(c.in):cap(c.in)], c.answer)
+		probationOver := errors.Is(err, os.ErrDeadlineExceeded) && c.onProbation.Load()
+		if err != nil && (!probationOver || !c.admit()) {
 			return
 		}
-		c.in = c.in[:len(c.in)+n]
-		c.running.Store(true)
-		c.s.counters.bytesIn.Add(int64(n))
-		c.keep(c.runBatch())
-		c.flush()
-		c.lastActive.Store(c.s.clock.Load())
-		c.running.Store(false)
 	}
+}
+
+// answer is a consumer that replies to each batch of requests with one write.
+func (c *conn) answer(n int) (next []byte, replied bool) {
+	c.in = c.in[:len(c.in)+n]
+	c.running.Store(true)
+	c.s.counters.bytesIn.Add(int64(n))
+	c.keep(c.runBatch())
+	replied = len(c.w.Buf) > 0 && !c.queued
+	c.flush()
+	c.lastActive.Store(c.s.clock.Load())
+	c.running.Store(false)
+	// On probation each read starts afresh, so that a stream of input cannot outlast the deadline.
+	if c.peer != nil || c.stopping.Load() || c.onProbation.Load() {
+		return nil, replied
+	}
+	return c.in[len(c.in):cap(c.in)], replied
 }
 
 // runBatch runs the complete requests in the buffer and returns the rest of it.

@@ -127,6 +127,28 @@ func TestAClientThatNeverReadsItsRepliesIsHeldAndThenDropped(t *testing.T) {
 	until(t, "it is gone", func() bool { return len(f.clients.all()) == 0 })
 }
 
+// The end of the input often arrives along with the request, and is then reported no second time.
+func TestAConnectionThatEndsRightAfterItsRequestIsClosed(t *testing.T) {
+	f := start(t)
+	for range 200 {
+		half := f.dial()
+		half.Want("+PONG", "ping")
+		half.Send("ping\n")
+		check(t, half.Conn.(*net.TCPConn).CloseWrite())
+		half.WantNext("+PONG")
+		half.WantNext(resptest.Closed)
+
+		for _, last := range []string{"ping\n", "pi"} {
+			reset := f.dial()
+			reset.Want("+PONG", "ping")
+			check(t, reset.Conn.(*net.TCPConn).SetLinger(0))
+			reset.Send(last)
+			reset.Close()
+		}
+	}
+	until(t, "all are gone", func() bool { return len(f.clients.all()) == 0 })
+}
+
 // remote makes each connection seem to come from another host.
 type remote struct{ net.Listener }
 

@@ -1,9 +1,6 @@
 package server
 
-import (
-	"net"
-	"syscall"
-)
+import "net"
 
 // writeChunk is the most that one write takes, so that a slow reader is seen to make progress.
 const writeChunk = 64 << 10
@@ -18,8 +15,6 @@ type outbox struct {
 	sent chan struct{}
 	// lost is set once output was discarded. Nothing more may follow it.
 	lost bool
-	// raw is nil where a write cannot be tried without blocking, as under TLS.
-	raw syscall.RawConn
 }
 
 // spill sends the first part of a long reply, unless a subscriber's messages could land behind it.
@@ -51,7 +46,7 @@ func (c *conn) write(b []byte) {
 	defer c.writingSince.Store(0)
 	for len(b) > 0 && !c.broken.Load() {
 		c.writingSince.Store(c.s.clock.Load())
-		n, err := c.nc.Write(b[:min(len(b), writeChunk)])
+		n, err := c.socket.write(b[:min(len(b), writeChunk)])
 		c.s.counters.bytesOut.Add(int64(n))
 		if b = b[n:]; err != nil {
 			c.broken.Store(true)
@@ -69,9 +64,6 @@ func (c *conn) useOutbox() {
 	if tcp, ok := c.nc.(*net.TCPConn); ok {
 		// Left alone, the kernel would hold megabytes more for each stuck subscriber.
 		_ = tcp.SetWriteBuffer(writeChunk)
-	}
-	if plain, ok := c.nc.(syscall.Conn); ok {
-		c.out.raw, _ = plain.SyscallConn() // without it, a sender does all the writing
 	}
 }
 
@@ -106,7 +98,10 @@ func (c *conn) kick() {
 	c.mu.Lock()
 	out := &c.out
 	if out.sent == nil && len(out.pending) > 0 {
-		n := c.tryWrite(out.pending)
+		var n int
+		if !c.broken.Load() {
+			n = c.socket.tryWrite(out.pending)
+		}
 		c.s.counters.bytesOut.Add(int64(n))
 		c.settle(n)
 		switch {
@@ -124,17 +119,6 @@ func (c *conn) kick() {
 	if lost {
 		c.drop("it subscribes and does not keep up")
 	}
-}
-
-// tryWrite never blocks. It leaves errors for the sender to meet again.
-func (c *conn) tryWrite(b []byte) (n int) {
-	if c.out.raw != nil && !c.broken.Load() {
-		_ = c.out.raw.Write(func(fd uintptr) bool {
-			n, _ = syscall.Write(int(fd), b)
-			return true
-		})
-	}
-	return max(n, 0)
 }
 
 // send writes the outbox until it is empty.
