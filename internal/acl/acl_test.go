@@ -142,7 +142,7 @@ func TestUsersAndTheirRulesAreBounded(t *testing.T) {
 	var err error
 	for i := 0; err == nil; i++ {
 		last := users
-		if users, err = users.Define(fmt.Sprint(i), nil); err != nil && len(last.Names()) != maxUsers {
+		if users, err = users.Define(fmt.Sprint(i), nil); err != nil && len(last.Names()) != maxUsers+1 {
 			t.Errorf("refused at %d users: %v", len(last.Names()), err)
 		}
 	}

@@ -14,7 +14,7 @@ import (
 const Default = "default"
 
 const (
-	maxUsers      = 1024
+	maxUsers      = 4096 // besides Default
 	maxNameLength = 256
 	maxSelectors  = 32
 	maxRules      = 1024
@@ -69,7 +69,7 @@ func (us *Users) put(base *User, rules []string) (*Users, error) {
 		return nil, ErrBadName
 	case base.name == "" || len(base.name) > maxNameLength:
 		return nil, fmt.Errorf("a user name has 1 to %d bytes", maxNameLength)
-	case us.Get(base.name) == nil && len(us.byName) >= maxUsers:
+	case us.Get(base.name) == nil && len(us.byName) > maxUsers:
 		return nil, fmt.Errorf("an agent may have %d users", maxUsers)
 	}
 	u, err := base.changed(rules, us.allChannels)
