@@ -46,6 +46,7 @@ func (c *change) add(m *Master) error {
 			m.Replicas = append(m.Replicas, r)
 		}
 	}
+	m.Sentinels = slices.DeleteFunc(m.Sentinels, func(s Sentinel) bool { return c.hasMemberAt(s.Addr) })
 	c.Removed = slices.DeleteFunc(slices.Clone(c.Removed), func(name string) bool { return name == m.Name })
 	c.Epoch = max(c.Epoch, m.ConfigEpoch)
 	c.emit(m.monitorEvent())

@@ -79,8 +79,8 @@ func (c *change) editAttempt(a Attempt, at ...Step) (*Master, error) {
 	return m, err
 }
 
-// Select commits the replica to promote. It may be repeated once, to fall back
-// on the Source when the first choice cannot catch up with it.
+// Select commits the replica to promote. It may be repeated once, with no
+// Source, when the first choice cannot catch up with a fresher replica.
 type Select struct {
 	Attempt
 	To         Addr        `json:"to"`
@@ -102,7 +102,7 @@ func (cmd Select) apply(c *change) error {
 	switch {
 	case !known:
 		return ErrNoSuchReplica
-	case f.Step() == StepSelected && (cmd.To != f.Source || !cmd.Source.IsZero()):
+	case f.Step() == StepSelected && (f.Source.IsZero() || f.Source == f.From || !cmd.Source.IsZero()):
 		return ErrStale
 	case f.Step() == StepAuthorized && f.Cause != CauseManual && !m.ODown():
 		return ErrNotAgreed

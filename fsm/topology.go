@@ -67,6 +67,9 @@ type Record struct {
 	Replicas []Replica `json:"replicas,omitempty"`
 	// Drop lists replicas that expired or turned out to be another's alias.
 	Drop []Addr `json:"drop,omitempty"`
+	// Demoted and Repointed list the stray masters and replicas that were made to follow the master.
+	Demoted   []Addr `json:"demoted,omitempty"`
+	Repointed []Addr `json:"repointed,omitempty"`
 }
 
 func (Record) kind() string { return "record" }
@@ -86,6 +89,12 @@ func (cmd Record) apply(c *change) error {
 		m.Node = cmd.Master.bounded()
 	}
 	m.extend(cmd.ReplID)
+	for _, addr := range cmd.Demoted {
+		c.emit(m.ReplicaEvent("+convert-to-slave", addr))
+	}
+	for _, addr := range cmd.Repointed {
+		c.emit(m.ReplicaEvent("+fix-slave-config", addr))
+	}
 	for _, r := range cmd.Replicas {
 		if i := m.replicaIndex(r.Addr); i >= 0 && m.Replicas[i].Addr == r.Addr {
 			r.Node, r.Reconf = r.bounded(), m.Replicas[i].Reconf

@@ -95,14 +95,9 @@ func (l *Leader) commit(ctx context.Context, cmd fsm.Command) result {
 // spread follows the last commit of a burst with a barrier. Followers learn of
 // a commit from the next append, and would otherwise wait for commitTimeout.
 func (l *Leader) spread(ctx context.Context) {
-	for {
-		select {
-		case <-l.unspread:
-			if l.committing.Load() == 0 && len(l.node.servers()) > 1 {
-				_ = await(ctx, l.node.raft.Barrier(rpcTimeout))
-			}
-		case <-ctx.Done():
-			return
+	for l.unspread.Wait(ctx) {
+		if l.committing.Load() == 0 && len(l.node.servers()) > 1 {
+			_ = await(ctx, l.node.raft.Barrier(rpcTimeout))
 		}
 	}
 }

@@ -23,6 +23,15 @@ func (b Bell) Ring() {
 	}
 }
 
+// Wait returns true at the next ring, or false once ctx has ended.
+func (b Bell) Wait(ctx context.Context) bool {
+	select {
+	case <-b:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
+
 // Signal wakes everyone who waits. The zero value is ready.
 type Signal struct {
 	mu   sync.Mutex

@@ -1,0 +1,166 @@
+package failover
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/redisnode"
+)
+
+const (
+	// An automatic failover that was aborted is retried after a pause that doubles from the first to the longest.
+	firstBackoff   = time.Second
+	longestBackoff = 5 * time.Second
+	// earliestRetry applies instead when a candidate has appeared since.
+	earliestRetry = 200 * time.Millisecond
+	// recheck is how soon a failover that is held back is considered again.
+	recheck = 100 * time.Millisecond
+)
+
+// weak reports whether a vote shows only that its agent is turned away.
+func weak(vote fsm.Vote) bool { return vote.Cause == fsm.CauseCrash || vote.Cause == fsm.CauseAuth }
+
+// verdict returns the cause for which the votes justify a failover, or nothing.
+// Weak votes count only if no replica has its link up.
+func (v view) verdict(votes []fsm.Vote) fsm.Cause {
+	strong := slices.DeleteFunc(slices.Clone(votes), weak)
+	switch {
+	case len(votes) < v.m.Settings.Quorum:
+		return ""
+	case len(strong) >= v.m.Settings.Quorum:
+		return strong[0].Cause
+	case v.serving() != nil:
+		return ""
+	}
+	for _, r := range v.m.Replicas {
+		if info := v.info(r.Addr); info != nil && v.followsMaster(info) && info.LinkUp {
+			return ""
+		}
+	}
+	return votes[slices.IndexFunc(votes, weak)].Cause
+}
+
+// backoff returns how long after the last abort the next attempt may start.
+func (v view) backoff() time.Duration {
+	last := lastFailover(v.m)
+	switch {
+	case last == nil || last.Step() != fsm.StepAborted || last.Cause == fsm.CauseManual:
+		return 0
+	case last.To.IsZero() && !v.choose(wish{}).to.IsZero():
+		return earliestRetry
+	}
+	return min(firstBackoff<<min(last.Attempts-1, 8), longestBackoff)
+}
+
+// begin starts a failover of a master that a quorum sees down.
+func (w *worker) begin(ctx context.Context, m *fsm.Master) (bool, error) {
+	votes := m.CurrentVotes(w.group.Term())
+	if len(votes) < m.Settings.Quorum || m.Paused {
+		return false, nil
+	}
+	if wait := w.cached(m).backoff() - time.Since(w.abortedAt); wait > 0 {
+		w.again(wait)
+		return false, nil
+	}
+	if err := w.InCharge(m); err != nil {
+		return w.holdBack(ctx, err)
+	}
+	v := w.survey(ctx, m)
+	cause := v.verdict(votes)
+	if cause == "" {
+		return w.holdBack(ctx, errors.New("the master turns agents away, but it still serves a replica or the leader"))
+	}
+	above, err := w.Claim(ctx, m)
+	if err != nil {
+		return w.holdBack(ctx, err)
+	}
+	err = w.group.Commit(ctx, fsm.Authorize{Ref: m.Ref(), Leader: w.ID, Cause: cause, Above: above})
+	if errors.Is(err, fsm.ErrNotAgreed) {
+		return true, nil
+	}
+	if err != nil {
+		return true, err
+	}
+	return true, w.advance(ctx, w.State().Master(m.Name), &v)
+}
+
+func (w *worker) holdBack(ctx context.Context, reason error) (bool, error) {
+	w.complain("a quorum sees the master down, and this group does not fail it over", reason)
+	w.rest(ctx, recheck)
+	return false, nil
+}
+
+// advance carries the failover under way up to its switch or its abort. v may hold a survey just taken.
+func (w *worker) advance(ctx context.Context, m *fsm.Master, v *view) error {
+	if m == nil || !m.Switching() {
+		return nil
+	}
+	if wait := time.Until(w.Trusted(m.Settings.DownAfter)); wait > 0 && m.Failover.Step() == fsm.StepAuthorized {
+		w.again(wait)
+		return nil
+	}
+	if v == nil {
+		needed := []fsm.Addr{m.Failover.Wanted, m.Failover.To, m.Failover.Source}
+		if m.Failover.Cause == fsm.CauseManual {
+			needed = append(needed, m.Addr)
+		}
+		v = new(w.survey(ctx, m, needed...))
+	}
+	if m.Failover.Step() == fsm.StepAuthorized {
+		w.Reached("election")
+		if err := w.selectReplica(ctx, m, *v); err != nil {
+			return err
+		}
+		if m = w.State().Master(m.Name); m == nil || !m.Switching() || m.Failover.Step() != fsm.StepSelected {
+			return nil
+		}
+		w.Reached("selection")
+	}
+	return w.promote(ctx, m, *v)
+}
+
+func (w *worker) selectReplica(ctx context.Context, m *fsm.Master, v view) error {
+	f := m.Failover
+	c := v.choose(wish{wanted: f.Wanted, force: f.Force})
+	if c.to.IsZero() {
+		w.blind.Ring()
+		return w.abort(ctx, m, "no replica can be promoted: "+c.reasons(), c.candidates)
+	}
+	if f.Cause == fsm.CauseManual && v.serving() == nil && !f.Force {
+		if reason := w.objectToBlindSwitch(ctx, m, v); reason != "" {
+			return w.abort(ctx, m, reason, nil)
+		}
+	}
+	if f.Cause == fsm.CauseManual && v.serving() == nil && c.note == "" {
+		c.note = "the master did not answer, so its last writes may be lost"
+	}
+	err := w.group.Commit(ctx, fsm.Select{Attempt: m.Attempt(), To: c.to, ToRunID: c.runID, Source: c.source, Candidates: c.candidates, Note: c.note})
+	if errors.Is(err, fsm.ErrNotAgreed) {
+		return w.abort(ctx, m, "the master came back", nil)
+	}
+	return err
+}
+
+// objectToBlindSwitch returns why an operator's switch must not go on without the master, or nothing.
+func (w *worker) objectToBlindSwitch(ctx context.Context, m *fsm.Master, v view) string {
+	o := v.nodes[m.Addr]
+	switch {
+	case m.Failover.Coordinated:
+		return "the master does not answer, so the switch cannot be coordinated: leave out COORDINATED to go on without it"
+	case m.ODown() || o.Err == nil:
+		return ""
+	case errors.Is(o.Err, redisnode.ErrFull) || redisnode.IsAuth(o.Err) || w.peerReaches(ctx, m):
+		return fmt.Sprintf("the master is alive, but the leader cannot talk to it (%v), so writes would be lost: try again, or use -force", o.Err)
+	}
+	return ""
+}
+
+func (w *worker) abort(ctx context.Context, m *fsm.Master, reason string, candidates []fsm.Candidate) error {
+	w.abortedAt = time.Now()
+	w.complain("a failover is aborted", errors.New(reason))
+	return w.group.Commit(ctx, fsm.Abort{Attempt: m.Attempt(), Reason: reason, Candidates: candidates})
+}

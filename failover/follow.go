@@ -1,0 +1,106 @@
+package failover
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/lineage"
+	"sentineld/internal/redisnode"
+)
+
+const (
+	// maxHops bounds the walk from a demoted master to the node that it gets its data from.
+	maxHops     = 4
+	followPause = 250 * time.Millisecond
+)
+
+// followMaster deals with a master that reports itself a replica. One that an
+// aborted switch left parked is restored. One that was handed over is followed.
+func (w *worker) followMaster(ctx context.Context, m *fsm.Master) (bool, error) {
+	if info := w.cached(m).info(m.Addr); info == nil || info.IsMaster {
+		return false, nil
+	}
+	if wait := followPause - time.Since(w.followed); wait > 0 {
+		w.again(wait)
+		return false, nil
+	}
+	w.followed = time.Now()
+	w.again(followPause)
+	v := w.survey(ctx, m)
+	info := v.info(m.Addr)
+	switch last := lastFailover(m); {
+	case info == nil || info.IsMaster || info.HandingOver:
+		return false, nil
+	case !info.Parked():
+		return w.adopt(ctx, m, v)
+	case lineage.Restarted(m, info) || (last == nil || last.Step() != fsm.StepAborted) && w.InCharge(m) != nil:
+		return false, nil
+	}
+	w.Logger.Warn("restoring a master that a switch left read-only", "master", m.Name, "node", m.Addr.String())
+	err := w.command(ctx, m, m.Addr, func(ctx context.Context, node Node) error {
+		if err := node.Follow(ctx, fsm.Addr{}); err != nil {
+			return err
+		}
+		_ = node.Unpause(ctx) // denied wherever the pause was
+		return nil
+	})
+	_, _ = w.inspect(ctx, m, m.Addr) // its new replication ID is recorded next
+	return true, err
+}
+
+func (w *worker) adopt(ctx context.Context, m *fsm.Master, v view) (bool, error) {
+	var addr fsm.Addr
+	top := v.info(m.Addr)
+	for range maxHops {
+		if top.IsMaster || top.Parked() {
+			break
+		}
+		addr = top.Upstream
+		if replica, known := v.replicaAt(addr); known {
+			addr, top = replica.Addr, v.info(replica.Addr)
+		} else {
+			top, _ = w.inspect(ctx, m, addr)
+		}
+		if top == nil {
+			return false, nil
+		}
+	}
+	if !v.succeededBy(addr, top) {
+		return false, nil
+	}
+	err := w.group.Commit(ctx, fsm.Adopt{Ref: m.Ref(), To: addr, RunID: top.RunID, ReplID: top.ReplID, Note: m.Addr.String() + " was found to follow it"})
+	if err == nil && !m.Paused && m.RunID == v.info(m.Addr).RunID && w.InCharge(m) == nil {
+		// Whoever swapped the roles may not have saved them, or sent the old master's clients away.
+		_ = w.control(ctx, m, m.Addr, seal)
+		_ = w.control(ctx, m, addr, seal)
+	}
+	return true, err
+}
+
+// succeededBy reports whether top, which the master now follows, is its rightful successor.
+func (v view) succeededBy(addr fsm.Addr, top *redisnode.Info) bool {
+	former := v.info(v.m.Addr)
+	position := lineage.Of(v.m, top)
+	replica, _ := v.replicaAt(addr)
+	switch {
+	case !top.IsMaster || top.Loading || top.RunID == former.RunID:
+		return false
+	case len(v.m.Lineage) == 0:
+		return true
+	case position.Known() && (position.Latest(v.m) || !replica.Away && top.ReplID == former.ReplID):
+		// Not so an old master that came back, with this one restarted as its replica by an old config file.
+		return true
+	}
+	// The data went another way than the record knows. That is followed only if nobody has what is on record.
+	var shared bool
+	for _, r := range v.m.Replicas {
+		info := v.info(r.Addr)
+		if info == nil && !r.Away || info != nil && v.contender(r).sound && info.ReplID != top.ReplID {
+			return false
+		}
+		shared = shared || info != nil && info.ReplID == top.ReplID
+	}
+	return top.ReplID == former.ReplID && (shared || !lineage.Restarted(v.m, former) || !slices.ContainsFunc(v.m.Replicas, func(r fsm.Replica) bool { return r.RunID != "" }))
+}

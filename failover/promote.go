@@ -1,0 +1,131 @@
+package failover
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"sentineld/fsm"
+	"sentineld/internal/lineage"
+	"sentineld/internal/redisnode"
+)
+
+// promote makes the selected replica master and commits the switch, or gives up.
+func (w *worker) promote(ctx context.Context, m *fsm.Master, v view) error {
+	f := m.Failover
+	h := &handover{worker: w, m: m, target: v.info(f.To), source: v.info(f.Source), insist: f.Force || f.Source == m.Addr && f.Cause != fsm.CauseManual}
+	promoted, err := h.run(ctx)
+	switch {
+	case ctx.Err() != nil || errors.Is(err, errNotLeading):
+		return err
+	case err != nil:
+		return h.giveUp(ctx, err)
+	}
+	cmd := fsm.Switch{Attempt: m.Attempt(), Leader: w.ID, To: f.To, RunID: promoted.RunID, ReplID: promoted.ReplID, Notes: h.notes}
+	cmd.Lossless = f.Source == m.Addr && h.source != nil && h.source.Parked() &&
+		promoted.ReplID2 == h.source.ReplID && promoted.ForkOffset >= h.source.Offset
+	if !cmd.Lossless {
+		cmd.Away = append(cmd.Away, m.Addr)
+	}
+	for _, r := range m.Replicas {
+		if v.info(r.Addr) == nil {
+			cmd.Away = append(cmd.Away, r.Addr)
+		}
+	}
+	if err := w.group.Commit(ctx, cmd); err != nil {
+		return err
+	}
+	w.Reached("switch")
+	// Its writers are waiting. The commit in direct also tells the other agents of the switch before those writers ask them.
+	if m = w.State().Master(m.Name); m != nil && m.Failover != nil && !m.Switching() && h.source != nil {
+		w.track(m)
+		return w.direct(ctx, m, repointing{send: []fsm.Addr{f.Source}, progress: []fsm.Progress{{Addr: f.Source, Reconf: fsm.ReconfSent}}})
+	}
+	return nil
+}
+
+// run returns the target's INFO once it is master.
+func (h *handover) run(ctx context.Context) (*redisnode.Info, error) {
+	f := h.m.Failover
+	switch {
+	case h.target == nil:
+		return nil, fmt.Errorf("%s stopped answering", f.To)
+	case h.target.RunID != f.ToRunID:
+		return nil, fmt.Errorf("%s restarted", f.To)
+	}
+	if h.source != nil && f.Source == h.m.Addr && lineage.Restarted(h.m, h.source) {
+		h.source = nil
+	}
+	if err := h.takeWrites(ctx); err != nil {
+		return nil, err
+	}
+	if err := h.reassign(ctx, h.m, f.To, fsm.Addr{}); err != nil {
+		return nil, fmt.Errorf("%s could not be promoted: %w", f.To, brief(err))
+	}
+	h.Reached("promotion")
+	promoted, err := h.inspect(ctx, h.m, f.To)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("%s did not confirm its promotion: %w", f.To, brief(err))
+	case !promoted.IsMaster || promoted.RunID != f.ToRunID:
+		return nil, fmt.Errorf("%s did not stay master", f.To)
+	}
+	return promoted, nil
+}
+
+// brief drops what differs from one attempt to the next, so that like aborts share a record.
+func brief(err error) error {
+	if errors.Is(err, errNotLeading) || redisnode.Answered(err) {
+		return err
+	}
+	return errNoReply
+}
+
+// giveUp lets the master serve again, or turns to the freshest replica if the preferred one could not catch up.
+func (h *handover) giveUp(ctx context.Context, why error) error {
+	m, f := h.m, h.m.Failover
+	if f.Source == m.Addr {
+		if h.source != nil && h.source.IsMaster {
+			_ = h.control(ctx, m, m.Addr, unpause) // the pause also runs out by itself
+		}
+		// A master that is parked by now is restored once the abort is committed.
+		return h.abort(ctx, m, why.Error(), nil)
+	}
+	if f.Source.IsZero() || !f.Wanted.IsZero() {
+		return h.abort(ctx, m, why.Error(), nil)
+	}
+	if m = h.State().Master(m.Name); m == nil || !m.Switching() {
+		return nil
+	}
+	v := h.survey(ctx, m)
+	c := v.choose(wish{wanted: v.freshestEligible()})
+	if c.to.IsZero() {
+		return h.abort(ctx, m, why.Error(), nil)
+	}
+	for i, candidate := range c.candidates {
+		switch {
+		case candidate.Addr == c.to:
+		case candidate.Addr == f.To:
+			c.candidates[i].PassedOver = "it could not catch up in time"
+		case candidate.PassedOver == notWanted:
+			c.candidates[i].PassedOver = lowerOffset
+		}
+	}
+	note := fmt.Sprintf("%v, so the freshest replica that is eligible was promoted", why)
+	return h.group.Commit(ctx, fsm.Select{Attempt: m.Attempt(), To: c.to, ToRunID: c.runID, Candidates: c.candidates, Note: note})
+}
+
+// freshestEligible returns the promotable replica with the most data, or zero.
+func (v view) freshestEligible() fsm.Addr {
+	var best contender
+	for _, r := range v.m.Replicas {
+		c := v.contender(r)
+		if c.objection != "" {
+			continue
+		}
+		if order := c.position.Compare(best.position); best.info == nil || order > 0 || order == 0 && rank(c, best) < 0 {
+			best = c
+		}
+	}
+	return best.Addr
+}

@@ -1,0 +1,93 @@
+package failover
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+)
+
+const (
+	// strayGrace leaves an operator time for the second command of a switch made by hand.
+	strayGrace = 2 * time.Second
+	// sharedGrace leaves a redis-sentinel time to announce a failover of its own: four hellos.
+	sharedGrace = 8 * time.Second
+	// longestGrace bounds the wait for a replica whose own path to the master, such as a proxy, has broken.
+	longestGrace = 10 * time.Second
+)
+
+// strays returns the replicas to repoint now, and how long until the next is due, or zero.
+func (v view) strays(sent map[fsm.Addr]attempt) (due []fsm.Addr, wait time.Duration) {
+	if v.serving() == nil || v.serving().HandingOver {
+		return nil, 0
+	}
+	for _, r := range v.m.Replicas {
+		if v.standing(r) != Stray {
+			continue
+		}
+		left := max(v.graceEnds(r).Sub(v.now), resendAfter-v.now.Sub(sent[r.Addr].last))
+		if left <= 0 {
+			due = append(due, r.Addr)
+		} else if wait == 0 || left < wait {
+			wait = left
+		}
+	}
+	return due, wait
+}
+
+// graceEnds is in the past for what a failover left behind. Anything else may be someone's work in progress.
+func (v view) graceEnds(r fsm.Replica) time.Time {
+	o, info := v.nodes[r.Addr], v.info(r.Addr)
+	switch {
+	case info.Parked() || info.IsMaster && (r.Away || r.Former && info.RunID != r.RunID):
+		return time.Time{}
+	case len(v.m.Sentinels) > 0:
+		return o.PlacedSince.Add(sharedGrace)
+	case !info.IsMaster && v.knows(info.Upstream):
+		return time.Time{}
+	case !info.IsMaster && !info.LinkUp && !r.Away:
+		lost := slices.MaxFunc([]time.Time{o.PlacedSince, info.At.Add(-info.LinkDown)}, time.Time.Compare)
+		if info.LinkDown < 0 {
+			lost = o.PlacedSince
+		}
+		return lost.Add(min(max(v.m.Settings.DownAfter, strayGrace), longestGrace))
+	}
+	return o.PlacedSince.Add(strayGrace)
+}
+
+// mendStrays demotes returning masters and repoints stray replicas.
+func (w *worker) mendStrays(ctx context.Context, m *fsm.Master) (bool, error) {
+	due, wait := w.cached(m).strays(w.sent)
+	if wait > 0 {
+		w.again(wait)
+	}
+	if len(due) == 0 || m.Paused || m.ODown() {
+		return false, nil
+	}
+	if w.InCharge(m) != nil {
+		w.again(resendAfter)
+		return false, nil
+	}
+	v := w.survey(ctx, m)
+	// Redis's FAILOVER may have swapped the roles between two replies of the survey.
+	master, err := w.inspect(ctx, m, m.Addr)
+	if due, _ = v.strays(w.sent); len(due) == 0 || err != nil || !master.IsMaster || master.HandingOver || master.RunID != v.serving().RunID {
+		w.rest(ctx, recheck)
+		return true, nil
+	}
+	record := fsm.Record{Ref: m.Ref()}
+	for _, addr := range w.tellToFollow(ctx, m, due) {
+		if v.info(addr).IsMaster {
+			record.Demoted = append(record.Demoted, addr)
+		} else {
+			record.Repointed = append(record.Repointed, addr)
+		}
+		_, _ = w.inspect(ctx, m, addr) // so that the next round sees the change
+	}
+	w.again(resendAfter)
+	if len(record.Demoted)+len(record.Repointed) == 0 {
+		return true, nil
+	}
+	return true, w.group.Commit(ctx, record)
+}

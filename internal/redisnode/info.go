@@ -1,0 +1,180 @@
+package redisnode
+
+import (
+	"errors"
+	"strconv"
+	"strings"
+	"time"
+
+	"sentineld/fsm"
+)
+
+// NeverLinked is the LinkDown of a replica that has had no master since it started.
+const NeverLinked = -time.Second
+
+// Info is what a node said in reply to INFO. It never changes.
+type Info struct {
+	Text string
+	// At is when the node was asked.
+	At time.Time
+
+	RunID      string
+	Major      int
+	ConfigFile string
+	Uptime     time.Duration
+	Loading    bool
+	AOF        bool
+	// LoadedKeys is how many keys the node read from disk when it last loaded.
+	LoadedKeys int64
+	// Keys counts all databases. Lasting leaves out the keys that will expire.
+	Keys, Lasting int64
+
+	IsMaster bool
+	// ReplID names the node's history, which has reached Offset. Up to ForkOffset
+	// it was the history ReplID2, if that is set.
+	ReplID, ReplID2    string
+	Offset, ForkOffset int64
+	// HasBacklog is false on a master that will change ReplID when a replica attaches.
+	HasBacklog bool
+	// HandingOver is set while Redis's own FAILOVER command is at work.
+	HandingOver bool
+	Replicas    []Attached
+
+	// Upstream is the node that a replica follows. Its port is zero on a parked node.
+	Upstream fsm.Addr
+	LinkUp   bool
+	// LinkDown is how long the link had been down at At, in whole seconds.
+	LinkDown time.Duration
+	Priority int
+	Hidden   bool
+}
+
+// Attached is a replica as its upstream lists it.
+type Attached struct {
+	Addr   fsm.Addr
+	Online bool
+	// Lag is the time since its last acknowledgement, in whole seconds.
+	Lag time.Duration
+}
+
+// Parked reports whether the node was made read-only by [Link.Park].
+func (i *Info) Parked() bool { return !i.IsMaster && i.Upstream.Port == 0 }
+
+var errNotRedis = errors.New("its INFO has no run_id or role: it is not a Redis data node")
+
+// ParseInfo reads an INFO reply. Fields that are malformed count as absent.
+func ParseInfo(text string, at time.Time) (*Info, error) {
+	info := &Info{Text: text, At: at, Priority: fsm.DefaultPriority}
+	var role string
+	for line := range strings.Lines(text) {
+		key, value, _ := strings.Cut(strings.TrimRight(line, "\r\n"), ":")
+		if key == "role" {
+			role = value
+		}
+		info.set(key, value)
+	}
+	if info.RunID == "" || role != "master" && role != "slave" {
+		return nil, errNotRedis
+	}
+	info.IsMaster = role == "master"
+	if addr, err := fsm.NewAddr(info.Upstream.Host, max(info.Upstream.Port, 1)); err == nil {
+		info.Upstream.Host = addr.Host
+	} else if info.Upstream.Host != "" {
+		info.Upstream.Host = "invalid"
+	}
+	return info, nil
+}
+
+func (i *Info) set(key, value string) {
+	switch key {
+	case "run_id":
+		i.RunID = identifier(value)
+	case "redis_version":
+		major, _, _ := strings.Cut(value, ".")
+		i.Major = int(number(major))
+	case "config_file":
+		i.ConfigFile = strings.Clone(strings.ToValidUTF8(value[:min(len(value), 1024)], "?"))
+	case "uptime_in_seconds":
+		i.Uptime = seconds(value)
+	case "loading", "async_loading":
+		i.Loading = i.Loading || value == "1"
+	case "aof_enabled":
+		i.AOF = value == "1"
+	case "rdb_last_load_keys_loaded":
+		i.LoadedKeys = number(value)
+	case "master_replid":
+		i.ReplID = identifier(value)
+	case "master_replid2":
+		i.ReplID2 = identifier(value)
+	case "master_repl_offset":
+		i.Offset = number(value)
+	case "second_repl_offset":
+		i.ForkOffset = number(value) - 1
+	case "repl_backlog_active":
+		i.HasBacklog = value == "1"
+	case "master_failover_state":
+		i.HandingOver = value != "no-failover"
+	case "master_host":
+		i.Upstream.Host = value
+	case "master_port":
+		i.Upstream.Port = int(min(max(number(value), 0), 65535))
+	case "master_link_status":
+		i.LinkUp = value == "up"
+	case "master_link_down_since_seconds":
+		i.LinkDown = seconds(value)
+	case "slave_priority":
+		i.Priority = int(min(max(number(value), 0), 1<<31-1))
+	case "replica_announced":
+		i.Hidden = value == "0"
+	default:
+		if numbered(key, "slave") {
+			i.addReplica(value)
+		} else if numbered(key, "db") {
+			keys := number(field(value, "keys"))
+			i.Keys += keys
+			i.Lasting += keys - number(field(value, "expires"))
+		}
+	}
+}
+
+func (i *Info) addReplica(value string) {
+	addr, err := fsm.NewAddr(strings.Clone(field(value, "ip")), int(number(field(value, "port"))))
+	if err == nil && len(i.Replicas) < fsm.MaxReplicas {
+		i.Replicas = append(i.Replicas, Attached{Addr: addr, Online: field(value, "state") == "online", Lag: seconds(field(value, "lag"))})
+	}
+}
+
+// identifier returns a copy of a run ID or replication ID, or nothing if it is all zeros or not one.
+func identifier(value string) string {
+	if len(value) > 64 || strings.Trim(value, "0") == "" || strings.Trim(value, "0123456789abcdef") != "" {
+		return ""
+	}
+	return strings.Clone(value)
+}
+
+func numbered(key, prefix string) bool {
+	digits, ok := strings.CutPrefix(key, prefix)
+	return ok && digits != "" && strings.Trim(digits, "0123456789") == ""
+}
+
+// field returns one value from a list such as "keys=1,expires=0".
+func field(list, name string) string {
+	for pair := range strings.SplitSeq(list, ",") {
+		if key, value, _ := strings.Cut(pair, "="); key == name {
+			return value
+		}
+	}
+	return ""
+}
+
+func number(digits string) int64 {
+	n, err := strconv.ParseInt(digits, 10, 64)
+	if err != nil {
+		return 0
+	}
+	return n
+}
+
+func seconds(digits string) time.Duration {
+	return time.Duration(min(max(number(digits), -1), 1<<31)) * time.Second
+}

@@ -1,0 +1,82 @@
+package monitor
+
+import (
+	"context"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/hello"
+	"sentineld/internal/redisnode"
+	"sentineld/internal/wake"
+)
+
+// maxHeard bounds the senders remembered for one master. Past it, all are forgotten and heard anew.
+const maxHeard = 128
+
+// Hello returns what this agent announces about a master.
+func (m *Monitor) Hello(master *fsm.Master) hello.Hello {
+	ref := master.Ref()
+	ref.Addr = m.cfg.Announce(ref.Addr)
+	return hello.Hello{Sender: fsm.Sentinel{ID: m.cfg.ID, Addr: m.cfg.Self()}, Epoch: m.cfg.Group.State().Epoch, Master: ref}
+}
+
+// Hear takes a hello from a node's channel or from a client. One that is malformed is dropped.
+func (m *Monitor) Hear(payload string) {
+	h, err := hello.Parse(payload)
+	if err != nil || h.Sender.ID == m.cfg.ID {
+		return
+	}
+	w := m.watch(h.Master.Name)
+	if w == nil {
+		return
+	}
+	w.mu.Lock()
+	if w.hellos == nil || len(w.hellos) >= maxHeard {
+		w.hellos = map[string]time.Time{}
+	}
+	w.hellos[h.Sender.ID] = time.Now()
+	w.mu.Unlock()
+	m.cfg.Heard(h)
+}
+
+func (n *node) answering() (ok bool) {
+	n.locked(func() { ok = n.seen.Err == nil && !n.seen.LastValid.IsZero() })
+	return ok
+}
+
+// keepListening holds the subscription to hellos. Being always read, it is also
+// the first to know when the node closes its connections.
+func (n *node) keepListening() {
+	m := n.watch.monitor
+	for n.reached.Until(n.life, n.answering) == nil {
+		began := time.Now()
+		period := m.cfg.Periods().Hello
+		// The first hello follows the subscription, so that of two agents at least one hears the other.
+		err := n.listener.Listen(n.life, hello.Channel, 3*max(period, time.Second), n.greetNow.Ring, m.Hear)
+		pause := steadyRetry
+		switch {
+		case redisnode.Answered(err):
+			pause = period
+		case time.Since(began) > steadyRetry:
+			pause = firstRetry
+			fallthrough
+		default:
+			n.probeNow.Ring()
+		}
+		wake.Sleep(n.life, pause, nil)
+	}
+}
+
+func (n *node) keepGreeting() {
+	m := n.watch.monitor
+	for wake.Sleep(n.life, n.untilTick(m.cfg.Periods().Hello), n.greetNow) {
+		if !n.answering() {
+			continue
+		}
+		var master *fsm.Master
+		n.locked(func() { master = n.watch.master })
+		ctx, cancel := context.WithTimeout(n.life, shortestWait)
+		_ = n.greeter.Publish(ctx, hello.Channel, m.Hello(master).String()) // the probe reports a node that fails
+		cancel()
+	}
+}
