@@ -58,3 +58,18 @@ func (mg *Manager) Request(ctx context.Context, m *fsm.Master, wanted fsm.Addr, 
 	}
 	return cmd, nil
 }
+
+// Reset returns the command for SENTINEL RESET. It keeps the replicas that would
+// be found again at once, and all of them while the master cannot list them.
+// Only a master that is paused has its present data accepted as the right data.
+func (mg *Manager) Reset(m *fsm.Master) fsm.Reset {
+	v := newView(m, mg.cfg.Observe(m.Name), mg.cfg.Same, time.Now())
+	master := v.info(m.Addr)
+	cmd := fsm.Reset{Name: m.Name, Relearn: m.Paused && master != nil && master.IsMaster && lineage.Restarted(m, master)}
+	for _, r := range m.Replicas {
+		if standing := v.standing(r); standing != Stranger && (v.info(r.Addr) != nil || v.serving() == nil) {
+			cmd.Keep = append(cmd.Keep, r.Addr)
+		}
+	}
+	return cmd
+}

@@ -1,21 +1,92 @@
 package main
 
 import (
-	"errors"
+	"os"
+	"strings"
 
 	"github.com/urfave/cli/v2"
+
+	"sentineld/internal/agent"
+	"sentineld/internal/config"
 )
+
+// agentOption is a flag of the agent, which stands for a directive of the config file.
+type agentOption struct{ flag, directive, usage string }
+
+func agentOptions() []agentOption {
+	return []agentOption{
+		{"join", "join", "contact these agents, as `HOST:PORT[,...]`; the list may name this one too"},
+		{"bootstrap-expect", "bootstrap-expect", "found a group once `N` agents are in sight (default: the smallest quorum)"},
+		{"data-dir", "data-dir", "keep the state in `DIR` (default: <dir>/sentineld-<port>)"},
+		{"port", "port", "serve clients and peers on `PORT` (default: 26379)"},
+		{"bind", "bind", "listen on `ADDRESS[,...]` (default: all)"},
+		{"advertise", "advertise", "tell peers and clients to reach this agent at `HOST:PORT`"},
+		{"http", "http-addr", "serve metrics, health checks and the status page on `HOST:PORT`"},
+		{"log-level", "loglevel", "log at `LEVEL`: debug, verbose, notice, warning or nothing"},
+		{"log-format", "log-format", "log in `FORMAT`: text or json"},
+	}
+}
+
+func (o agentOption) variable() string {
+	return "SENTINELD_" + strings.ToUpper(strings.ReplaceAll(o.flag, "-", "_"))
+}
+
+func (o agentOption) asFlag() cli.Flag {
+	return &cli.StringFlag{Name: o.flag, Usage: o.usage, EnvVars: []string{o.variable()}}
+}
+
+func agentFlags() (flags []cli.Flag) {
+	for _, option := range agentOptions() {
+		flags = append(flags, option.asFlag())
+	}
+	return flags
+}
+
+// agentSource returns the config file named on the command line, with the flags that beat it.
+func agentSource(c *cli.Context) config.Source {
+	source := config.Source{File: c.Args().First()}
+	for _, option := range agentOptions() {
+		if value := c.String(option.flag); value != "" {
+			origin := "-" + option.flag + " or " + option.variable()
+			source.Overrides = append(source.Overrides, config.Override{Origin: origin, Words: []string{option.directive, value}})
+		}
+	}
+	return source
+}
 
 func agentCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "agent",
 		Usage:     "Run an agent",
 		ArgsUsage: "[FILE]",
-		Action:    func(c *cli.Context) error { return runRedisStyle(c.Args().Slice()) },
+		Description: `Watches the masters in FILE, a sentinel.conf, together with the other agents.
+They find each other through the masters, or through -join. Flags beat the file.
+
+Examples:
+  sentineld agent /etc/sentineld/sentinel.conf
+  sentineld agent -join 127.0.0.1:26379 -port 26380 -data-dir /tmp/agent2`,
+		Flags: agentFlags(),
+		Action: func(c *cli.Context) error {
+			if err := checkArgs(c, 0, 1); err != nil {
+				return err
+			}
+			return agent.Run(agentSource(c))
+		},
 	}
 }
 
 // runRedisStyle starts an agent from redis-sentinel's arguments, given without the program's name.
-func runRedisStyle([]string) error {
-	return errors.New("this build has no agent")
+func runRedisStyle(args []string) error {
+	source, err := config.ParseArgs(args)
+	if err != nil {
+		return cli.Exit(err, exitUsage)
+	}
+	var fromEnvironment []config.Override
+	for _, option := range agentOptions() {
+		if value := os.Getenv(option.variable()); value != "" {
+			fromEnvironment = append(fromEnvironment, config.Override{Origin: option.variable(), Words: []string{option.directive, value}})
+		}
+	}
+	source.Overrides = append(fromEnvironment, source.Overrides...)
+	return agent.Run(source)
 }

@@ -1,0 +1,191 @@
+// Package agent wires the parts of sentineld into one process and runs it from
+// start-up to shutdown. It may import any package of the project, and decides nothing itself.
+package agent
+
+import (
+	"context"
+	"errors"
+	"net"
+	"os"
+	"os/signal"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"sentineld/failover"
+	"sentineld/fsm"
+	"sentineld/internal/coexist"
+	"sentineld/internal/config"
+	"sentineld/internal/dial"
+	"sentineld/internal/fence"
+	"sentineld/internal/local"
+	"sentineld/internal/metrics"
+	"sentineld/internal/notify"
+	"sentineld/internal/server"
+	"sentineld/internal/service"
+	"sentineld/internal/stall"
+	"sentineld/internal/tlsconf"
+	"sentineld/internal/version"
+	"sentineld/internal/wake"
+	"sentineld/internal/web"
+	"sentineld/monitor"
+	"sentineld/raftstore"
+)
+
+type agent struct {
+	source config.Source
+	// started is the configuration that the listeners were made from, and loaded the latest.
+	started  *config.Config
+	loaded   atomic.Pointer[config.Config]
+	process  *service.Process
+	log      hclog.Logger
+	tls      *tlsconf.Credentials
+	shutdown context.CancelFunc
+
+	dialer     dial.Dialer
+	stalls     stall.Detector
+	local      *local.Store
+	store      *raftstore.Store
+	monitor    *monitor.Monitor
+	manager    *failover.Manager
+	neighbours *coexist.Neighbours
+	fence      *fence.Fence
+	scripts    *notify.Runner
+	server     *server.Server
+	// web and metrics are nil without http-addr.
+	web     *web.Server
+	metrics *metrics.Metrics
+
+	leading    atomic.Bool
+	crashAfter atomic.Pointer[[]string]
+	importNow  wake.Bell
+	// publishing keeps events in order. published is the state that they have been told up to.
+	publishing sync.Mutex
+	published  *fsm.State
+}
+
+// Run is the life of an agent. It returns nil after SIGTERM, SIGINT, SHUTDOWN or
+// a request to leave, and in the foreground process of one that has detached.
+func Run(source config.Source) error {
+	ctx, shutdown := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT)
+	defer shutdown()
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+
+	cfg, err := config.Load(source)
+	if err != nil {
+		return err
+	}
+	a := &agent{source: source, started: cfg, shutdown: shutdown, importNow: wake.NewBell()}
+	a.loaded.Store(cfg)
+	if a.tls, err = tlsconf.Load(cfg.TLS); err != nil {
+		return err
+	}
+	if a.process, err = service.Start(cfg); errors.Is(err, service.ErrDetached) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer a.process.Close()
+	a.log = a.process.Log
+	if err = a.run(ctx, hangups); err != nil && cfg.LogFile != "" {
+		a.log.Error("the agent stops", "error", err)
+	}
+	return err
+}
+
+func (a *agent) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
+	if a.store, err = raftstore.Open(a.storeConfig()); err != nil {
+		return err
+	}
+	// Raft has started, and calls back only once the store runs.
+	defer a.store.Close()
+	if err := a.assemble(); err != nil {
+		return err
+	}
+	listeners, httpListener, err := a.listen()
+	if err != nil {
+		return err
+	}
+	a.log.Info("starting", "version", version.Version(), "id", a.store.ID(), "port", a.started.PeerPort(),
+		"data_dir", a.started.DataDir, "masters", a.store.State().Len())
+	if a.started.BeyondLoopback() && a.server.Open() {
+		a.log.Warn("listening beyond loopback without a password: whoever reaches this port controls the group. Set requirepass, or bind to 127.0.0.1")
+	}
+
+	// The parts outlive ctx: handing the leadership over needs the port.
+	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	defer a.store.Close()
+	defer stop()
+	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.scripts.Run, a.watchClock, a.feedWatchdog} {
+		tasks.Go(func() { part(life) })
+	}
+	a.publish(a.store.State(), fsm.Outcome{Changed: a.store.State().Since(fsm.New()).Changed})
+	if a.store.Provisional() {
+		// Before the first look-up, which would otherwise find no master.
+		if err := a.importFile(ctx); err != nil {
+			return err
+		}
+	}
+	failed := make(chan error, 2)
+	tasks.Go(func() { a.stopOn(a.server.Run(life, listeners...), failed) })
+	if httpListener != nil {
+		tasks.Go(func() { a.stopOn(a.web.Serve(life, httpListener, a.httpTLS()), failed) })
+	}
+	tasks.Go(func() { a.keepImporting(life) })
+	tasks.Go(func() { a.reloadOn(life, hangups) })
+	a.process.Ready()
+
+	err = a.store.Run(ctx)
+	a.process.Stopping()
+	switch {
+	case errors.Is(err, raftstore.ErrLeft):
+		a.log.Warn("this agent has left its group, and stops. It joins again if it is started again")
+		return nil
+	case err == nil && len(failed) > 0:
+		return <-failed
+	case err == nil:
+		a.log.Info("stopping")
+	}
+	return err
+}
+
+func (a *agent) listen() (listeners []net.Listener, http net.Listener, err error) {
+	if listeners, err = service.Listen(a.started, a.tls.Server()); err != nil || a.started.HTTPAddr == "" {
+		return listeners, nil, err
+	}
+	if http, err = service.ListenHTTP(a.started.HTTPAddr); err != nil {
+		for _, listener := range listeners {
+			listener.Close()
+		}
+	}
+	return listeners, http, err
+}
+
+func (a *agent) stopOn(err error, failed chan<- error) {
+	if err != nil {
+		failed <- err
+		a.shutdown()
+	}
+}
+
+func (a *agent) watchClock(ctx context.Context) {
+	a.stalls.Run(ctx, func(gap time.Duration) {
+		a.log.Warn("this process was stalled, or the clock jumped: probing afresh before voting or acting", "gap", gap.Round(time.Millisecond).String())
+	})
+}
+
+// feedWatchdog proves that the locks on the way from a vote to a client are free.
+func (a *agent) feedWatchdog(ctx context.Context) {
+	a.process.Watchdog(ctx, func() {
+		a.monitor.Nodes("")
+		a.emit()
+	})
+}
+

@@ -1,0 +1,111 @@
+package agent
+
+import (
+	"context"
+	"os"
+	"slices"
+	"time"
+
+	"sentineld/failover"
+	"sentineld/fsm"
+	"sentineld/internal/coexist"
+	"sentineld/internal/fence"
+	"sentineld/internal/hello"
+	"sentineld/internal/local"
+	"sentineld/internal/metrics"
+	"sentineld/internal/notify"
+	"sentineld/internal/redisnode"
+	"sentineld/internal/server"
+	"sentineld/internal/version"
+	"sentineld/internal/web"
+	"sentineld/monitor"
+	"sentineld/raftstore"
+)
+
+// crashCode is the exit code of a simulated failure, as in Redis Sentinel.
+const crashCode = 99
+
+func (a *agent) storeConfig() raftstore.Config {
+	cfg := a.started
+	return raftstore.Config{
+		Dir: cfg.DataDir, Join: cfg.Join, Expect: cfg.BootstrapExpect, Discovery: cfg.Discovery,
+		Heartbeat: cfg.RaftHeartbeat, DeadAfter: cfg.DeadMemberTimeout, Version: version.Version(), Logger: a.log,
+		Advertise: a.advertised, Dial: a.dialMember, Publish: a.publish, Elected: a.elected, Answer: a.answer,
+		Committed: func(took time.Duration) { a.metrics.ObserveCommit(took) },
+		Lead: func(ctx context.Context, leader *raftstore.Leader) {
+			a.leading.Store(true)
+			defer a.leading.Store(false)
+			a.manager.Lead(ctx, leader)
+		},
+	}
+}
+
+// assemble makes the parts, none of which runs yet.
+func (a *agent) assemble() (err error) {
+	cfg := a.started
+	redisnode.RouteLog(a.log)
+	if a.local, err = local.Open(cfg); err != nil {
+		return err
+	}
+	a.process.SetLogLevel(a.local.Get().LogLevel)
+	a.scripts = notify.New(notify.Options{Values: a.local.Get, Dir: cfg.Dir, Log: a.log, Emit: a.emitOne})
+	a.monitor = monitor.New(monitor.Config{
+		ID: a.store.ID(), Group: a.store, Logger: a.log, Stalls: &a.stalls,
+		DialNode: a.dialNode, DialPeer: a.dialPeer, PeerAccess: a.peerAccess, Periods: a.periods,
+		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same, Emit: a.emitOne,
+		Heard:   func(h hello.Hello) { a.neighbours.Hear(h) },
+		Changed: func(master string) { a.manager.Wake(master) },
+	})
+	leaderEpochs := map[string]uint64{}
+	for _, m := range cfg.Masters {
+		leaderEpochs[m.Name] = m.LeaderEpoch
+	}
+	a.neighbours, err = coexist.Open(coexist.Config{
+		Store: a.store, Monitor: a.monitor, Logger: a.log, Dir: cfg.DataDir, LeaderEpochs: leaderEpochs, DeadAfter: cfg.DeadMemberTimeout,
+		Dial: a.dialPeer, Access: a.peerAccess, Same: a.dialer.Same, Announce: a.Announce, Leading: &a.leading, AskConsent: a.askConsent,
+	})
+	if err != nil {
+		return err
+	}
+	a.manager = failover.New(failover.Config{
+		ID: a.store.ID(), Logger: a.log, State: a.store.State, Observe: a.monitor.Nodes, Inspect: a.monitor.Inspect,
+		Control: func(m *fsm.Master, addr fsm.Addr) (failover.Node, func()) { return a.monitor.Link(m, addr) },
+		Same:    a.dialer.Same, Announce: a.Announce, Trusted: a.stalls.Trusted,
+		InCharge: a.neighbours.InCharge, Claim: a.neighbours.Claim, Ask: a.askReach, Reached: a.reached,
+	})
+	a.fence = fence.New(fence.Config{Store: a.store, Monitor: a.monitor, Logger: a.log, Emit: a.emitOne})
+	if cfg.HTTPAddr != "" {
+		a.metrics = metrics.New(webBackend{a})
+		a.web = web.New(webBackend{a}, a.metrics, a.log)
+	}
+	periods := a.periods()
+	a.local.Watch(func(values *local.Values) {
+		a.process.SetLogLevel(values.LogLevel)
+		if now := periodsOf(values); now != periods {
+			periods = now
+			a.monitor.Retime()
+		}
+	})
+	a.server, err = server.New(server.Options{Backend: a, Config: cfg, Local: a.local, Scripts: a.scripts, Log: a.log, ID: a.store.ID()})
+	return err
+}
+
+func (a *agent) periods() monitor.Periods { return periodsOf(a.local.Get()) }
+
+func periodsOf(values *local.Values) monitor.Periods {
+	return monitor.Periods{Ping: values.Periods.Ping, Info: values.Periods.Info, Hello: values.Periods.Publish}
+}
+
+func (a *agent) elected() {
+	a.monitor.Elected()
+	a.fence.Elected()
+	a.importNow.Ring()
+}
+
+// reached crashes the process after a step that SENTINEL SIMULATE-FAILURE has named.
+func (a *agent) reached(step string) {
+	if steps := a.crashAfter.Load(); steps != nil && slices.Contains(*steps, step) {
+		a.log.Warn("crashing, as SENTINEL SIMULATE-FAILURE asked", "after", step)
+		os.Exit(crashCode)
+	}
+}

@@ -1,0 +1,145 @@
+package agent
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"encoding/json"
+	"errors"
+	"net"
+	"net/netip"
+
+	"sentineld/failover"
+	"sentineld/fsm"
+	"sentineld/internal/coexist"
+	"sentineld/internal/config"
+	"sentineld/internal/dial"
+	"sentineld/internal/redisnode"
+)
+
+func (a *agent) clientTLS(wanted bool) *tls.Config {
+	if !wanted {
+		return nil
+	}
+	return a.tls.Client()
+}
+
+func (a *agent) httpTLS() *tls.Config {
+	if a.started.TLS.Port == 0 {
+		return nil
+	}
+	return a.tls.Server()
+}
+
+func (a *agent) dialNode(ctx context.Context, addr fsm.Addr) (net.Conn, error) {
+	return a.dialer.Dial(ctx, addr, a.clientTLS(a.started.TLS.Replication))
+}
+
+func (a *agent) dialPeer(ctx context.Context, addr fsm.Addr) (net.Conn, error) {
+	return a.dialer.Dial(ctx, addr, a.clientTLS(a.started.PeerTLS()))
+}
+
+func (a *agent) peerAccess() redisnode.Access {
+	values := a.local.Get()
+	if values.SentinelPass == "" {
+		return redisnode.Access{Pass: values.RequirePass}
+	}
+	return redisnode.Access{User: values.SentinelUser, Pass: values.SentinelPass}
+}
+
+func (a *agent) dialMember(ctx context.Context, addr fsm.Addr) (net.Conn, error) {
+	// Raft may call for an election while the agent is still being assembled.
+	if !a.assembled.Load() {
+		return nil, errors.New("the agent is starting")
+	}
+	conn, err := a.dialPeer(ctx, addr)
+	if err != nil {
+		return nil, err
+	}
+	access := a.peerAccess()
+	if err := dial.LogIn(ctx, conn, access.User, access.Pass); err != nil {
+		conn.Close()
+		return nil, err
+	}
+	return conn, nil
+}
+
+// advertised returns the address at which peers and clients reach this agent.
+func (a *agent) advertised() fsm.Addr {
+	if !a.started.Advertise.IsZero() {
+		return a.started.Advertise
+	}
+	values := a.local.Get()
+	addr := fsm.Addr{Host: values.AnnounceIP, Port: cmp.Or(values.AnnouncePort, a.started.PeerPort())}
+	if addr.Host == "" {
+		addr.Host = ownHost(a.started.Bind, a.dialer.Own())
+	}
+	if canonical, err := fsm.NewAddr(addr.Host, addr.Port); err == nil {
+		return canonical
+	}
+	return addr
+}
+
+// ownHost picks, from the addresses that the agent listens on, the one that
+// others are likeliest to reach. seen is the source of its own connections, if known.
+func ownHost(binds []config.Bind, seen string) string {
+	source, _ := netip.ParseAddr(seen)
+	var listensOnSource bool
+	var outer, inner string
+	for _, bind := range binds {
+		switch ip, err := netip.ParseAddr(bind.Host); {
+		case err == nil && ip.IsUnspecified():
+			listensOnSource = listensOnSource || source.IsValid() && ip.Is4() == source.Is4()
+		case err == nil && ip.IsLoopback() || bind.Host == "localhost":
+			inner = cmp.Or(inner, bind.Host)
+		default:
+			listensOnSource = listensOnSource || ip == source && source.IsValid()
+			outer = cmp.Or(outer, bind.Host)
+		}
+	}
+	if listensOnSource && !source.IsLoopback() {
+		return seen
+	}
+	if !listensOnSource {
+		seen = ""
+	}
+	return cmp.Or(outer, inner, seen, "127.0.0.1")
+}
+
+// question is what one member asks another. One field is set.
+type question struct {
+	Reach *failover.Question `json:"reach,omitempty"`
+	Claim *fsm.Ref           `json:"claim,omitempty"`
+}
+
+func (a *agent) answer(ctx context.Context, data []byte) ([]byte, error) {
+	var q question
+	switch err := json.Unmarshal(data, &q); {
+	case err != nil:
+		return nil, err
+	case q.Reach != nil:
+		return json.Marshal(a.manager.Answer(ctx, *q.Reach))
+	case q.Claim != nil:
+		return json.Marshal(a.neighbours.Consent(*q.Claim))
+	}
+	return nil, errors.New("unknown question")
+}
+
+func ask[A failover.Answer | coexist.Consent](ctx context.Context, a *agent, member string, q question) (answer A, err error) {
+	data, err := json.Marshal(q)
+	if err == nil {
+		data, err = a.store.Ask(ctx, member, data)
+	}
+	if err == nil {
+		err = json.Unmarshal(data, &answer)
+	}
+	return answer, err
+}
+
+func (a *agent) askReach(ctx context.Context, member string, q failover.Question) (failover.Answer, error) {
+	return ask[failover.Answer](ctx, a, member, question{Reach: &q})
+}
+
+func (a *agent) askConsent(ctx context.Context, member string, ref fsm.Ref) (coexist.Consent, error) {
+	return ask[coexist.Consent](ctx, a, member, question{Claim: &ref})
+}

@@ -1,0 +1,137 @@
+package agent
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/api"
+	"sentineld/internal/redisnode"
+	"sentineld/internal/server"
+	"sentineld/internal/status"
+	"sentineld/internal/version"
+	"sentineld/internal/wake"
+)
+
+// The methods in this file are the server's view of the agent.
+
+const (
+	// A status of few masters is worth fresh INFO, if it comes at once.
+	freshMasters = 20
+	freshAge     = 500 * time.Millisecond
+	freshWait    = 50 * time.Millisecond
+	// peerPatience is how long a peer's ping may take before the peer counts as silent.
+	peerPatience = time.Second
+)
+
+func (a *agent) State() *fsm.State         { return a.store.State() }
+func (a *agent) Fenced(master string) bool { return a.fence.Holds(master) }
+func (a *agent) Raft() (api.Raft, bool)    { return a.store.Info() }
+
+func (a *agent) Announce(addr fsm.Addr) fsm.Addr {
+	if a.local.Get().AnnounceHostnames {
+		return addr
+	}
+	return a.dialer.Numeric(addr)
+}
+
+func link(l redisnode.Liveness, downSince time.Time) server.Link {
+	return server.Link{Connected: l.Connected(), DownSince: downSince, PingSent: l.Unanswered, LastReply: l.LastReply, LastOKReply: l.LastValid}
+}
+
+func (a *agent) Observe(master string, addr fsm.Addr) server.Node {
+	o := a.monitor.Observe(master, addr)
+	node := server.Node{Link: link(o.Liveness, o.DownSince)}
+	info := o.Info
+	if info == nil {
+		return node
+	}
+	node.Info, node.InfoAt, node.RunID, node.Role, node.RoleSince = info.Text, info.At, info.RunID, "slave", o.RoleSince
+	node.MasterHost, node.MasterPort, node.MasterLinkUp, node.MasterLinkDown = info.Upstream.Host, info.Upstream.Port, info.LinkUp, info.LinkDown
+	node.Priority, node.Offset, node.Hidden = info.Priority, o.Offset, info.Hidden
+	if info.IsMaster {
+		node.Role = "master"
+	}
+	return node
+}
+
+func (a *agent) Sentinels(master string) []server.Sentinel {
+	m := a.State().Master(master)
+	if m == nil {
+		return nil
+	}
+	var all []server.Sentinel
+	for _, peer := range a.monitor.Peers(m) {
+		all = append(all, server.Sentinel{Link: link(peer.Liveness, peer.DownSince), ID: peer.ID, Addr: peer.Addr, LastHello: peer.LastHello})
+	}
+	return all
+}
+
+func (a *agent) Usable(master string) (usable, total int) {
+	peers := a.Sentinels(master)
+	total = len(peers) + 1
+	return len(slices.DeleteFunc(peers, func(s server.Sentinel) bool { return !s.DownSince.IsZero() })) + 1, total
+}
+
+// masters returns the named master, or all of them if the name is empty.
+func (a *agent) masters(name string) []*fsm.Master {
+	state := a.State()
+	if name == "" {
+		return slices.Collect(state.Masters())
+	}
+	if m := state.Master(name); m != nil {
+		return []*fsm.Master{m}
+	}
+	return nil
+}
+
+func (a *agent) History(master string) api.History { return status.History(a.masters(master), a.Announce) }
+
+func (a *agent) Members(ctx context.Context) (api.Members, error) {
+	members, fromLeader := a.store.Members(ctx)
+	for i, member := range members {
+		if addr, err := fsm.ParseAddr(member.Addr); err == nil && !fromLeader && member.ID != a.store.ID() {
+			if l := a.monitor.PeerLiveness(fsm.Sentinel{ID: member.ID, Addr: addr}); !l.LastValid.IsZero() {
+				members[i].Alive, members[i].LastContactMS = !l.Failing(time.Now(), peerPatience), time.Since(l.LastValid).Milliseconds()
+			}
+		}
+	}
+	return api.Members{Members: members}, nil
+}
+
+func (a *agent) Status(ctx context.Context, master string) (api.Status, error) {
+	if masters := a.masters(master); len(masters) <= freshMasters {
+		a.freshen(ctx, masters)
+	}
+	members, err := a.Members(ctx)
+	group := status.Group{
+		Now: time.Now(), Agent: api.Agent{ID: a.store.ID(), Addr: a.advertised().String(), Version: version.Version()},
+		Epoch: a.State().Epoch, Members: members.Members, Exposed: a.started.BeyondLoopback(), Open: a.server.Open(), Announce: a.Announce,
+	}
+	group.Raft, group.Ready = a.store.Info()
+	var masters []status.Master
+	for _, m := range a.masters(master) {
+		masters = append(masters, status.Master{
+			Master: m, Nodes: a.monitor.Nodes(m.Name), Assessments: a.manager.Assess(m), InCharge: a.neighbours.InCharge(m), Fenced: a.Fenced(m.Name),
+		})
+	}
+	return status.Build(group, masters), err
+}
+
+func (a *agent) freshen(ctx context.Context, masters []*fsm.Master) {
+	start := time.Now()
+	for _, m := range masters {
+		a.monitor.Refresh(m.Name, freshAge)
+	}
+	stale := func(m *fsm.Master) bool {
+		for _, o := range a.monitor.Nodes(m.Name) {
+			if o.Info != nil && !o.Failing(start, freshWait) && start.Sub(o.Info.At) > freshAge {
+				return true
+			}
+		}
+		return false
+	}
+	for time.Since(start) < freshWait && slices.ContainsFunc(masters, stale) && wake.Sleep(ctx, time.Millisecond, nil) {
+	}
+}

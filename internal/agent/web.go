@@ -1,0 +1,59 @@
+package agent
+
+import (
+	"context"
+	"errors"
+
+	"sentineld/fsm"
+	"sentineld/internal/api"
+	"sentineld/internal/server"
+	"sentineld/internal/web"
+)
+
+// webBackend is the agent as HTTP and Prometheus see it.
+type webBackend struct{ agent *agent }
+
+func (b webBackend) known(name string) bool { return name == "" || b.agent.State().Master(name) != nil }
+
+func (b webBackend) Status(name string) (api.Status, bool) {
+	doc, err := b.agent.Status(context.Background(), name)
+	return doc, err == nil && b.known(name)
+}
+
+func (b webBackend) History(name string) (api.History, bool) {
+	return b.agent.History(name), b.known(name)
+}
+
+// Live has nothing to check: an agent that cannot go on exits.
+func (b webBackend) Live() error { return nil }
+
+func (b webBackend) Ready() error {
+	switch info, ready := b.agent.Raft(); {
+	case ready:
+		return nil
+	case info.State == "forming":
+		return errors.New("not in a group yet")
+	case info.LeaderID == "":
+		return errors.New("the group has no leader")
+	}
+	return errors.New("catching up with the group")
+}
+
+func (b webBackend) IsMaster(name string, node fsm.Addr) (is, known bool) {
+	a := b.agent
+	m := a.State().Master(name)
+	return m != nil && (m.Is(node) || a.dialer.Same(m.Addr, node)) && !a.Fenced(name), m != nil
+}
+
+func (b webBackend) Authorize(caller web.Caller, command ...string) error {
+	err := b.agent.server.Authorize(caller.Loopback, caller.User, caller.Password, command...)
+	if errors.Is(err, server.ErrLogin) {
+		return web.ErrUnauthenticated
+	}
+	return err
+}
+
+func (b webBackend) Clients() (connected, subscribed int) {
+	stats := b.agent.server.Stats()
+	return stats.Connected, stats.Subscribed
+}

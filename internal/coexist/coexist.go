@@ -1,0 +1,167 @@
+// Package coexist lets a group share a master with other watchers, with one
+// actor at a time: redis-sentinel processes during a migration, or a second
+// group by mistake. Of the project it may import fsm, monitor, raftstore and the
+// small packages below them.
+package coexist
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"sentineld/fsm"
+	"sentineld/internal/hello"
+	"sentineld/internal/redisnode"
+	"sentineld/internal/wake"
+	"sentineld/monitor"
+	"sentineld/raftstore"
+)
+
+// The reasons for which a group is not in charge of a master.
+var (
+	ErrStoodDown   = errors.New("another sentineld group watches this master and takes precedence")
+	ErrOutnumbered = errors.New("the group's live voters are not a majority of this master's sentinels")
+	errForming     = errors.New("this agent has no group yet")
+)
+
+// askWait bounds a question to another watcher.
+const askWait = 500 * time.Millisecond
+
+// Config is what a Neighbours needs from its agent.
+type Config struct {
+	Store   *raftstore.Store
+	Monitor *monitor.Monitor
+	Logger  hclog.Logger
+	// Dir is the data directory. LeaderEpochs are the votes on record in the config file.
+	Dir          string
+	LeaderEpochs map[string]uint64
+	// DeadAfter is how long a redis-sentinel may be silent before it stops counting. Zero is for ever.
+	DeadAfter time.Duration
+
+	Dial     redisnode.Dial
+	Access   func() redisnode.Access
+	Same     func(a, b fsm.Addr) bool
+	Announce func(fsm.Addr) fsm.Addr
+	Leading  *atomic.Bool
+	// AskConsent puts a claim to another member's [Neighbours.Consent].
+	AskConsent func(ctx context.Context, member string, ref fsm.Ref) (Consent, error)
+}
+
+// Neighbours are the watchers outside this agent's group.
+type Neighbours struct {
+	cfg  Config
+	box  *ballotBox
+	bell wake.Bell
+
+	mu sync.Mutex
+	// heard holds each master's latest hellos from outside the group, by sender.
+	heard map[string]map[fsm.Addr]heardHello
+	links map[fsm.Addr]*redisnode.Link
+}
+
+type heardHello struct {
+	hello.Hello
+	at time.Time
+}
+
+// Open loads the votes that this agent has given.
+func Open(cfg Config) (*Neighbours, error) {
+	box, err := openBallotBox(cfg.Dir, cfg.LeaderEpochs)
+	if err != nil {
+		return nil, err
+	}
+	return &Neighbours{cfg: cfg, box: box, bell: wake.NewBell(), heard: map[string]map[fsm.Addr]heardHello{}, links: map[fsm.Addr]*redisnode.Link{}}, nil
+}
+
+// Run keeps the roster, follows others' switches and gathers their reports, until ctx ends.
+func (n *Neighbours) Run(ctx context.Context) {
+	var tasks sync.WaitGroup
+	tasks.Go(func() { n.keepRoster(ctx) })
+	tasks.Go(func() { n.gatherReports(ctx) })
+	tasks.Wait()
+	n.closeLinks(func(fsm.Addr) bool { return true })
+}
+
+// InCharge returns nil if this agent's group is the one to change the master's roles.
+func (n *Neighbours) InCharge(m *fsm.Master) error {
+	store := n.cfg.Store
+	if store.Provisional() {
+		return errForming
+	}
+	for _, h := range n.hellos(m.Name) {
+		if store.Classify(h.Sender.Addr) == raftstore.Superior {
+			return fmt.Errorf("%w (its agent is at %s)", ErrStoodDown, h.Sender.Addr)
+		}
+	}
+	if len(m.Sentinels) == 0 {
+		return nil
+	}
+	info, _ := store.Info()
+	live := 1
+	for _, peer := range store.Peers() {
+		if !n.cfg.Monitor.PeerLiveness(fsm.Sentinel{ID: peer.ID, Addr: peer.Addr}).Failing(time.Now(), askWait) {
+			live++
+		}
+	}
+	if live = min(live, info.Voters); live < n.majority(m) {
+		return fmt.Errorf("%w (%d of %d)", ErrOutnumbered, live, info.Voters+len(m.Sentinels))
+	}
+	return nil
+}
+
+// majority is that of all the master's watchers.
+func (n *Neighbours) majority(m *fsm.Master) int {
+	return (len(n.cfg.Store.Peers())+1+len(m.Sentinels))/2 + 1
+}
+
+// Down answers a redis-sentinel that asks whether this agent sees the master at addr down.
+func (n *Neighbours) Down(addr fsm.Addr) bool {
+	m := n.masterAt(addr)
+	if m == nil {
+		return false
+	}
+	// A crash is reported early, on a condition that only this group's leader checks.
+	cause := n.cfg.Monitor.Observe(m.Name, m.Addr).Down
+	return cause != "" && cause != fsm.CauseCrash
+}
+
+func (n *Neighbours) masterAt(addr fsm.Addr) *fsm.Master {
+	for m := range n.cfg.Store.State().Masters() {
+		if m.Is(addr) || n.cfg.Same(m.Addr, addr) {
+			return m
+		}
+	}
+	return nil
+}
+
+func (n *Neighbours) link(addr fsm.Addr) *redisnode.Link {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.links[addr] == nil {
+		n.links[addr] = redisnode.NewLink(addr, n.cfg.Dial, n.cfg.Access(), "")
+	}
+	n.links[addr].SetAccess(n.cfg.Access())
+	return n.links[addr]
+}
+
+func (n *Neighbours) closeLinks(unused func(fsm.Addr) bool) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for addr, link := range n.links {
+		if unused(addr) {
+			link.Close()
+			delete(n.links, addr)
+		}
+	}
+}
+
+func (n *Neighbours) ask(ctx context.Context, addr fsm.Addr, words ...string) ([]string, error) {
+	ctx, cancel := context.WithTimeout(ctx, askWait)
+	defer cancel()
+	return n.link(addr).Sentinel(ctx, words...)
+}

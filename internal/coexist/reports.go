@@ -1,0 +1,64 @@
+package coexist
+
+import (
+	"context"
+	"strconv"
+	"sync"
+
+	"sentineld/fsm"
+	"sentineld/internal/hello"
+	"sentineld/internal/wake"
+)
+
+// gatherReports runs on the leader. It casts the redis-sentinels' down reports
+// as votes, and tells them of a switch directly: the switch has just cut their subscriptions.
+func (n *Neighbours) gatherReports(ctx context.Context) {
+	var told map[string]fsm.Ref
+	for round := busyRound; wake.Sleep(ctx, round, nil); {
+		round = quietRound
+		before := told
+		told = map[string]fsm.Ref{}
+		work := map[fsm.Sentinel][]*fsm.Master{}
+		for m := range n.cfg.Store.State().Masters() {
+			for _, s := range m.Sentinels {
+				work[s], told[m.Name], round = append(work[s], m), m.Ref(), busyRound
+			}
+		}
+		if !n.cfg.Leading.Load() {
+			continue
+		}
+		var asking sync.WaitGroup
+		for s, masters := range work {
+			asking.Go(func() { n.consult(ctx, s, masters, before) })
+		}
+		asking.Wait()
+	}
+}
+
+func (n *Neighbours) consult(ctx context.Context, s fsm.Sentinel, masters []*fsm.Master, told map[string]fsm.Ref) {
+	store := n.cfg.Store
+	asking, cancel := context.WithTimeout(ctx, askWait)
+	defer cancel()
+	cast := fsm.Cast{Voter: s.ID}
+	for _, m := range masters {
+		if told[m.Name] != m.Ref() {
+			_ = n.link(s.Addr).Publish(asking, hello.Channel, n.cfg.Monitor.Hello(m).String()) // the next regular hello says the same
+		}
+		if len(m.Votes) == 0 {
+			continue
+		}
+		addr, ballot := n.cfg.Announce(m.Addr), fsm.Ballot{Ref: m.Ref()}
+		reply, _ := n.ask(asking, s.Addr, "IS-MASTER-DOWN-BY-ADDR", addr.Host, strconv.Itoa(addr.Port), "0", "*")
+		if len(reply) > 0 && reply[0] == "1" {
+			ballot.Cause = fsm.CauseDown
+		}
+		if vote, voted := m.VoteOf(s.ID); vote.Cause != ballot.Cause || voted && vote.Term != store.Term() {
+			cast.Ballots = append(cast.Ballots, ballot)
+		}
+	}
+	if len(cast.Ballots) > 0 {
+		ctx, cancel := context.WithTimeout(ctx, askWait)
+		defer cancel()
+		_, _ = store.Propose(ctx, cast) // the next round sees whether it is still due
+	}
+}

@@ -1,0 +1,229 @@
+package coexist
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/hello"
+	"sentineld/internal/lineage"
+	"sentineld/internal/redisnode"
+	"sentineld/internal/wake"
+	"sentineld/raftstore"
+)
+
+const (
+	// helloLife is how long a hello counts.
+	helloLife = 15 * time.Second
+	// maxSenders bounds the hellos kept for one master.
+	maxSenders = 64
+	// goneAfter is how long a redis-sentinel's port must refuse connections: longer than between two hellos.
+	goneAfter  = 2500 * time.Millisecond
+	busyRound  = 100 * time.Millisecond
+	quietRound = time.Second
+)
+
+// Hear takes a hello about a master that is monitored. It never waits.
+func (n *Neighbours) Hear(h hello.Hello) {
+	store := n.cfg.Store
+	store.Hint(h.Sender.Addr, h.Sender.ID)
+	if store.State().HasMember(h.Sender.ID) {
+		return
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	senders := n.heard[h.Master.Name]
+	if senders == nil {
+		senders = map[fsm.Addr]heardHello{}
+		n.heard[h.Master.Name] = senders
+	}
+	before, known := senders[h.Sender.Addr]
+	if !known && len(senders) >= maxSenders {
+		return
+	}
+	senders[h.Sender.Addr] = heardHello{Hello: h, at: time.Now()}
+	if before.Hello != h {
+		n.bell.Ring()
+	}
+}
+
+// hellos returns a master's recent hellos from outside the group.
+func (n *Neighbours) hellos(master string) []heardHello {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	maps.DeleteFunc(n.heard[master], func(_ fsm.Addr, h heardHello) bool {
+		return time.Since(h.at) > helloLife || n.cfg.Store.State().HasMember(h.Sender.ID)
+	})
+	if len(n.heard[master]) == 0 {
+		delete(n.heard, master)
+		return nil
+	}
+	return slices.Collect(maps.Values(n.heard[master]))
+}
+
+// Above returns the highest epoch that the master's redis-sentinels have announced.
+func (n *Neighbours) Above(m *fsm.Master) (epoch uint64) {
+	for _, h := range n.hellos(m.Name) {
+		if n.vouched(m, h.Sender) {
+			epoch = max(epoch, h.Epoch, h.Master.ConfigEpoch)
+		}
+	}
+	return epoch
+}
+
+// vouched reports whether the sender of a hello has been dialled and found to be a watcher.
+func (n *Neighbours) vouched(m *fsm.Master, sender fsm.Sentinel) bool {
+	return slices.Contains(m.Sentinels, sender) || n.cfg.Store.Classify(sender.Addr) >= raftstore.Harmless
+}
+
+// roster is what keepRoster remembers between rounds.
+type roster struct {
+	*Neighbours
+	// tried holds when a hello's claim was last checked, and when a silent redis-sentinel was.
+	tried     map[hello.Hello]time.Time
+	stoodDown map[string]bool
+}
+
+func (n *Neighbours) keepRoster(ctx context.Context) {
+	r := roster{Neighbours: n, tried: map[hello.Hello]time.Time{}, stoodDown: map[string]bool{}}
+	for round := busyRound; wake.Sleep(ctx, round, n.bell); {
+		round = quietRound
+		inUse := map[fsm.Addr]bool{}
+		for m := range n.cfg.Store.State().Masters() {
+			hellos := n.hellos(m.Name)
+			for _, h := range hellos {
+				r.meet(ctx, m, h.Hello)
+				r.follow(ctx, m, h.Hello)
+			}
+			for _, s := range m.Sentinels {
+				inUse[s.Addr] = true
+				r.review(ctx, m, s, hellos)
+			}
+			if len(hellos)+len(m.Sentinels) > 0 {
+				round = busyRound
+			}
+			r.announceStanding(m, hellos)
+		}
+		n.closeLinks(func(addr fsm.Addr) bool { return !inUse[addr] })
+		maps.DeleteFunc(r.tried, func(_ hello.Hello, at time.Time) bool { return time.Since(at) > askWait })
+		wake.Sleep(ctx, busyRound/10, nil)
+	}
+}
+
+// due lets each claim be checked once in a while.
+func (r roster) due(claim hello.Hello) bool {
+	_, tried := r.tried[claim]
+	if !tried {
+		r.tried[claim] = time.Now()
+	}
+	return !tried
+}
+
+func (r roster) propose(ctx context.Context, cmd fsm.Command) {
+	ctx, cancel := context.WithTimeout(ctx, 2*askWait)
+	defer cancel()
+	_, _ = r.cfg.Store.Propose(ctx, cmd) // the next round sees whether it is still due
+}
+
+// meet records a redis-sentinel, once it has confirmed its hello itself.
+func (r roster) meet(ctx context.Context, m *fsm.Master, h hello.Hello) {
+	if slices.Contains(m.Sentinels, h.Sender) || len(m.Sentinels) >= fsm.MaxSentinels ||
+		r.cfg.Store.Classify(h.Sender.Addr) != raftstore.Foreign || !r.due(hello.Hello{Sender: h.Sender, Master: fsm.Ref{Name: m.Name}}) {
+		return
+	}
+	if watches, err := r.watches(ctx, m, h.Sender); watches && err == nil {
+		r.propose(ctx, fsm.MeetSentinel{Name: m.Name, Sentinel: h.Sender})
+	}
+}
+
+func (r roster) watches(ctx context.Context, m *fsm.Master, s fsm.Sentinel) (bool, error) {
+	// Before Redis 6.2 there is no MYID.
+	if id, err := r.ask(ctx, s.Addr, "MYID"); err != nil && !redisnode.IsDenied(err) || err == nil && !slices.Equal(id, []string{s.ID}) {
+		return false, err
+	}
+	addr, err := r.ask(ctx, s.Addr, "GET-MASTER-ADDR-BY-NAME", m.Name)
+	return len(addr) == 2, err
+}
+
+// review drops a redis-sentinel that has been stopped or replaced. Counting it
+// would leave neither side with a majority.
+func (r roster) review(ctx context.Context, m *fsm.Master, s fsm.Sentinel, hellos []heardHello) {
+	store := r.cfg.Store
+	if !store.Provisional() && !r.cfg.Leading.Load() {
+		return
+	}
+	store.Hint(s.Addr, "")
+	var heard time.Time
+	if i := slices.IndexFunc(hellos, func(h heardHello) bool { return h.Sender == s }); i >= 0 {
+		heard = hellos[i].at
+	}
+	link := r.cfg.Monitor.PeerLiveness(s)
+	var gone bool
+	switch silence := min(time.Since(link.Unanswered), time.Since(heard)); {
+	case store.Classify(s.Addr) >= raftstore.Harmless:
+		gone = true
+	case link.Err != nil:
+		gone = redisnode.IsRefused(link.Err) && silence > goneAfter || r.cfg.DeadAfter > 0 && silence > r.cfg.DeadAfter
+	case heard.IsZero() && r.due(hello.Hello{Sender: s, Master: m.Ref()}):
+		watches, err := r.watches(ctx, m, s)
+		gone = !watches && err == nil
+	}
+	if gone {
+		r.propose(ctx, fsm.MeetSentinel{Name: m.Name, Sentinel: fsm.Sentinel{Addr: s.Addr}})
+	}
+}
+
+// follow adopts a configuration with a higher epoch, once the node that it names has confirmed it.
+func (r roster) follow(ctx context.Context, m *fsm.Master, h hello.Hello) {
+	if h.Master.ConfigEpoch <= m.ConfigEpoch || !r.due(h) {
+		return
+	}
+	cmd := fsm.Adopt{Ref: m.Ref(), To: h.Master.Addr, Epoch: h.Master.ConfigEpoch, Note: "announced by " + h.Sender.Addr.String()}
+	vouched := r.vouched(m, h.Sender)
+	if m.Is(cmd.To) || r.cfg.Same(m.Addr, cmd.To) {
+		if cmd.To = m.Addr; vouched {
+			r.propose(ctx, cmd)
+		}
+		return
+	}
+	i := slices.IndexFunc(m.Replicas, func(known fsm.Replica) bool { return known.Is(cmd.To) || r.cfg.Same(known.Addr, cmd.To) })
+	if i >= 0 {
+		cmd.To = m.Replicas[i].Addr
+	} else if !vouched {
+		return // the master's password goes to no address on a stranger's word
+	}
+	asking, cancel := context.WithTimeout(ctx, askWait)
+	defer cancel()
+	if info, err := r.cfg.Monitor.Inspect(asking, m, cmd.To); err == nil && confirms(m, info, vouched) {
+		cmd.RunID, cmd.ReplID = info.RunID, info.ReplID
+		r.propose(ctx, cmd)
+	}
+}
+
+// confirms reports whether a node's INFO bears out that it has become the master.
+func confirms(m *fsm.Master, info *redisnode.Info, vouched bool) bool {
+	position := lineage.Of(m, info)
+	switch {
+	case !info.IsMaster || info.Loading || info.RunID == m.RunID:
+		return false
+	case position.Known() && !position.Latest(m) && !position.Forked:
+		return false // a former master that never stopped being one
+	}
+	return vouched || position.Latest(m)
+}
+
+func (r roster) announceStanding(m *fsm.Master, hellos []heardHello) {
+	i := slices.IndexFunc(hellos, func(h heardHello) bool { return r.cfg.Store.Classify(h.Sender.Addr) == raftstore.Superior })
+	switch was := r.stoodDown[m.Name]; {
+	case i >= 0 && !was:
+		r.stoodDown[m.Name] = true
+		r.cfg.Logger.Error("standing down: another sentineld group watches this master, so this group will not fail it over. "+
+			"Remove the master from one group, or merge the two by starting one's agents with empty data directories and -join",
+			"master", m.Name, "other", hellos[i].Sender.Addr.String())
+	case i < 0 && was:
+		delete(r.stoodDown, m.Name)
+		r.cfg.Logger.Warn("the other group no longer takes precedence", "master", m.Name)
+	}
+}

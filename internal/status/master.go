@@ -1,0 +1,198 @@
+package status
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"sentineld/failover"
+	"sentineld/fsm"
+	"sentineld/internal/api"
+	"sentineld/internal/coexist"
+	"sentineld/internal/redisnode"
+)
+
+// Master is what an agent knows of one master.
+type Master struct {
+	*fsm.Master
+	Nodes redisnode.Observations
+	// Assessments has one item for each replica.
+	Assessments []failover.Assessment
+	// InCharge is why the group leaves the master to others, or nil.
+	InCharge error
+	Fenced   bool
+}
+
+func (m Master) document(g Group) api.Master {
+	own := m.Nodes[m.Addr]
+	doc := api.Master{
+		Name: m.Name, Addr: g.Announce(m.Addr).String(), State: "ok", Epoch: m.ConfigEpoch, Quorum: m.Settings.Quorum,
+		DownAfterMS: m.Settings.DownAfter.Milliseconds(), Votes: []string{}, Offset: own.Offset, Replicas: []api.Replica{},
+		Paused: m.Paused, PausedUntil: m.PausedUntil.Std(), Fenced: m.Fenced, RedisSentinels: []string{},
+	}
+	switch {
+	case m.Switching():
+		doc.State = "failover"
+	case m.ODown():
+		doc.State = "odown"
+	case own.Down != "":
+		doc.State = "sdown"
+	}
+	if m.Failover != nil {
+		doc.Failover = new(Failover(m.Name, m.Failover, g.Announce))
+	}
+	for _, vote := range m.Votes {
+		doc.Votes = append(doc.Votes, vote.Voter)
+	}
+	for _, s := range m.Sentinels {
+		doc.RedisSentinels = append(doc.RedisSentinels, s.Addr.String())
+	}
+	f := newFindings()
+	m.checkMaster(&f, doc)
+	for i, r := range m.Replicas {
+		doc.Replicas = append(doc.Replicas, m.replica(g, r, m.Assessments[i]))
+		m.checkReplica(&f, r, doc.Replicas[i])
+	}
+	var mend string
+	doc.WhyNot, mend = m.obstacle(g, &f, doc)
+	if doc.CanFailover = doc.WhyNot == ""; mend != "" {
+		f.problem("cannot-failover", "it could not fail over now: "+doc.WhyNot, mend)
+	}
+	m.checkSetUp(g, &f)
+	doc.Problems, doc.Warnings = f.problems, f.warnings
+	return doc
+}
+
+func (m Master) replica(g Group, r fsm.Replica, a failover.Assessment) api.Replica {
+	o := m.Nodes[r.Addr]
+	doc := api.Replica{
+		Addr: g.Announce(r.Addr).String(), State: string(a.Standing), Priority: r.Priority, Offset: o.Offset,
+		Promotable: a.Objection == "", WhyNot: a.Objection,
+	}
+	if info := o.Info; info != nil && !info.IsMaster {
+		doc.Follows, doc.Priority = info.Upstream.String(), info.Priority
+		if a.Standing == failover.Syncing && !info.Syncing {
+			doc.State = "unlinked"
+		}
+	}
+	if a.Standing != failover.Stranger && o.Info != nil {
+		doc.LagBytes = max(m.Nodes[m.Addr].Offset-o.Offset, 0)
+	}
+	return doc
+}
+
+func (m Master) checkMaster(f *findings, doc api.Master) {
+	for _, addr := range append([]fsm.Addr{m.Addr}, m.replicaAddrs()...) {
+		if redisnode.IsAuth(m.Nodes[addr].Err) {
+			f.problem("auth-failed", addr.String()+" refuses the password", "mend it with `sentineld set "+m.Name+" auth-pass -`, and auth-user if the node has ACL users")
+		}
+	}
+	cause := m.Nodes[m.Addr].Down
+	if cause == "" && m.ODown() {
+		cause = m.Votes[0].Cause
+	}
+	message, mend := "does not answer", "restart it, or wait for the failover; `sentineld history "+m.Name+"` shows the attempts"
+	switch cause {
+	case fsm.CauseDataLoss:
+		message = "restarted without data that a replica holds"
+		mend = "fail over to that replica; if the master's data is the right one, run `sentineld pause " + m.Name + "`, SENTINEL RESET, and resume"
+	case fsm.CauseRole:
+		message = "reports itself a replica"
+	case fsm.CauseAuth:
+		message = "refuses the password"
+	}
+	if cause != "" {
+		f.problem("master-down", fmt.Sprintf("the master at %s %s (%d of %d votes)", doc.Addr, message, len(m.Votes), m.Settings.Quorum), mend)
+	}
+	if m.Fenced {
+		f.problem("fenced", "this agent holds the master's writes, because both are cut off from the rest", "mend the network; the fence lifts by itself")
+	}
+}
+
+func (m Master) replicaAddrs() (addrs []fsm.Addr) {
+	for _, r := range m.Replicas {
+		addrs = append(addrs, r.Addr)
+	}
+	return addrs
+}
+
+func (m Master) checkReplica(f *findings, r fsm.Replica, doc api.Replica) {
+	forget := fmt.Sprintf("`sentineld forget %s %s`", m.Name, doc.Addr)
+	switch failover.Standing(doc.State) {
+	case failover.Down:
+		f.problem("replica-down", "replica "+doc.Addr+" does not answer", "restart it, or drop it with "+forget)
+	case failover.Stray:
+		f.problem("stray-replica", "replica "+doc.Addr+" does not follow the master", "the leader repoints it while the master is well and not paused; its log says why if this lasts")
+	case failover.Stranger:
+		f.problem("stranger", "the process at "+doc.Addr+" holds data that is not known to be this master's, and is left alone",
+			"drop it with "+forget+", or send it REPLICAOF yourself if its data may be overwritten")
+	}
+	if r.Away && !doc.Promotable && m.Nodes[r.Addr].Current() != nil && doc.State != string(failover.Stranger) {
+		f.warn("away-replica", "replica "+doc.Addr+" was away while a later master took writes, so it is not promoted automatically",
+			fmt.Sprintf("let it sync; to promote it and lose those writes, run `sentineld failover %s -force -to %s`", m.Name, doc.Addr))
+	}
+}
+
+// obstacle returns why the master could not fail over now, and the mend unless that is intended or reported elsewhere.
+func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, mend string) {
+	watchers := len(g.Members) + len(m.Sentinels)
+	if len(g.Members) > 0 && m.Settings.Quorum > watchers {
+		f.warn("unreachable-quorum", fmt.Sprintf("the quorum is %d and only %d sentinels watch the master", m.Settings.Quorum, watchers),
+			fmt.Sprintf("add agents, or run `sentineld set %s quorum %d`", m.Name, watchers/2+1))
+	}
+	promotable := slices.ContainsFunc(doc.Replicas, func(r api.Replica) bool { return r.Promotable })
+	if !promotable {
+		f.warn("no-promotable-replica", "no replica could take the master's place", "add a replica, or mend the reason shown beside each one")
+	}
+	if m.Paused {
+		f.warn("paused", "automatic failover is paused", "run `sentineld resume "+m.Name+"` when the maintenance is over")
+	}
+	switch live := g.liveMembers() + len(m.Sentinels); {
+	case errors.Is(m.InCharge, coexist.ErrStoodDown):
+		f.problem("stood-down", m.InCharge.Error(), "remove the master from one group, or merge the groups: start one's agents with empty data directories and -join")
+		return "another group is in charge", ""
+	case m.Paused:
+		return "it is paused", ""
+	case g.Raft.State == "forming":
+		return "this agent has no group", ""
+	case g.Raft.LeaderID == "":
+		return "the group has no leader", ""
+	case live < m.Settings.Quorum:
+		return fmt.Sprintf("the quorum is %d and %d sentinels are alive", m.Settings.Quorum, live), "bring agents back, or lower the quorum"
+	case len(m.Replicas) == 0:
+		return "it has no replica", "add one with REPLICAOF"
+	case !promotable:
+		return "no replica can be promoted", "see the reason beside each replica"
+	}
+	return "", ""
+}
+
+func (m Master) checkSetUp(g Group, f *findings) {
+	var denied, where []string
+	for _, addr := range append([]fsm.Addr{m.Addr}, m.replicaAddrs()...) {
+		if commands := m.Nodes[addr].Denied; len(commands) > 0 {
+			denied, where = append(denied, commands...), append(where, addr.String())
+		}
+		if shown := g.Announce(addr); g.Exposed && loopback(shown) && !slices.ContainsFunc(f.warnings, func(w api.Finding) bool { return w.Code == "loopback-announced" }) {
+			f.warn("loopback-announced", "clients on other hosts are told "+shown.String()+", which they cannot reach",
+				"monitor the master by an address that they can reach, and set replica-announce-ip on the replicas")
+		}
+	}
+	if slices.Sort(denied); len(denied) > 0 {
+		f.warn("denied-command", fmt.Sprintf("%s: denied or renamed on %s", strings.Join(slices.Compact(denied), ", "), strings.Join(where, ", ")),
+			"allow the command in the node's ACL, or name it with `sentinel rename-command`; without CLIENT PAUSE a planned switch gives writers errors, and fence cannot work")
+	}
+	if m.Nodes[m.Addr].SyncsAtOnce {
+		f.warn("diskless-sync-delay", "the master starts full syncs at once, so if it restarts empty its replicas may be wiped before a failover",
+			"set repl-diskless-sync yes and repl-diskless-sync-delay 5 on every node")
+	}
+	if len(m.Sentinels) > 0 {
+		actor := "this group makes the failovers"
+		if m.InCharge != nil {
+			actor = "they make the failovers, with the agents' votes"
+		}
+		f.warn("mixed-sentinels", fmt.Sprintf("%d redis-sentinel processes watch this master too, and %s", len(m.Sentinels), actor),
+			"replace them one by one; if they are gone for good, send SENTINEL RESET "+m.Name)
+	}
+}

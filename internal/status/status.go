@@ -1,0 +1,95 @@
+// Package status turns what an agent knows into the documents of package api,
+// with the problems and risks that an operator should hear of. Its functions are
+// pure. Of the project it may import api, coexist, failover, fsm and redisnode.
+package status
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/api"
+)
+
+// Group is what an agent knows of itself and its group.
+type Group struct {
+	Now     time.Time
+	Agent   api.Agent
+	Raft    api.Raft
+	Ready   bool
+	Epoch   uint64
+	Members []api.Member
+	// Exposed means that the agent listens beyond loopback, and Open that it asks for no password.
+	Exposed, Open bool
+	// Announce returns the form in which clients are told an address.
+	Announce func(fsm.Addr) fsm.Addr
+}
+
+// findings collects problems and warnings, each as code, message and mend.
+type findings struct{ problems, warnings []api.Finding }
+
+func newFindings() findings { return findings{problems: []api.Finding{}, warnings: []api.Finding{}} }
+
+func (f *findings) problem(code, message, mend string) {
+	f.problems = append(f.problems, api.Finding{Code: code, Message: message, Mend: mend})
+}
+
+func (f *findings) warn(code, message, mend string) {
+	f.warnings = append(f.warnings, api.Finding{Code: code, Message: message, Mend: mend})
+}
+
+// Build returns the status of the group and of the masters given.
+func Build(g Group, masters []Master) api.Status {
+	f := g.findings()
+	doc := api.Status{
+		Time: g.Now.UTC(), Healthy: len(f.problems) == 0, Ready: g.Ready, Agent: g.Agent, Raft: g.Raft, Epoch: g.Epoch,
+		Members: g.Members, Masters: make([]api.Master, len(masters)), Problems: f.problems, Warnings: f.warnings,
+	}
+	for i, m := range masters {
+		doc.Masters[i] = m.document(g)
+		doc.Healthy = doc.Healthy && len(doc.Masters[i].Problems) == 0
+	}
+	return doc
+}
+
+func (g Group) findings() findings {
+	f := newFindings()
+	switch voters := g.Raft.Voters; {
+	case g.Raft.State == "forming":
+		f.problem("forming", "this agent has no group yet, so it fails nothing over",
+			"start the other agents; check -join, -bootstrap-expect and that the agents reach each other's port with the same password")
+	case g.Raft.LeaderID == "":
+		f.problem("no-leader", "the group has no leader: look-ups are answered from the last known state, and nothing is failed over",
+			"bring a majority of the members back; if they are lost for good, see `sentineld recover`")
+	case !g.Ready:
+		f.problem("forming", "this agent is still catching up with its group", "wait; its log says why if this lasts")
+	case voters < 3:
+		f.warn("small-group", fmt.Sprintf("a group of %d cannot lose an agent and still fail over", voters), "run three agents, on three hosts")
+	case voters%2 == 0:
+		f.warn("even-group", fmt.Sprintf("a group of %d survives no more faults than one of %d", voters, voters-1), "add an agent, or take one out with `sentineld leave`")
+	}
+	for _, member := range g.Members {
+		if !member.Alive {
+			f.problem("member-down", fmt.Sprintf("member %.8s at %s does not answer", member.ID, member.Addr),
+				"restart it, start a new agent to take its place, or run `sentineld members remove "+member.Addr+"`")
+		}
+	}
+	if g.Exposed && g.Open {
+		f.warn("no-password", "this agent listens beyond loopback without a password, so whoever reaches it controls the group", "set requirepass on every agent, or bind to 127.0.0.1")
+	}
+	if own, err := fsm.ParseAddr(g.Agent.Addr); err == nil && g.Exposed && loopback(own) {
+		f.warn("loopback-announced", "this agent announces itself as "+g.Agent.Addr+", which other hosts cannot reach", "set `sentinel announce-ip` or -advertise")
+	}
+	return f
+}
+
+func (g Group) liveMembers() int {
+	return len(slices.DeleteFunc(slices.Clone(g.Members), func(m api.Member) bool { return !m.Alive }))
+}
+
+func loopback(addr fsm.Addr) bool {
+	ip, err := netip.ParseAddr(addr.Host)
+	return err == nil && ip.IsLoopback() || addr.Host == "localhost"
+}
