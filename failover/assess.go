@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/lineage"
 )
 
 // ErrNoCandidate means that no replica could be promoted.

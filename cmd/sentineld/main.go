@@ -41,6 +41,8 @@ func commands() []*cli.Command {
 		membersCommand(),
 		leaveCommand(),
 		transferLeaderCommand(),
+		snapshotCommand(),
+		recoverCommand(),
 		versionCommand(),
 		manCommand(),
 		completionCommand(),

@@ -94,8 +94,8 @@ func (a *agent) FlushConfig() error {
 	return err
 }
 
-func (a *agent) SimulateFailure(steps []string) { a.crashAfter.Store(&steps) }
-func (a *agent) Shutdown()                      { a.shutdown() }
+func (a *agent) SimulateFailure(steps []string)  { a.crashAfter.Store(&steps) }
+func (a *agent) Shutdown()                       { a.shutdown() }
 func (a *agent) Leave(ctx context.Context) error { return forClient(a.store.Leave(ctx)) }
 
 func (a *agent) RemoveMember(ctx context.Context, member string) error {

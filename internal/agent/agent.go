@@ -59,6 +59,7 @@ type agent struct {
 	web     *web.Server
 	metrics *metrics.Metrics
 
+	assembled  atomic.Bool
 	leading    atomic.Bool
 	crashAfter atomic.Pointer[[]string]
 	importNow  wake.Bell
@@ -102,11 +103,11 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	if a.store, err = raftstore.Open(a.storeConfig()); err != nil {
 		return err
 	}
-	// Raft has started, and calls back only once the store runs.
 	defer a.store.Close()
 	if err := a.assemble(); err != nil {
 		return err
 	}
+	a.assembled.Store(true)
 	listeners, httpListener, err := a.listen()
 	if err != nil {
 		return err
@@ -188,4 +189,3 @@ func (a *agent) feedWatchdog(ctx context.Context) {
 		a.emit()
 	})
 }
-

@@ -27,7 +27,7 @@ func (a *agent) reloadOn(ctx context.Context, hangups <-chan os.Signal) {
 
 // reload changes nothing unless the whole file, and every file that it names, is good.
 func (a *agent) reload() error {
-	next, err := config.Load(a.source)
+	next, err := config.Reload(a.source, a.loaded.Load())
 	if err != nil {
 		return err
 	}

@@ -86,7 +86,9 @@ func (a *agent) masters(name string) []*fsm.Master {
 	return nil
 }
 
-func (a *agent) History(master string) api.History { return status.History(a.masters(master), a.Announce) }
+func (a *agent) History(master string) api.History {
+	return status.History(a.masters(master), a.Announce)
+}
 
 func (a *agent) Members(ctx context.Context) (api.Members, error) {
 	members, fromLeader := a.store.Members(ctx)

@@ -53,7 +53,9 @@ type Fence struct {
 }
 
 // New returns a fence that does nothing until it runs.
-func New(cfg Config) *Fence { return &Fence{cfg: cfg, bell: wake.NewBell(), guarded: map[string]bool{}} }
+func New(cfg Config) *Fence {
+	return &Fence{cfg: cfg, bell: wake.NewBell(), guarded: map[string]bool{}}
+}
 
 // Elected tells the fence that the agent may have gained or lost its leader.
 func (f *Fence) Elected() { f.bell.Ring() }

@@ -43,6 +43,7 @@ type Info struct {
 	// Upstream is the node that a replica follows. Its port is zero on a parked node.
 	Upstream fsm.Addr
 	LinkUp   bool
+	Syncing  bool
 	// LinkDown is how long the link had been down at At, in whole seconds.
 	LinkDown time.Duration
 	Priority int
@@ -120,6 +121,8 @@ func (i *Info) set(key, value string) {
 		i.Upstream.Port = int(min(max(number(value), 0), 65535))
 	case "master_link_status":
 		i.LinkUp = value == "up"
+	case "master_sync_in_progress":
+		i.Syncing = value == "1"
 	case "master_link_down_since_seconds":
 		i.LinkDown = seconds(value)
 	case "slave_priority":
