@@ -165,6 +165,7 @@ func (n *node) info() string {
 	for i, host := range replicas {
 		line("slave%d:ip=%s,port=%s,state=online,offset=%d,lag=0", i, host, n.port, offset)
 	}
-	line("master_replid:%s\r\nmaster_replid2:%s\r\nmaster_repl_offset:%d\r\nrepl_backlog_active:1\r\n\r\n# Keyspace", n.replID, n.formerID, offset)
+	line("master_replid:%s\r\nmaster_replid2:%s\r\nmaster_repl_offset:%d", n.replID, n.formerID, offset)
+	line("second_repl_offset:%d\r\nrepl_backlog_active:1\r\n\r\n# Keyspace", offset+1)
 	return out.String()
 }
