@@ -131,8 +131,12 @@ func frame[T any](document T) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	return seal(body), nil
+}
+
+func seal(body []byte) []byte {
 	data := append(make([]byte, 0, frameHeader+len(body)), FormatVersion)
-	return append(binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(body)), body...), nil
+	return append(binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(body)), body...)
 }
 
 func unframe[T any](data []byte) (document T, err error) {
