@@ -1,20 +1,23 @@
 package acl
 
 import (
-	"errors"
 	"slices"
 	"strings"
 
 	"sentineld/internal/glob"
 )
 
-// The texts are Redis's.
+// refusal is why a rule is bad, in Redis's words.
+type refusal string
+
+func (r refusal) Error() string { return string(r) }
+
 const (
-	unknownName = "Unknown command or category name in ACL"
-	badSyntax   = "Syntax error"
-	afterKeys   = "Adding a pattern after the * pattern (or the 'allkeys' flag) is not valid and does not have any effect. " +
+	unknownName refusal = "Unknown command or category name in ACL"
+	badSyntax   refusal = "Syntax error"
+	afterKeys   refusal = "Adding a pattern after the * pattern (or the 'allkeys' flag) is not valid and does not have any effect. " +
 		"Try 'resetkeys' to start with an empty list of patterns"
-	afterChannels = "Adding a pattern after the * pattern (or the 'allchannels' flag) is not valid and does not have any effect. " +
+	afterChannels refusal = "Adding a pattern after the * pattern (or the 'allchannels' flag) is not valid and does not have any effect. " +
 		"Try 'resetchannels' to start with an empty list of channels"
 )
 
@@ -40,7 +43,7 @@ func newSelector(allChannels bool) Selector {
 // apply takes one rule. It never writes to a list that another selector may share.
 func (s *Selector) apply(rule string) error {
 	if rule == "" || hasSpace(rule) {
-		return errors.New(badSyntax)
+		return badSyntax
 	}
 	switch lower := strings.ToLower(rule); {
 	case lower == "allkeys" || rule == "~*":
@@ -59,13 +62,13 @@ func (s *Selector) apply(rule string) error {
 		return s.addKeys(rule)
 	case rule[0] == '&':
 		if slices.Contains(s.channels, "*") {
-			return errors.New(afterChannels)
+			return afterChannels
 		}
 		s.channels = with(s.channels, rule[1:])
 	case rule[0] == '+' || rule[0] == '-':
 		return s.addCommands(lower)
 	default:
-		return errors.New(badSyntax)
+		return badSyntax
 	}
 	return nil
 }
@@ -74,9 +77,9 @@ func (s *Selector) addKeys(rule string) error {
 	access, pattern, found := strings.Cut(rule, "~")
 	switch access = strings.ToUpper(access); {
 	case slices.Contains(s.keys, "~*"):
-		return errors.New(afterKeys)
+		return afterKeys
 	case !found || !slices.Contains([]string{"", "%R", "%W", "%RW", "%WR"}, access):
-		return errors.New(badSyntax)
+		return badSyntax
 	case access == "%R" || access == "%W":
 		s.keys = with(s.keys, access+"~"+pattern)
 	case pattern == "*":
@@ -98,7 +101,7 @@ func (s *Selector) addCommands(rule string) error {
 		known = ok && !c.hasSubcommands()
 	}
 	if !known {
-		return errors.New(unknownName)
+		return unknownName
 	}
 	others := slices.DeleteFunc(slices.Clone(s.commands), func(old string) bool { return old[1:] == target })
 	s.commands = append(others, rule)

@@ -4,15 +4,14 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 )
 
 const (
-	badHash    = "The password hash must be exactly 64 characters and contain only lowercase hexadecimal characters"
-	noPassword = "The password you are trying to remove from the user does not exist"
+	badHash    refusal = "The password hash must be exactly 64 characters and contain only lowercase hexadecimal characters"
+	noPassword refusal = "The password you are trying to remove from the user does not exist"
 )
 
 // User is a name with its passwords and rights. It never changes.
@@ -141,7 +140,7 @@ func (u *User) apply(rule string, allChannels bool) error {
 		for word := range strings.FieldsFuncSeq(rule[1:len(rule)-1], func(r rune) bool { return r == ' ' }) {
 			// Rules could not write such a word back: it would end the selector.
 			if strings.HasSuffix(word, ")") {
-				return errors.New(badSyntax)
+				return badSyntax
 			}
 			if err := s.apply(word); err != nil {
 				return err
@@ -158,7 +157,7 @@ func (u *User) applyPassword(op byte, value string) error {
 	if op == '>' || op == '<' {
 		value = hash(value)
 	} else if len(value) != 2*sha256.Size || strings.Trim(value, "0123456789abcdef") != "" {
-		return errors.New(badHash)
+		return badHash
 	}
 	if op == '>' || op == '#' {
 		u.hashes, u.noPass = with(u.hashes, value), false
@@ -166,7 +165,7 @@ func (u *User) applyPassword(op byte, value string) error {
 	}
 	i := slices.Index(u.hashes, value)
 	if i < 0 {
-		return errors.New(noPassword)
+		return noPassword
 	}
 	u.hashes = slices.Delete(slices.Clone(u.hashes), i, i+1)
 	return nil
@@ -185,7 +184,7 @@ type RuleError struct {
 
 // Error is safe to log: it quotes the rule only when that names commands.
 func (e *RuleError) Error() string {
-	switch e.Reason {
+	switch refusal(e.Reason) {
 	case "":
 		return fmt.Sprintf("rule %d opens a parenthesis that is never closed", e.Position)
 	case unknownName:
