@@ -48,7 +48,7 @@ func (n *node) answering() (ok bool) {
 // the first to know when the node closes its connections.
 func (n *node) keepListening() {
 	m := n.watch.monitor
-	for n.reached.Until(n.life, n.answering) == nil {
+	for n.reached.Until(n.life, n.answering) == nil && n.life.Err() == nil {
 		began := time.Now()
 		period := m.cfg.Periods().Hello
 		// The first hello follows the subscription, so that of two agents at least one hears the other.

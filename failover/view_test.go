@@ -1,0 +1,140 @@
+package failover
+
+import (
+	"syscall"
+	"testing"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/redisnode"
+)
+
+func at(i int) fsm.Addr        { return fsm.Addr{Host: "127.0.0.1", Port: 7000 + i} }
+func equal(a, b fsm.Addr) bool { return a == b }
+
+// scene is a master at 0 with two replicas in sync, for a test to spoil. Its history is "old", then "now".
+type scene struct {
+	view
+	infos []*redisnode.Info
+}
+
+func newScene(change func(*scene)) *scene {
+	m := fsm.NewMaster("m", at(0), fsm.DefaultSettings(2))
+	m.Settings.DownAfter, m.RunID, m.Lineage = time.Second, "r0", []string{"old", "now"}
+	s := &scene{view: view{m: m, nodes: redisnode.Observations{}, same: equal, now: time.Unix(1e9, 0)}}
+	for i, id := range []string{"r0", "r1", "r2"} {
+		info := &redisnode.Info{At: s.now, RunID: id, Major: 7, Uptime: time.Hour, Keys: 10, ReplID: "now", Offset: 100, HasBacklog: true, Priority: 100, IsMaster: i == 0}
+		if i > 0 {
+			info.Upstream, info.LinkUp = at(0), true
+			m.Replicas = append(m.Replicas, fsm.Replica{Node: fsm.Node{Addr: at(i), RunID: id, Priority: 100}})
+		}
+		s.infos = append(s.infos, info)
+		s.nodes[at(i)] = redisnode.Observation{Info: info, Liveness: redisnode.Liveness{LastValid: s.now}, PlacedSince: s.now, RoleSince: s.now}
+	}
+	change(s)
+	return s
+}
+
+// kill takes a node down, and with it the links of those that follow it.
+func (s *scene) kill(i int) {
+	o := s.nodes[at(i)]
+	o.Err, o.Down = syscall.ECONNREFUSED, fsm.CauseDown
+	s.nodes[at(i)] = o
+	for _, info := range s.infos {
+		info.LinkUp = info.LinkUp && info.Upstream != at(i)
+	}
+}
+
+// detach makes a replica a master that goes on under an ID of its own.
+func (s *scene) detach(i int) {
+	info := s.infos[i]
+	info.IsMaster, info.Upstream, info.LinkUp = true, fsm.Addr{}, false
+	info.ReplID, info.ReplID2, info.ForkOffset = "own", info.ReplID, info.Offset
+}
+
+// replace puts another deployment's master at a node's address.
+func (s *scene) replace(i int) {
+	*s.infos[i] = redisnode.Info{At: s.now, RunID: "other", Major: 7, ConfigFile: "/other.conf", IsMaster: true, ReplID: "foreign", Offset: 999, Keys: 5}
+}
+
+func TestAReplicasStandingFollowsFromWhomItFollowsAndWhatItHolds(t *testing.T) {
+	for name, test := range map[string]struct {
+		change func(*scene)
+		want   Standing
+	}{
+		"linked":                     {func(*scene) {}, InSync},
+		"not linked":                 {func(s *scene) { s.infos[2].LinkUp = false }, Syncing},
+		"dead":                       {func(s *scene) { s.kill(2) }, Down},
+		"made a master":              {func(s *scene) { s.detach(2) }, Stray},
+		"replaced by a stranger":     {func(s *scene) { s.replace(2) }, Stranger},
+		"chained to a live replica":  {func(s *scene) { s.infos[2].Upstream = at(1) }, InSync},
+		"chained to a dead replica":  {func(s *scene) { s.infos[2].Upstream = at(1); s.kill(1) }, Stray},
+		"following a former master":  {func(s *scene) { s.infos[2].Upstream, s.m.Replicas[0].Former = at(1), true }, Stray},
+		"in a loop":                  {func(s *scene) { s.infos[2].Upstream, s.infos[1].Upstream = at(1), at(2) }, Stray},
+		"another address of another": {func(s *scene) { s.infos[2].RunID = "r1" }, Unknown},
+		"a stranger's replica":       {func(s *scene) { s.replace(2); s.infos[2].IsMaster, s.infos[2].Upstream = false, at(9) }, Stranger},
+		"empty and just started":     {func(s *scene) { s.replace(2); s.infos[2].Keys = 0 }, Stranger},
+		"empty for a while":          {func(s *scene) { s.replace(2); s.infos[2].Keys, s.infos[2].Uptime = 0, time.Minute }, Stray},
+	} {
+		if s := newScene(test.change); s.standing(s.m.Replicas[1]) != test.want {
+			t.Errorf("%s: got %q, want %q", name, s.standing(s.m.Replicas[1]), test.want)
+		}
+	}
+}
+
+func TestCrashVotesCountOnlyWhenNoReplicaHasItsLink(t *testing.T) {
+	down, crash := fsm.Vote{Cause: fsm.CauseDown}, fsm.Vote{Cause: fsm.CauseCrash}
+	dead := func(s *scene) { s.kill(0) }
+	linked := func(s *scene) { s.kill(0); s.infos[1].LinkUp = true }
+	for name, test := range map[string]struct {
+		change func(*scene)
+		votes  []fsm.Vote
+		want   fsm.Cause
+	}{
+		"one vote":                {dead, []fsm.Vote{down}, ""},
+		"silence beats a link":    {linked, []fsm.Vote{down, down}, fsm.CauseDown},
+		"a crash":                 {dead, []fsm.Vote{crash, down}, fsm.CauseCrash},
+		"a crash with a link up":  {linked, []fsm.Vote{crash, down}, ""},
+		"a crash that still runs": {func(*scene) {}, []fsm.Vote{crash, crash}, ""},
+	} {
+		if got := newScene(test.change).verdict(test.votes); got != test.want {
+			t.Errorf("%s: got %q, want %q", name, got, test.want)
+		}
+	}
+}
+
+func TestOnlyWhatAFailoverLeftBehindIsRepointedWithoutGrace(t *testing.T) {
+	for name, test := range map[string]struct {
+		change func(*scene)
+		due    bool
+		wait   time.Duration
+	}{
+		"a returning master":      {change: func(s *scene) { s.detach(2); s.m.Replicas[1].Away = true }, due: true},
+		"a master made by hand":   {change: func(s *scene) { s.detach(2) }, wait: strayGrace},
+		"beside a redis-sentinel": {change: func(s *scene) { s.detach(2); s.m.Sentinels = []fsm.Sentinel{{}} }, wait: sharedGrace},
+		"with the master down":    {change: func(s *scene) { s.detach(2); s.kill(0) }},
+		"during Redis's FAILOVER": {change: func(s *scene) { s.detach(2); s.infos[0].HandingOver = true }},
+		"a stranger":              {change: func(s *scene) { s.replace(2) }},
+	} {
+		if due, wait := newScene(test.change).strays(nil); len(due) > 0 != test.due || wait != test.wait {
+			t.Errorf("%s: got %v now and the next in %v, want %v and %v", name, due, wait, test.due, test.wait)
+		}
+	}
+}
+
+func TestReplicasAreRepointedParallelSyncsAtATime(t *testing.T) {
+	for _, test := range []struct {
+		parallel, want int
+		timedOut       bool
+	}{{parallel: 1, want: 1}, {parallel: 2, want: 2}, {parallel: 1, want: 2, timedOut: true}} {
+		s := newScene(func(s *scene) {
+			s.m.Settings.ParallelSyncs = test.parallel
+			for i := range s.m.Replicas {
+				s.m.Replicas[i].Reconf, s.infos[i+1].Upstream, s.infos[i+1].LinkUp = fsm.ReconfPending, at(9), false
+			}
+		})
+		if next := s.repointing(nil, test.timedOut); len(next.send) != test.want || next.end != test.timedOut {
+			t.Errorf("%+v: got %+v", test, next)
+		}
+	}
+}
