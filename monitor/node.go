@@ -25,6 +25,8 @@ const (
 	crowd = 200
 	// shortestWait is the least time that a reply is waited for on one connection.
 	shortestWait = time.Second
+	// auditPeriod is how often a denied command is tried again. Each try is an entry in the node's ACL LOG.
+	auditPeriod = 5 * time.Minute
 	// Nodes are probed in batches, which costs far fewer wake-ups than one by one.
 	batchSize   = 100
 	batchOffset = 37 * time.Millisecond
@@ -47,7 +49,7 @@ type node struct {
 	seen                       redisnode.Observation
 	mastered, closed, rebooted time.Time
 	timer                      *time.Timer
-	due                        time.Time
+	due, audited               time.Time
 	wantInfo, wantAudit        bool
 	shape                      uint64
 	infoDials                  uint64
@@ -245,6 +247,7 @@ func (n *node) inspect(ctx context.Context) bool {
 	info, err := n.probe.Info(ctx)
 	var audit, askDelay bool
 	n.locked(func() {
+		n.wantAudit = n.wantAudit || n.infoDials != n.probe.Dials() || len(n.seen.Denied) > 0 && time.Since(n.audited) > auditPeriod
 		n.infoDials = n.probe.Dials()
 		if err != nil {
 			n.seen.Denied = n.denied()
@@ -252,7 +255,9 @@ func (n *node) inspect(ctx context.Context) bool {
 			return
 		}
 		n.learn(info)
-		audit, n.wantAudit = n.wantAudit, false
+		if audit = n.wantAudit && !n.watch.troubled(); audit {
+			n.wantAudit, n.audited = false, time.Now()
+		}
 		askDelay = n.addr == n.watch.master.Addr && !n.secretive && !n.watch.troubled()
 	})
 	if err != nil {
@@ -293,7 +298,7 @@ func (n *node) learn(info *redisnode.Info) {
 		n.seen.PlacedSince = now
 	}
 	n.seen.Info, n.seen.Offset = info, info.Offset
-	n.wantAudit = n.wantAudit || was == nil || restarted || slices.Contains(n.seen.Denied, "SLAVEOF")
+	n.wantAudit = n.wantAudit || slices.Contains(n.seen.Denied, "SLAVEOF")
 	if restarted {
 		w.monitor.emit(n.event("+reboot", ""))
 		n.rebooted, n.secretive = now, false

@@ -93,7 +93,8 @@ func (n *node) toLeader(ctx context.Context, req request) (reply, error) {
 		if leader := n.leaderID(); leader != "" {
 			rep, err := n.callWhileLeader(ctx, leader, req)
 			if err == nil || refused(err) && !errors.Is(err, errNotLeader) {
-				if n.machine.await(ctx, rep.Index) != nil {
+				// An agent that has left is sent no more entries.
+				if left := req.Op == opRemove && req.Member.ID == s.id; !left && n.machine.await(ctx, rep.Index) != nil {
 					break
 				}
 				return rep, err

@@ -114,7 +114,7 @@ func (c *conn) logIn(name, password string) bool {
 		if c.users.Get(name) == nil {
 			name = mask // it may be a password in the wrong place
 		}
-		c.s.denials.add(denial{reason: "auth", object: "AUTH", user: name}, c.infoLine())
+		c.s.denials.add(denial{reason: "auth", object: "auth", user: name}, c.infoLine())
 		c.fail("WRONGPASS invalid username-password pair or user is disabled.")
 		return false
 	}

@@ -49,7 +49,7 @@ func (c *conn) info(wanted []string) {
 		r.WriteString("# " + section.title + "\r\n")
 		section.fill(&r)
 	}
-	c.w.Text(r.String())
+	c.w.Bulk(r.String())
 }
 
 func (s *Server) serverInfo(r *report) {

@@ -32,7 +32,7 @@ func (c *conn) clientTracking(args []string) {
 	case next.broadcast && (next.optIn || next.optOut):
 		c.fail("ERR OPTIN and OPTOUT are not compatible with BCAST")
 	case next.optIn && next.optOut:
-		c.fail("ERR You can't use both OPTIN and OPTOUT")
+		c.fail("ERR You can't specify both OPTIN mode and OPTOUT mode")
 	case next.optIn && now.optOut || next.optOut && now.optIn:
 		c.fail("ERR You can't switch OPTIN/OPTOUT mode before disabling tracking for this client, and then re-enabling it with a different mode.")
 	default:

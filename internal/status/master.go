@@ -180,8 +180,13 @@ func (m Master) checkSetUp(g Group, f *findings) {
 		}
 	}
 	if slices.Sort(denied); len(denied) > 0 {
-		f.warn("denied-command", fmt.Sprintf("%s: denied or renamed on %s", strings.Join(slices.Compact(denied), ", "), strings.Join(where, ", ")),
-			"allow the command in the node's ACL, or name it with `sentinel rename-command`; without CLIENT PAUSE a planned switch gives writers errors, and fence cannot work")
+		denied = slices.Compact(denied)
+		rules := strings.NewReplacer(" ", "|", ",", " +").Replace("+" + strings.ToLower(strings.Join(denied, ",")))
+		mend := "add " + rules + " to the user's ACL, or give the new name with `sentinel rename-command`; this clears within five minutes"
+		if slices.Contains(denied, "CLIENT PAUSE") {
+			mend += ". Until then a planned switch gives writers errors, and fence cannot work"
+		}
+		f.warn("denied-command", fmt.Sprintf("%s: denied or renamed on %s", strings.Join(denied, ", "), strings.Join(where, ", ")), mend)
 	}
 	if m.Nodes[m.Addr].SyncsAtOnce {
 		f.warn("diskless-sync-delay", "the master starts full syncs at once, so if it restarts empty its replicas may be wiped before a failover",

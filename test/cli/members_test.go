@@ -39,7 +39,7 @@ func TestMembersAreListedMadeLeaderAndTakenOut(t *testing.T) {
 func TestEachMissingCredentialIsNamed(t *testing.T) {
 	t.Parallel()
 	certs := harness.NewTLS(t)
-	a := harness.StartAgent(t, harness.Options{TLS: certs, Password: "hunter2", Config: []string{"user viewer on >look +sentinel|status"}})
+	a := harness.StartAgent(t, harness.Options{TLS: certs, Password: "hunter2", Config: []string{"bootstrap-expect 1", "user viewer on >look +sentinel|status"}})
 	statusBecomes(t, a, 0)
 	args := []string{"-addr", a.Addr()}
 	run := func(command ...string) harness.Result { return harness.CLI(t, append(command, args...)...) }

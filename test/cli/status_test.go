@@ -98,7 +98,7 @@ func TestAnAgentThatListensBeyondLoopbackWarnsOfWhatRemoteClientsWouldMeet(t *te
 
 func TestAWrongRedisPasswordIsReportedAndMendedFromStandardInput(t *testing.T) {
 	t.Parallel()
-	a, master := harness.StartAgent(t, harness.Options{}), harness.StartRedis(t, harness.Options{Password: "hunter2"})
+	a, master := harness.StartAgent(t, harness.Options{Config: []string{"bootstrap-expect 1"}}), harness.StartRedis(t, harness.Options{Password: "hunter2"})
 	statusBecomes(t, a, 0, "No master is monitored")
 	expect(t, a.CLI("monitor", "cache", master.Addr(), "1", "down-after-milliseconds", "60000"), 0, "Monitoring cache")
 	expect(t, a.CLI("monitor", "cache", master.Host, strconv.Itoa(master.Port), "1"), 0)

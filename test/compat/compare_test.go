@@ -78,7 +78,7 @@ func (s side) abstract(text string) string {
 }
 
 // normal returns v without what must differ between two runs: IDs, ports,
-// clocks and the order of records. It drops the fields that sentineld appends.
+// clocks and the order of records. It drops the fields and reasons that sentineld appends.
 func (s side) normal(v resptest.Value) resptest.Value {
 	varying := strings.Fields("id link-pending-commands link-refcount last-ping-sent last-ok-ping-reply last-ping-reply " +
 		"s-down-time o-down-time info-refresh role-reported-time master-link-down-time slave-repl-offset last-hello-message age-seconds")
@@ -91,6 +91,9 @@ func (s side) normal(v resptest.Value) resptest.Value {
 		if i%2 == 1 && v.Items[i-1].Text == "client-info" {
 			v.Items[i].Text = "CLIENT"
 		}
+	}
+	if strings.HasPrefix(v.Text, "NOGOODSLAVE") {
+		v.Text, _, _ = strings.Cut(v.Text, ":")
 	}
 	if n := len(v.Items); n > 4 && v.Items[n-4].Text == "votes" && v.Items[n-2].Text == "paused" {
 		v.Items = v.Items[:n-4]

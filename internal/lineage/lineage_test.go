@@ -1,0 +1,35 @@
+package lineage
+
+import (
+	"testing"
+
+	"sentineld/fsm"
+	"sentineld/internal/redisnode"
+)
+
+func TestARestartedMasterHasLostDataOnlyIfAReplicaHoldsMore(t *testing.T) {
+	m := &fsm.Master{Node: fsm.Node{Addr: fsm.Addr{Port: 1}, RunID: "before"}, Lineage: []string{"old", "now"}, Replicas: []fsm.Replica{{Node: fsm.Node{Addr: fsm.Addr{Port: 2}}}}}
+	type info = redisnode.Info
+	full := info{ReplID: "now", Offset: 100, Keys: 10, Lasting: 8}
+	for name, test := range map[string]struct {
+		master, replica info
+		want            bool
+	}{
+		"flushed, not restarted":     {info{RunID: "before", ReplID: "now"}, full, false},
+		"empty":                      {info{ReplID: "new"}, full, true},
+		"empty, and written to":      {info{ReplID: "new", Offset: 500, Keys: 50}, full, true},
+		"still loading":              {info{ReplID: "new", Loading: true}, full, false},
+		"a current RDB":              {info{ReplID: "new", ReplID2: "now", ForkOffset: 100, Keys: 10}, full, false},
+		"an older RDB":               {info{ReplID: "new", ReplID2: "now", ForkOffset: 99, Offset: 500, Keys: 10}, full, true},
+		"an RDB of an earlier reign": {info{ReplID: "new", ReplID2: "old", ForkOffset: 900, Keys: 10}, full, true},
+		"a whole AOF":                {info{ReplID: "new", AOF: true, Keys: 8, Lasting: 8}, full, false},
+		"a short AOF":                {info{ReplID: "new", AOF: true, Keys: 7, Lasting: 7}, full, true},
+		"an empty replica":           {info{ReplID: "new"}, info{ReplID: "now", Offset: 100}, false},
+		"a stranger":                 {info{ReplID: "new"}, info{ReplID: "foreign", Keys: 10}, false},
+	} {
+		test.master.Major, test.replica.RunID = 7, "replica"
+		if _, got := Lost(m, redisnode.Observations{m.Addr: {Info: &test.master}, m.Replicas[0].Addr: {Info: &test.replica}}); got != test.want {
+			t.Errorf("%s: got %v", name, got)
+		}
+	}
+}

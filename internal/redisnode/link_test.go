@@ -1,0 +1,79 @@
+package redisnode
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"strings"
+	"testing"
+	"time"
+
+	"sentineld/fsm"
+)
+
+// linkTo returns a link to a server that knows no HELLO, and gives reply to PING.
+func linkTo(t *testing.T, reply string) *Link {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { listener.Close() })
+	go func() {
+		conn, err := listener.Accept()
+		if err != nil {
+			return
+		}
+		defer conn.Close()
+		for lines := bufio.NewScanner(conn); lines.Scan(); {
+			_, _ = io.WriteString(conn, map[string]string{"HELLO": "-ERR unknown command\r\n", "PING": reply}[strings.ToUpper(lines.Text())])
+		}
+	}()
+	link := NewLink(fsm.Addr{}, func(context.Context, fsm.Addr) (net.Conn, error) { return net.Dial("tcp", listener.Addr().String()) }, Access{}, "")
+	t.Cleanup(link.Close)
+	return link
+}
+
+func TestRepliesToPINGAreJudgedBoundedAndStrippedOfSecrets(t *testing.T) {
+	for _, test := range []struct {
+		reply string
+		want  error
+		alive bool
+	}{
+		{"+PONG\r\n", nil, true},
+		{"-LOADING Redis is loading\r\n", ErrLoading, true},
+		{"-MASTERDOWN Link is down\r\n", errMasterDown, true},
+		{"-ERR max number of clients reached\r\n", ErrFull, true},
+		{"-BUSY running a script\r\n", ErrBusy, false},
+		{"-ERR unknown command 'hunter2'\r\n", Refusal("ERR unknown command"), false},
+		{"+OK\r\n", Refusal("no PONG"), false},
+		{"$2000000000\r\n", ErrReplyTooLarge, false},
+		{"*2000000000\r\n", ErrReplyTooLarge, false},
+		{strings.Repeat("*1\r\n", maxDepth+1), ErrReplyTooLarge, false},
+		{"+" + strings.Repeat("x", 2*maxLine), ErrReplyTooLarge, false},
+		{"*4000\r\n" + strings.Repeat("$1000\r\n"+strings.Repeat("x", 1000)+"\r\n", 1100), ErrReplyTooLarge, false},
+		{"HTTP/1.1 400 Bad Request\r\n", ErrReplyTooLarge, false},
+	} {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		if err := linkTo(t, test.reply).Ping(ctx); !errors.Is(err, test.want) || Alive(err) != test.alive {
+			t.Errorf("%.40q: got %v, want %v and alive %v", test.reply, err, test.want, test.alive)
+		}
+		cancel()
+	}
+}
+
+func FuzzGuard(f *testing.F) {
+	f.Add([]byte("*3\r\n$7\r\nmessage\r\n$-1\r\n:1\r\n+OK\r\n"), uint16(9))
+	f.Fuzz(func(t *testing.T, data []byte, cut uint16) {
+		var whole, parts guard
+		i := int(cut) % (len(data) + 1)
+		err := parts.scan(data[:i])
+		if err == nil {
+			err = parts.scan(data[i:])
+		}
+		if want := whole.scan(data); !errors.Is(err, want) || err == nil && (parts.skip != whole.skip || parts.size != whole.size) {
+			t.Errorf("in two reads: %v, %+v; in one: %v, %+v", err, parts, want, whole)
+		}
+	})
+}

@@ -1,0 +1,55 @@
+package status
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"sentineld/failover"
+	"sentineld/fsm"
+	"sentineld/internal/api"
+	"sentineld/internal/coexist"
+	"sentineld/internal/redisnode"
+)
+
+func TestEachTroubleIsReportedWithAMend(t *testing.T) {
+	type finding struct {
+		change               func(*Group, *Master)
+		healthy, canFailover bool
+	}
+	for want, test := range map[string]finding{
+		"":                                      {func(*Group, *Master) {}, true, true},
+		"even-group":                            {func(g *Group, _ *Master) { g.Raft.Voters = 4 }, true, true},
+		"small-group":                           {func(g *Group, _ *Master) { g.Raft.Voters = 1 }, true, true},
+		"member-down":                           {func(g *Group, _ *Master) { g.Members[2].Alive = false }, false, true},
+		"no-leader":                             {func(g *Group, _ *Master) { g.Raft.LeaderID = "" }, false, false},
+		"loopback-announced":                    {func(g *Group, _ *Master) { g.Exposed = true }, true, true},
+		"paused":                                {func(_ *Group, m *Master) { m.Paused = true }, true, false},
+		"stood-down":                            {func(_ *Group, m *Master) { m.InCharge = coexist.ErrStoodDown }, false, false},
+		"cannot-failover unreachable-quorum":    {func(_ *Group, m *Master) { m.Settings.Quorum = 4 }, false, false},
+		"cannot-failover no-promotable-replica": {func(_ *Group, m *Master) { m.Assessments[0].Objection = "no" }, false, false},
+		"master-down":                           {func(_ *Group, m *Master) { m.Nodes[m.Addr] = redisnode.Observation{Down: fsm.CauseDown} }, false, true},
+		"denied-command":                        {func(_ *Group, m *Master) { m.Nodes[m.Addr] = redisnode.Observation{Denied: []string{"ROLE"}} }, true, true},
+	} {
+		g := Group{
+			Raft: api.Raft{State: "leader", LeaderID: "a", Voters: 3}, Ready: true, Members: slices.Repeat([]api.Member{{Alive: true}}, 3),
+			Announce: func(addr fsm.Addr) fsm.Addr { return addr },
+		}
+		m := Master{
+			Master: fsm.NewMaster("m", fsm.Addr{Host: "127.0.0.1", Port: 1}, fsm.DefaultSettings(2)),
+			Nodes:  redisnode.Observations{}, Assessments: []failover.Assessment{{Standing: failover.InSync}},
+		}
+		m.Replicas = []fsm.Replica{{Node: fsm.NewNode(fsm.Addr{Host: "127.0.0.1", Port: 2})}}
+		test.change(&g, &m)
+		doc := Build(g, []Master{m})
+		var codes []string
+		for _, f := range slices.Concat(doc.Problems, doc.Warnings, doc.Masters[0].Problems, doc.Masters[0].Warnings) {
+			if f.Mend != "" {
+				codes = append(codes, f.Code)
+			}
+		}
+		if got := strings.Join(codes, " "); got != want || doc.Healthy != test.healthy || doc.Masters[0].CanFailover != test.canFailover {
+			t.Errorf("want %q, got %q, healthy %v, can fail over %v", want, got, doc.Healthy, doc.Masters[0].CanFailover)
+		}
+	}
+}
