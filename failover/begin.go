@@ -17,6 +17,8 @@ const (
 	longestBackoff = 5 * time.Second
 	// earliestRetry applies instead when a candidate has appeared since.
 	earliestRetry = 200 * time.Millisecond
+	// healWait is how long every agent may need to find a master again, once the network has healed.
+	healWait = 1500 * time.Millisecond
 	// recheck is how soon a failover that is held back is considered again.
 	recheck = 100 * time.Millisecond
 )
@@ -33,15 +35,25 @@ func (v view) verdict(votes []fsm.Vote) fsm.Cause {
 		return ""
 	case len(strong) >= v.m.Settings.Quorum:
 		return strong[0].Cause
-	case v.serving() != nil:
+	case v.serving() != nil || v.linked():
 		return ""
 	}
-	for _, r := range v.m.Replicas {
-		if info := v.info(r.Addr); info != nil && v.followsMaster(info) && info.LinkUp {
-			return ""
-		}
-	}
 	return votes[slices.IndexFunc(votes, weak)].Cause
+}
+
+// linked reports whether some replica has its link to the master up.
+func (v view) linked() bool {
+	return slices.ContainsFunc(v.m.Replicas, func(r fsm.Replica) bool {
+		info := v.info(r.Addr)
+		return info != nil && v.followsMaster(info) && info.LinkUp
+	})
+}
+
+// reappeared reports whether a replica can be promoted now, after the last attempt found none.
+func (v view) reappeared() bool {
+	last := lastFailover(v.m)
+	return last != nil && last.Step() == fsm.StepAborted && last.To.IsZero() && last.Cause != fsm.CauseManual &&
+		last.When(fsm.StepAborted) >= v.m.ODownSince && !v.choose(wish{}).to.IsZero()
 }
 
 // backoff returns how long after the last abort the next attempt may start.
@@ -50,7 +62,7 @@ func (v view) backoff() time.Duration {
 	switch {
 	case last == nil || last.Step() != fsm.StepAborted || last.Cause == fsm.CauseManual:
 		return 0
-	case last.To.IsZero() && !v.choose(wish{}).to.IsZero():
+	case v.reappeared():
 		return earliestRetry
 	}
 	return min(firstBackoff<<min(last.Attempts-1, 8), longestBackoff)
@@ -73,6 +85,14 @@ func (w *worker) begin(ctx context.Context, m *fsm.Master) (bool, error) {
 	cause := v.verdict(votes)
 	if cause == "" {
 		return w.holdBack(ctx, errors.New("the master turns agents away, but it still serves a replica or the leader"))
+	}
+	if v.reappeared() && v.linked() {
+		if !w.reappearedAt.After(w.abortedAt) {
+			w.reappearedAt = time.Now()
+		}
+		if time.Since(w.reappearedAt) < healWait {
+			return w.holdBack(ctx, errors.New("a replica is back in reach with its link up, so the master may be back in a moment"))
+		}
 	}
 	above, err := w.Claim(ctx, m)
 	if err != nil {

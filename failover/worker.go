@@ -30,10 +30,11 @@ type worker struct {
 	noticed        *fsm.Master
 
 	// next is when the coming round is due if nothing wakes the worker. Zero is never.
-	next      time.Time
-	surveyor  surveyor
-	abortedAt time.Time
-	followed  time.Time
+	next     time.Time
+	surveyor surveyor
+	followed time.Time
+	// reappearedAt is when a candidate was first seen after the abort.
+	abortedAt, reappearedAt time.Time
 	// sent holds when each node was last told to follow the master of sentFor.
 	sent    map[fsm.Addr]attempt
 	sentFor fsm.Ref

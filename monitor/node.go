@@ -49,7 +49,7 @@ type node struct {
 	seen                       redisnode.Observation
 	mastered, closed, rebooted time.Time
 	timer                      *time.Timer
-	due, audited               time.Time
+	due, audited, doubtedUntil time.Time
 	wantInfo, wantAudit        bool
 	shape                      uint64
 	infoDials                  uint64
@@ -146,13 +146,17 @@ func (n *node) probeOnce() (pause time.Duration) {
 			return 0
 		}
 	case askInfo:
-		// A node that falls silent now must still be found down on time.
 		short, cancel := context.WithTimeout(ctx, shortestWait)
 		defer cancel()
-		if !n.inspect(short) {
-			return min(pause, steadyRetry)
+		n.inspect(short)
+		if deadline, _ := short.Deadline(); !time.Now().Before(deadline) {
+			return 0
 		}
-		n.locked(func() { pause = n.nextProbe() })
+		n.locked(func() {
+			n.seen.Unanswered = time.Time{}
+			n.judge()
+			pause = n.nextProbe()
+		})
 	}
 	return pause
 }
@@ -241,17 +245,19 @@ func (n *node) nextProbe() time.Duration {
 	return pause
 }
 
-// inspect takes INFO, and whatever else is due with it. It reports whether the node answered.
-func (n *node) inspect(ctx context.Context) bool {
-	n.locked(func() { n.wantInfo = false })
+// inspect takes INFO, and whatever else is due with it. Silence counts from now, as it would for a ping.
+func (n *node) inspect(ctx context.Context) {
+	n.locked(func() {
+		n.wantInfo, n.seen.Unanswered = false, time.Now()
+		n.judge()
+	})
 	info, err := n.probe.Info(ctx)
 	var audit, askDelay bool
 	n.locked(func() {
 		n.wantAudit = n.wantAudit || n.infoDials != n.probe.Dials() || len(n.seen.Denied) > 0 && time.Since(n.audited) > auditPeriod
 		n.infoDials = n.probe.Dials()
 		if err != nil {
-			n.seen.Denied = n.denied()
-			n.judge()
+			n.seen.Denied, n.wantInfo = n.denied(), !redisnode.Answered(err)
 			return
 		}
 		n.learn(info)
@@ -261,7 +267,7 @@ func (n *node) inspect(ctx context.Context) bool {
 		askDelay = n.addr == n.watch.master.Addr && !n.secretive && !n.watch.troubled()
 	})
 	if err != nil {
-		return redisnode.Answered(err)
+		return
 	}
 	if audit {
 		n.probe.Audit(ctx)
@@ -276,7 +282,6 @@ func (n *node) inspect(ctx context.Context) bool {
 			n.seen.SyncsAtOnce, n.secretive = atOnce, redisnode.IsDenied(err)
 		}
 	})
-	return true
 }
 
 func (n *node) denied() []string {

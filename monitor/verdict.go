@@ -98,7 +98,7 @@ func (n *node) judge() {
 	}
 	e := evidence{
 		settings: m.Settings, isMaster: n.addr == m.Addr, seen: n.seen,
-		mastered: n.mastered, closed: n.closed, rebooted: n.rebooted, switching: m.Switching(),
+		mastered: n.mastered, closed: n.closed, rebooted: n.rebooted, switching: m.Switching() && m.Failover.Cause != fsm.CauseRole,
 	}
 	if e.isMaster && n.seen.Info != nil && lineage.Restarted(m, n.seen.Info) {
 		_, e.lostData = lineage.Lost(m, w.observations())

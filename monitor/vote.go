@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/redisnode"
 	"sentineld/internal/wake"
 )
 
@@ -13,6 +14,8 @@ const (
 	// ballotLife bounds how old a verdict can be when it reaches a leader.
 	ballotLife = time.Second
 	retryPause = 50 * time.Millisecond
+	// doubtWait is enough for a new connection and a ping.
+	doubtWait = 300 * time.Millisecond
 )
 
 // nameSet holds the masters whose ballot may be out of date.
@@ -40,10 +43,11 @@ func (s *nameSet) take() map[string]bool {
 	return names
 }
 
-// Elected tells the monitor that the leader or the term may have changed, so that it votes again.
+// Elected tells the monitor that the leader, the term or the peers may have changed, so that it votes again.
 func (m *Monitor) Elected() {
 	m.elected.Fire()
 	m.ballots.bell.Ring()
+	m.peers.bell.Ring()
 }
 
 // castVotes keeps this agent's committed votes equal to its verdicts.
@@ -58,6 +62,7 @@ func (m *Monitor) castVotes(ctx context.Context) {
 		if term != lastTerm {
 			lastTerm = term
 			for master := range m.cfg.Group.State().Masters() {
+				m.withNode(master.Name, master.Addr, (*node).doubt)
 				m.ballots.add(master.Name)
 			}
 		}
@@ -77,7 +82,17 @@ func (m *Monitor) castVotes(ctx context.Context) {
 	}
 }
 
-// dueBallots returns the ballots to cast now, and the masters whose verdict must first be checked after a stall.
+// doubt probes a silent node afresh before it is voted against. An agent that
+// has just found a leader may have been cut off itself, with its probe stuck in the cut.
+func (n *node) doubt() {
+	if n.seen.Failing(time.Now(), doubtWait) && !redisnode.IsRefused(n.seen.Err) && (n.seen.Err == nil || !redisnode.Answered(n.seen.Err)) {
+		n.doubtedUntil = time.Now().Add(doubtWait)
+		n.probe.Interrupt()
+		n.probeNow.Ring()
+	}
+}
+
+// dueBallots returns the ballots to cast now, and the masters whose verdict must first be checked again.
 func (m *Monitor) dueBallots(term uint64) (cast fsm.Cast, waiting []string) {
 	cast.Voter = m.cfg.ID
 	for name := range m.ballots.take() {
@@ -87,13 +102,14 @@ func (m *Monitor) dueBallots(term uint64) (cast fsm.Cast, waiting []string) {
 		}
 		w.mu.Lock()
 		master, ballot := w.master, fsm.Ballot{Ref: w.master.Ref()}
+		trusted := m.cfg.Stalls.Trusted(master.Settings.DownAfter)
 		if n := w.nodes[master.Addr]; n != nil {
-			ballot.Cause = n.seen.Down
+			ballot.Cause, trusted = n.seen.Down, later(trusted, n.doubtedUntil)
 		}
 		w.mu.Unlock()
 		switch vote, _ := master.VoteOf(m.cfg.ID); {
 		case vote.Cause == ballot.Cause && (ballot.Cause == "" || vote.Term >= term):
-		case ballot.Cause != "" && time.Now().Before(m.cfg.Stalls.Trusted(master.Settings.DownAfter)):
+		case ballot.Cause != "" && time.Now().Before(trusted):
 			waiting = append(waiting, name)
 		default:
 			cast.Ballots = append(cast.Ballots, ballot)

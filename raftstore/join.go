@@ -98,15 +98,19 @@ func (s *Store) settle(ctx context.Context, n *node) (trouble, fatal error) {
 // catchUp offers the provisional masters to the group, and then makes the group's state the view.
 func (s *Store) catchUp(ctx context.Context, n *node) error {
 	return s.withDraft(ctx, func() error {
-		req := request{Op: opSync}
-		if s.drafting.Load() {
-			data, err := fsm.Encode(s.State().Export(), 0)
-			if err != nil {
+		for ; len(s.assumed) > 0; s.assumed = s.assumed[1:] {
+			// A refusal means that the group has heard of it, or of something later.
+			if err := n.propose(ctx, s.assumed[0]); err != nil && !refused(err) {
 				return err
 			}
-			req = request{Op: opPropose, Data: data}
 		}
-		if _, err := n.toLeader(ctx, req); err != nil {
+		var err error
+		if s.drafting.Load() {
+			err = n.propose(ctx, s.State().Export())
+		} else {
+			_, err = n.toLeader(ctx, request{Op: opSync})
+		}
+		if err != nil {
 			return err
 		}
 		path := filepath.Join(s.cfg.Dir, draftFile)
@@ -119,6 +123,14 @@ func (s *Store) catchUp(ctx context.Context, n *node) error {
 		s.announce()
 		return nil
 	})
+}
+
+func (n *node) propose(ctx context.Context, cmd fsm.Command) error {
+	data, err := fsm.Encode(cmd, 0)
+	if err == nil {
+		_, err = n.toLeader(ctx, request{Op: opPropose, Data: data})
+	}
+	return err
 }
 
 func (s *Store) reasonToDissolve(n *node, sightings []sighting) string {

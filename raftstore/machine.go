@@ -56,6 +56,13 @@ func (m *machine) goLive(view *fsm.State) {
 	m.show(m.state, m.state.Since(view))
 }
 
+// goSilent detaches the view until the next goLive.
+func (m *machine) goSilent() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.live.Store(false)
+}
+
 // Apply skips the entries that were replayed at start-up.
 func (m *machine) Apply(log *raft.Log) any {
 	m.mu.Lock()

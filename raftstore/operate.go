@@ -2,6 +2,7 @@ package raftstore
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -36,9 +37,18 @@ func (s *Store) Info() (info api.Raft, ready bool) {
 	return info, n.ready()
 }
 
-// Peers returns the other members, at the addresses where they were last heard of.
+// Peers returns the other members, at the addresses where they were last heard
+// of. Before the agent has a group, it returns the agents in sight.
 func (s *Store) Peers() []fsm.Member {
 	var peers []fsm.Member
+	if s.drafting.Load() {
+		sightings, _ := s.sightings()
+		for _, other := range sightings {
+			peers = append(peers, other.Member)
+		}
+		slices.SortFunc(peers, func(a, b fsm.Member) int { return strings.Compare(a.ID, b.ID) })
+		return peers
+	}
 	for _, member := range s.State().Members {
 		if member = s.member(member.ID); member.ID != s.id && !member.Addr.IsZero() {
 			peers = append(peers, member)

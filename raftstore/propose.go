@@ -30,6 +30,26 @@ func (s *Store) Propose(ctx context.Context, cmd fsm.Command) (epoch uint64, err
 	return rep.Epoch, err
 }
 
+// Assume shows another party's switch in State while the agent has no leader
+// to commit it, and proposes it when there is one. Clients would otherwise be
+// sent to the former master. It reports false, and does nothing, if Propose would do.
+func (s *Store) Assume(ctx context.Context, cmd fsm.Adopt) (done bool) {
+	_ = s.withDraft(ctx, func() error {
+		n := s.node.Load()
+		if done = n != nil && !s.drafting.Load() && n.leaderID() == ""; !done {
+			return nil
+		}
+		n.machine.goSilent()
+		view := s.State()
+		if next, out := view.Apply(fsm.Entry{Index: view.Index, At: fsm.At(time.Now()), Command: cmd}); out.Err == nil {
+			s.assumed = append(s.assumed, cmd)
+			s.show(next, out)
+		}
+		return nil
+	})
+	return done
+}
+
 // Sync returns once State shows everything that was committed before the call.
 func (s *Store) Sync(ctx context.Context) error {
 	_, err := s.throughLeader(ctx, request{Op: opSync})

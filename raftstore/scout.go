@@ -154,6 +154,9 @@ func (s *Store) interview(ctx context.Context, addr fsm.Addr, c *contact, listed
 	if news {
 		s.bell.Ring()
 	}
+	if news && s.drafting.Load() {
+		s.cfg.Elected()
+	}
 }
 
 // sighting is an agent that answered when it was last asked.

@@ -53,7 +53,7 @@ type Config struct {
 	Dial func(context.Context, fsm.Addr) (net.Conn, error)
 	// Publish is told of each new State, in order, before its proposer is. It must not block.
 	Publish func(*fsm.State, fsm.Outcome)
-	// Elected is told when the leader or the term may have changed. It must not block.
+	// Elected is told when the leader, the term or the Peers may have changed. It must not block.
 	Elected func()
 	// Lead runs while this agent leads, and returns soon after ctx ends.
 	Lead func(ctx context.Context, l *Leader)
@@ -81,7 +81,9 @@ type Store struct {
 	// changes to that view, and its end.
 	drafting atomic.Bool
 	draft    chan struct{}
-	leaving  atomic.Bool
+	// assumed holds what the view shows and the group has yet to be told. The token guards it too.
+	assumed []fsm.Adopt
+	leaving atomic.Bool
 
 	// identity and forming belong to the goroutine in Run.
 	identity identity

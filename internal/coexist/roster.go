@@ -124,6 +124,9 @@ func (r roster) due(claim hello.Hello) bool {
 func (r roster) propose(ctx context.Context, cmd fsm.Command) {
 	ctx, cancel := context.WithTimeout(ctx, 2*askWait)
 	defer cancel()
+	if adopt, ok := cmd.(fsm.Adopt); ok && r.cfg.Store.Assume(ctx, adopt) {
+		return
+	}
 	_, _ = r.cfg.Store.Propose(ctx, cmd) // the next round sees whether it is still due
 }
 

@@ -112,7 +112,7 @@ func LogIn(ctx context.Context, conn net.Conn, user string, password fsm.Secret)
 	// Nothing follows the reply until the next request, so the buffer swallows nothing.
 	reply, err := bufio.NewReaderSize(conn, 512).ReadSlice('\n')
 	if err == nil && strings.HasPrefix(string(reply), "-WRONGPASS") {
-		return errors.New("it refused this agent's user or password (sentinel-user and sentinel-pass, or requirepass)")
+		return errors.New("WRONGPASS: it refused this agent's user or password (sentinel-user and sentinel-pass, or requirepass)")
 	}
 	return err
 }

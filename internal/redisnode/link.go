@@ -60,11 +60,13 @@ type Link struct {
 	conn   *conn
 	closed bool
 	denied map[string]bool
+	// stopDial ends the latest attempt to connect.
+	stopDial context.CancelFunc
 }
 
 // NewLink does not connect yet. name, if set, is given to CLIENT SETNAME.
 func NewLink(addr fsm.Addr, dial Dial, access Access, name string) *Link {
-	return &Link{addr: addr, dial: dial, name: name, access: access, turn: make(chan struct{}, 1)}
+	return &Link{addr: addr, dial: dial, name: name, access: access, turn: make(chan struct{}, 1), stopDial: func() {}}
 }
 
 // SetAccess drops the connection if access is new, and reports whether it is.
@@ -85,6 +87,14 @@ func (l *Link) Close() {
 	defer l.mu.Unlock()
 	l.closed = true
 	l.conn.abort()
+}
+
+// Interrupt gives up the connection, or the attempt to make one. The next command makes a new one.
+func (l *Link) Interrupt() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.conn.abort()
+	l.stopDial()
 }
 
 // Dials counts the connections made, so that a caller can tell when there is a new one.
@@ -157,6 +167,11 @@ func (l *Link) connect(ctx context.Context) (c *conn, fresh bool, err error) {
 	if closed {
 		return nil, false, net.ErrClosed
 	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	l.mu.Lock()
+	l.stopDial = cancel
+	l.mu.Unlock()
 	raw, err := l.dial(ctx, l.addr)
 	if err != nil {
 		return nil, false, err

@@ -57,8 +57,9 @@ func TestAtEqualPriorityTheHighestOffsetWins(t *testing.T) {
 
 func TestAtEqualOffsetsTheLowestRunIDWins(t *testing.T) {
 	c := start(t, harness.ClusterOptions{Agents: 1, Replicas: 4})
+	lowest := byRunID(c.Redis[1:])[0]
 	killLevel(c)
-	equal(t, "the new master", c.WaitNewMaster(c.Redis[0]), byRunID(c.Redis[1:])[0])
+	equal(t, "the new master", c.WaitNewMaster(c.Redis[0]), lowest)
 }
 
 func TestAFrozenReplicaIsPassedOver(t *testing.T) {

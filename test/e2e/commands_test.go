@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"testing"
 
 	"sentineld/test/harness"
@@ -70,7 +71,7 @@ func TestResetDropsDeadReplicasAndKeepsTheGroup(t *testing.T) {
 	for _, a := range c.Agents {
 		waitReplica(t, a, c.Redis[2], "down")
 	}
-	equal(t, "masters that were reset", c.Followers()[0].Must("SENTINEL", "RESET", "m*").Val(), 1)
+	equal(t, "masters that were reset", fmt.Sprint(c.Followers()[0].Must("SENTINEL", "RESET", "m*").Val()), "1")
 	for _, a := range c.Agents {
 		harness.Until(t, "one replica to be left", func() bool { return len(a.Replicas("m")) == 1 })
 	}

@@ -96,7 +96,7 @@ func TestAMasterThatIsLoadingIsAlive(t *testing.T) {
 func TestAMasterThatLoadsForLongerThanItsRebootPeriodIsReplaced(t *testing.T) {
 	c := slowLoader(t, harness.ClusterOptions{DownAfter: never, Settings: []string{"master-reboot-down-after-period 500"}})
 	c.WaitNewMaster(c.Redis[0])
-	equal(t, "the keys on the new master", c.WaitSettled().Must("EXISTS", "key0", "key39").Val(), 2)
+	equal(t, "the keys on the new master", fmt.Sprint(c.WaitSettled().Must("EXISTS", "key0", "key39").Val()), "2")
 }
 
 func TestAReplicaThatAnswersMASTERDOWNIsAliveAndPromoted(t *testing.T) {
@@ -123,8 +123,10 @@ func TestAMasterThatKeepsReportingItselfAReplicaIsDown(t *testing.T) {
 	w := record(c, old)
 	hurry(c)
 	old.Must("REPLICAOF", "127.0.0.1", harness.Port(t))
-	events.Wait("+sdown master m")
+	events.Wait("+switch-master")
 	w.CheckHeld(c.WaitSettled())
+	equal(t, "votes withdrawn during the failover", events.Count("-odown"), 0)
+	equal(t, "the cause", waitOutcome(t, c.Agents[0], api.OutcomeSwitched).Cause, "role")
 }
 
 func TestINFOIsReadAtOnceAfterAReconnect(t *testing.T) {
@@ -174,9 +176,12 @@ func TestHellosHaveSentinelsFormatAndFollowASwitchAtOnce(t *testing.T) {
 		a.Must("SENTINEL", "DEBUG", "PUBLISH-PERIOD", never.Milliseconds())
 	}
 	waitRounds(t, c, old, 2) // the hellos that were due are out
+	// The switch ends every subscription, so the node itself keeps the record.
+	replica.Must("CONFIG", "SET", "slowlog-log-slower-than", 0, "slowlog-max-len", 10000)
 	failOver(t, c)
 	for _, a := range c.Agents {
-		onReplica.Wait(hello(a, a.Master("m").Int("config-epoch"), replica))
+		want := hello(a, a.Master("m").Int("config-epoch"), replica)
+		harness.Until(t, want, func() bool { return strings.Contains(replica.Do("SLOWLOG", "GET", -1).String(), want) })
 	}
 }
 

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -31,7 +32,7 @@ func takeOver(t *testing.T, c *harness.Cluster, victim *harness.Redis, isReplica
 func leftAlone(t *testing.T, r *harness.Redis) {
 	t.Helper()
 	equal(t, "role changes sent to the stranger", calls(r, "slaveof")+calls(r, "replicaof"), 0)
-	equal(t, "the stranger's keys", r.Must("EXISTS", "theirs").Val(), 1)
+	equal(t, "the stranger's keys", fmt.Sprint(r.Must("EXISTS", "theirs").Val()), "1")
 }
 
 func TestAStrangerAtAReplicasAddressIsNeitherPromotedNorRepointed(t *testing.T) {

@@ -65,6 +65,7 @@ type Node struct {
 
 	// hiddenPort is where the process listens when a proxy has Port.
 	hiddenPort int
+	isRedis    bool
 }
 
 func newNode(t T, kind string, o Options) *Node {
@@ -83,7 +84,7 @@ func newNode(t T, kind string, o Options) *Node {
 		dir, err = os.MkdirTemp(o.LogDir, filepath.Base(dir)+"-")
 		Must(t, err)
 	}
-	return &Node{Process: newProcess(t, dir+".log"), Options: o, Dir: dir, ConfigFile: filepath.Join(dir, kind+".conf")}
+	return &Node{Process: newProcess(t, dir+".log"), Options: o, Dir: dir, ConfigFile: filepath.Join(dir, kind+".conf"), isRedis: kind == "redis"}
 }
 
 func (o Options) clone() Options {
@@ -187,7 +188,12 @@ func (n *Node) Client() *redis.Client {
 
 // Do sends one command on a connection of its own. Any goroutine may call it.
 func (n *Node) Do(args ...any) *redis.Cmd {
-	client := redis.NewClient(n.ClientOptions())
+	options := n.ClientOptions()
+	if n.isRedis {
+		// An agent's CLIENT KILL may hit this connection before its command is read.
+		options.MaxRetries, options.MinRetryBackoff, options.MaxRetryBackoff = 1, -1, -1
+	}
+	client := redis.NewClient(options)
 	defer client.Close()
 	return client.Do(context.Background(), args...)
 }

@@ -7,18 +7,20 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"sentineld/internal/api"
 	"sentineld/test/harness"
 )
 
 // startSentinels starts a deployment of redis-sentinel processes. The short
-// failover-timeout lets them soon try again after a split vote.
+// failover-timeout lets them soon try again after a split vote. With a
+// down-after of one ping period they would find a new master down, and replace it too.
 func startSentinels(t *testing.T, n, quorum int) *harness.Cluster {
 	t.Helper()
 	t.Parallel()
 	return harness.StartCluster(t, harness.ClusterOptions{
-		Agents: n, Quorum: quorum, Settings: []string{"failover-timeout 3000"}, Agent: harness.Options{Legacy: true},
+		Agents: n, Quorum: quorum, DownAfter: 2 * time.Second, Settings: []string{"failover-timeout 3000"}, Agent: harness.Options{Legacy: true},
 	})
 }
 
@@ -152,7 +154,7 @@ func TestARedisSentinelFailsOverWithTheVoteOfAnAgentWhoseGroupIsDown(t *testing.
 
 func TestRedisSentinelStartsFromTheFileThatFLUSHCONFIGWrites(t *testing.T) {
 	t.Parallel()
-	c := harness.StartCluster(t, harness.ClusterOptions{Settings: []string{"failover-timeout 3000"}})
+	c := harness.StartCluster(t, harness.ClusterOptions{DownAfter: 2 * time.Second, Settings: []string{"failover-timeout 3000"}})
 	failOver(t, c, true)
 	master := c.Master()
 	for _, a := range c.Agents {

@@ -121,12 +121,22 @@ func TestNamesThatNoLongerResolveDelayNothing(t *testing.T) {
 	failOverPromptly(t, c)
 }
 
-func TestAgentsRestartAndFailOverWhileTheResolverIsDead(t *testing.T) {
+func TestAgentsThatRestartWhileTheResolverIsDeadAnswerAndKeepTheMaster(t *testing.T) {
 	c, r := startWithResolver(t)
 	r.mood.Store(silent)
 	for _, a := range c.Agents {
-		a.Kill()
+		a.Restart()
 	}
-	c.Start()
+	for _, a := range c.Agents {
+		if addr, err := a.MasterAddr("m"); err != nil || !strings.HasPrefix(addr, "redis0.lab:") {
+			t.Errorf("%s names %q (%v)", a, addr, err)
+		}
+	}
+	c.Agents[0].WaitLog("+sdown master m")
+	r.mood.Store(answering)
+	c.WaitReady()
+	if master := c.WaitSettled(); master != c.Redis[0] {
+		t.Errorf("the master moved to %s", master)
+	}
 	failOverPromptly(t, c)
 }

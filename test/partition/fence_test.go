@@ -68,7 +68,7 @@ func TestAFencedMasterAcknowledgesNoWriteAfterTheSwitch(t *testing.T) {
 
 func TestAFenceEndsWhenTheNetworkHealsWithoutASwitch(t *testing.T) {
 	o := fenced()
-	o.Redis.Config = []string{"replica-priority 0"}
+	o.DownAfter = time.Hour
 	c := start(t, o)
 	master, guard := c.Redis[0], c.Agents[0]
 	events, writer := guard.Events(), c.StartWriter(harness.WriterOptions{Node: master})

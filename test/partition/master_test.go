@@ -86,6 +86,22 @@ func TestAMinorityThatLosesTheMasterFailsNothingOver(t *testing.T) {
 	}
 }
 
+func TestAgentsThatLostEveryNodeFailNothingOverWhenTheReplicasComeBackFirst(t *testing.T) {
+	c := start(t, harness.ClusterOptions{})
+	master, agents := c.Redis[0], c.Hosts(c.Agents[0].Node, c.Agents[1].Node, c.Agents[2].Node)
+	events := c.Leader().Events()
+	healReplicas := c.Break(netns.Partition(agents, c.Hosts(c.Redis[1].Node, c.Redis[2].Node)))
+	healMaster := c.Break(netns.Partition(agents, c.Hosts(master.Node)))
+	events.Wait("-failover-abort-no-good-slave")
+	healReplicas()
+	events.Wait("-sdown slave")
+	healMaster()
+	events.Wait("-odown")
+	if settled := c.WaitSettled(); settled != master {
+		t.Errorf("the master moved to %s:\n%s", settled, events)
+	}
+}
+
 func TestAMasterThatHearsButCannotAnswerIsReplaced(t *testing.T) {
 	c := start(t, harness.ClusterOptions{})
 	old := c.Hosts(c.Redis[0].Node)
