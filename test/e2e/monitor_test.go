@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"sentineld/internal/api"
 	"sentineld/test/harness"
 )
 
