@@ -98,7 +98,7 @@ func failOver(t *testing.T, c *harness.Cluster, byGroup bool) {
 		t.Fatalf("with %d of %d replaced: got %+v, want %+v", len(replaced(c)), len(c.Agents), got, want)
 	}
 	harness.Until(t, "one config epoch", func() bool {
-		epoch := c.Agents[0].Master(c.Name)["config-epoch"]
+		epoch := c.LiveAgents()[0].Master(c.Name)["config-epoch"]
 		return !slices.ContainsFunc(c.LiveAgents(), func(a *harness.Agent) bool { return a.Master(c.Name)["config-epoch"] != epoch })
 	})
 	old.Args = []string{"--replicaof", master.Host, fmt.Sprint(master.Port)} // redis-sentinel would take ten seconds to demote it
