@@ -1,7 +1,7 @@
 package monitor
 
 import (
-	"context"
+	"strings"
 	"time"
 
 	"sentineld/fsm"
@@ -20,10 +20,13 @@ func (m *Monitor) Hello(master *fsm.Master) hello.Hello {
 	return hello.Hello{Sender: fsm.Sentinel{ID: m.cfg.ID, Addr: m.cfg.Self()}, Epoch: m.cfg.Group.State().Epoch, Master: ref}
 }
 
-// Hear takes a hello from a node's channel or from a client. One that is malformed is dropped.
+// Hear takes a hello from a node's channel or from a client. This agent's own, and one that is malformed, are dropped.
 func (m *Monitor) Hear(payload string) {
+	if strings.Contains(payload, m.cfg.ID) {
+		return
+	}
 	h, err := hello.Parse(payload)
-	if err != nil || h.Sender.ID == m.cfg.ID {
+	if err != nil {
 		return
 	}
 	w := m.watch(h.Master.Name)
@@ -75,8 +78,6 @@ func (n *node) keepGreeting() {
 		}
 		var master *fsm.Master
 		n.locked(func() { master = n.watch.master })
-		ctx, cancel := context.WithTimeout(n.life, shortestWait)
-		_ = n.greeter.Publish(ctx, hello.Channel, m.Hello(master).String()) // the probe reports a node that fails
-		cancel()
+		_ = n.greeter.Publish(n.life, time.Now().Add(shortestWait), hello.Channel, m.Hello(master).String()) // the probe reports a node that fails
 	}
 }

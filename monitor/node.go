@@ -130,9 +130,7 @@ func (n *node) probeOnce() (pause time.Duration) {
 			n.judge()
 		}
 	})
-	ctx, cancel := context.WithTimeout(n.life, wait)
-	defer cancel()
-	pulse, err := n.probe.Pulse(ctx)
+	pulse, err := n.probe.Pulse(n.life, time.Now().Add(wait))
 	var askInfo, killScript bool
 	n.locked(func() {
 		n.notePing(pulse, err)
@@ -140,24 +138,26 @@ func (n *node) probeOnce() (pause time.Duration) {
 		killScript = errors.Is(err, redisnode.ErrBusy) && n.seen.Down != ""
 		pause = n.nextProbe()
 	})
-	switch {
-	case killScript:
+	if !killScript && !askInfo {
+		return pause
+	}
+	deadline := time.Now().Add(shortestWait)
+	ctx, cancel := context.WithDeadline(n.life, deadline)
+	defer cancel()
+	if killScript {
 		if n.probe.KillScript(ctx) == nil {
 			return 0
 		}
-	case askInfo:
-		short, cancel := context.WithTimeout(ctx, shortestWait)
-		defer cancel()
-		n.inspect(short)
-		if deadline, _ := short.Deadline(); !time.Now().Before(deadline) {
-			return 0
-		}
-		n.locked(func() {
-			n.seen.Unanswered = time.Time{}
-			n.judge()
-			pause = n.nextProbe()
-		})
+		return pause
 	}
+	if n.inspect(ctx); !time.Now().Before(deadline) {
+		return 0
+	}
+	n.locked(func() {
+		n.seen.Unanswered = time.Time{}
+		n.judge()
+		pause = n.nextProbe()
+	})
 	return pause
 }
 
@@ -248,8 +248,9 @@ func (n *node) nextProbe() time.Duration {
 // inspect takes INFO, and whatever else is due with it. Silence counts from now, as it would for a ping.
 func (n *node) inspect(ctx context.Context) {
 	n.locked(func() {
-		n.wantInfo, n.seen.Unanswered = false, time.Now()
-		n.judge()
+		if n.wantInfo, n.seen.Unanswered = false, time.Now(); n.seen.Down == "" {
+			n.judge() // sets the timer; a verdict that stands waits for the reply
+		}
 	})
 	info, err := n.probe.Info(ctx)
 	var audit, askDelay bool

@@ -179,9 +179,7 @@ func (m *Monitor) keepPinging(ctx context.Context, p *peerLink) {
 
 		p.link.SetAccess(m.cfg.PeerAccess())
 		slow := time.AfterFunc(period/2, s.bell.Ring)
-		waiting, cancel := context.WithTimeout(ctx, 2*shortestWait)
-		err := p.link.Ping(waiting)
-		cancel()
+		err := p.link.Ping(ctx, time.Now().Add(2*shortestWait))
 		wasSlow := !slow.Stop()
 
 		s.mu.Lock()

@@ -22,7 +22,7 @@ const (
 	trailingLogs      = 512
 	cachedLogs        = 256
 	// commitTimeout only paces an idle group: the leader spreads each commit at once.
-	commitTimeout = 250 * time.Millisecond
+	commitTimeout = 500 * time.Millisecond
 	shutdownWait  = 3 * time.Second
 )
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"strconv"
 	"sync"
+	"time"
 
 	"sentineld/fsm"
 	"sentineld/internal/hello"
@@ -37,12 +38,13 @@ func (n *Neighbours) gatherReports(ctx context.Context) {
 
 func (n *Neighbours) consult(ctx context.Context, s fsm.Sentinel, masters []*fsm.Master, told map[string]fsm.Ref) {
 	store := n.cfg.Store
-	asking, cancel := context.WithTimeout(ctx, askWait)
+	deadline := time.Now().Add(askWait)
+	asking, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	cast := fsm.Cast{Voter: s.ID}
 	for _, m := range masters {
 		if told[m.Name] != m.Ref() {
-			_ = n.link(s.Addr).Publish(asking, hello.Channel, n.cfg.Monitor.Hello(m).String()) // the next regular hello says the same
+			_ = n.link(s.Addr).Publish(ctx, deadline, hello.Channel, n.cfg.Monitor.Hello(m).String()) // the next regular hello says the same
 		}
 		if len(m.Votes) == 0 {
 			continue

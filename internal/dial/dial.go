@@ -52,7 +52,7 @@ func (d *Dialer) Dial(ctx context.Context, addr fsm.Addr, conf *tls.Config) (net
 		return nil, first
 	}
 	d.Learn(conn.LocalAddr())
-	if conf == nil {
+	if conn = Quick(conn); conf == nil {
 		return conn, nil
 	}
 	if conf.ServerName == "" {

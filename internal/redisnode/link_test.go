@@ -13,7 +13,7 @@ import (
 	"sentineld/fsm"
 )
 
-// linkTo returns a link to a server that knows no HELLO, and gives reply to PING.
+// linkTo returns a link to a server that gives reply to PING.
 func linkTo(t *testing.T, reply string) *Link {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -27,7 +27,9 @@ func linkTo(t *testing.T, reply string) *Link {
 		}
 		defer conn.Close()
 		for lines := bufio.NewScanner(conn); lines.Scan(); {
-			_, _ = io.WriteString(conn, map[string]string{"HELLO": "-ERR unknown command\r\n", "PING": reply}[strings.ToUpper(lines.Text())])
+			if lines.Text() == "PING" {
+				_, _ = io.WriteString(conn, reply)
+			}
 		}
 	}()
 	link := NewLink(fsm.Addr{}, func(context.Context, fsm.Addr) (net.Conn, error) { return net.Dial("tcp", listener.Addr().String()) }, Access{}, "")
@@ -47,6 +49,7 @@ func TestRepliesToPINGAreJudgedBoundedAndStrippedOfSecrets(t *testing.T) {
 		{"-ERR max number of clients reached\r\n", ErrFull, true},
 		{"-BUSY running a script\r\n", ErrBusy, false},
 		{"-ERR unknown command 'hunter2'\r\n", Refusal("ERR unknown command"), false},
+		{"-BUSY " + strings.Repeat("x", 1000) + "\r\n", ErrBusy, false},
 		{"+OK\r\n", Refusal("no PONG"), false},
 		{"$2000000000\r\n", ErrReplyTooLarge, false},
 		{"*2000000000\r\n", ErrReplyTooLarge, false},
@@ -55,11 +58,9 @@ func TestRepliesToPINGAreJudgedBoundedAndStrippedOfSecrets(t *testing.T) {
 		{"*4000\r\n" + strings.Repeat("$1000\r\n"+strings.Repeat("x", 1000)+"\r\n", 1100), ErrReplyTooLarge, false},
 		{"HTTP/1.1 400 Bad Request\r\n", ErrReplyTooLarge, false},
 	} {
-		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-		if err := linkTo(t, test.reply).Ping(ctx); !errors.Is(err, test.want) || Alive(err) != test.alive {
+		if err := linkTo(t, test.reply).Ping(t.Context(), time.Now().Add(time.Minute)); !errors.Is(err, test.want) || Alive(err) != test.alive {
 			t.Errorf("%.40q: got %v, want %v and alive %v", test.reply, err, test.want, test.alive)
 		}
-		cancel()
 	}
 }
 

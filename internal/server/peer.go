@@ -4,6 +4,8 @@ import (
 	"net"
 	"slices"
 	"time"
+
+	"sentineld/internal/dial"
 )
 
 // peerConn is a connection that has left the server, with the input that was read ahead.
@@ -27,7 +29,7 @@ func (c *conn) becomePeer(words []string) {
 		c.fail("ERR SENTINEL PEER needs a connection that has never subscribed")
 		return
 	}
-	c.peer = &peerConn{Conn: c.nc, words: slices.Clone(words)}
+	c.peer = &peerConn{Conn: dial.Quick(c.nc), words: slices.Clone(words)}
 }
 
 // handOver puts the connection out of the reach of CLIENT KILL, timeouts and

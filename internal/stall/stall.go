@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	tick = 125 * time.Millisecond
+	tick = 250 * time.Millisecond
 	// threshold is the gap between two ticks that counts as a stall.
-	threshold = 3 * tick
+	threshold = 2 * tick
 	// longestGrace is enough for a fresh probe of any node.
 	longestGrace = time.Second
 )
