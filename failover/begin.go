@@ -171,7 +171,11 @@ func (w *worker) objectToBlindSwitch(ctx context.Context, m *fsm.Master, v view)
 	switch {
 	case m.Failover.Coordinated:
 		return "the master does not answer, so the switch cannot be coordinated: leave out COORDINATED to go on without it"
-	case m.ODown() || o.Err == nil:
+	case m.ODown():
+		return ""
+	case o.Err == nil && o.Info != nil && o.Info.IsMaster && !o.Info.Loading:
+		return "the master has restarted and takes writes, and the group has yet to compare its data with every replica's: try again, or use -force"
+	case o.Err == nil:
 		return ""
 	case errors.Is(o.Err, redisnode.ErrFull) || redisnode.IsAuth(o.Err) || w.peerReaches(ctx, m):
 		return fmt.Sprintf("the master is alive, but the leader cannot talk to it (%v), so writes would be lost: try again, or use -force", o.Err)

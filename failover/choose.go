@@ -83,7 +83,7 @@ func (v view) contender(r fsm.Replica) contender {
 		c.objection = "it holds data from another replication history"
 	case r.Away && !c.position.Latest(v.m):
 		c.objection, c.soft = "it was away while a later master took writes", true
-	case !lost.IsZero() && v.lastAlive().Sub(lost) > staleFactor*v.m.Settings.DownAfter+time.Second:
+	case !lost.IsZero() && (v.staleBy(lost, v.lastAlive()) || r.Stale && !v.staleBy(r.GoneSince.Std(), lost)):
 		c.objection, c.soft = "it lost its link long before the master failed", true
 	default:
 		c.sound = true
@@ -92,6 +92,11 @@ func (v view) contender(r fsm.Replica) contender {
 		c.objection, c.soft = "its priority is 0", false
 	}
 	return c
+}
+
+// staleBy reports whether a replica that lost its link at one time had missed too much by the other.
+func (v view) staleBy(lost, then time.Time) bool {
+	return then.Sub(lost) > staleFactor*v.m.Settings.DownAfter+time.Second
 }
 
 // plausible reports whether a node holds the master's data although its replication ID does not show it.
@@ -109,9 +114,11 @@ func (v view) plausible(c contender) bool {
 	case master != nil && !master.HasBacklog && !lineage.Restarted(v.m, master):
 		// The master took a new ID for its first replica after it was last seen.
 		return synced && v.followsMaster(info)
+	case master != nil && master.ReplID == info.ReplID && v.info(v.m.Addr) == nil:
+		// It has copied a restarted master, which died again before the group had accepted it.
+		return info.RunID == c.RunID
 	}
-	// A replica that restarts from an AOF has its data and no ID.
-	return info.AOF && info.Keys > 0 && info.LinkDown == redisnode.NeverLinked && c.RunID != "" && c.ConfigFile == info.ConfigFile
+	return lineage.Reloaded(c.Node, info)
 }
 
 // linkLost returns when a replica last had a link, or zero if it has one or nobody knows.

@@ -36,6 +36,15 @@ func TestTheChoiceIsByPriorityThenOffsetThenRunIDAmongSoundReplicas(t *testing.T
 		"never synced": {change: func(s *scene) {
 			s.infos[1].ReplID, s.infos[1].Keys, s.infos[1].Offset, s.infos[1].LinkDown = "fresh", 0, 1, redisnode.NeverLinked
 		}, to: 2, why: "never finished a sync"},
+		"gone for long, by an earlier leader's record": {change: func(s *scene) {
+			s.m.Replicas[0].Stale, s.m.Replicas[0].GoneSince = true, fsm.At(s.now.Add(-time.Hour))
+			s.nodes[at(0)], s.infos[1].LinkDown = redisnode.Observation{}, redisnode.NeverLinked
+			s.kill(2)
+		}, why: "lost its link long before"},
+		"a copy of a master that died before it was accepted": {change: func(s *scene) {
+			s.infos[0].RunID, s.infos[0].ReplID, s.infos[1].ReplID = "restarted", "new", "new"
+			s.kill(2)
+		}, to: 1, why: "does not answer"},
 		"all unlinked since a master that died long ago": {change: func(s *scene) {
 			s.infos[1].LinkDown, s.infos[2].LinkDown = time.Hour, time.Hour
 			s.nodes[at(0)] = redisnode.Observation{}

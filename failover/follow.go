@@ -2,6 +2,7 @@ package failover
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -33,12 +34,20 @@ func (w *worker) followMaster(ctx context.Context, m *fsm.Master) (bool, error) 
 	switch last := lastFailover(m); {
 	case info == nil || info.IsMaster || info.HandingOver:
 		return false, nil
+	case v.lastCopy() && w.InCharge(m) == nil:
 	case !info.Parked():
 		return w.adopt(ctx, m, v)
 	case lineage.Restarted(m, info) || (last == nil || last.Step() != fsm.StepAborted) && w.InCharge(m) != nil:
 		return false, nil
+	case last != nil && last.Step() == fsm.StepAborted:
+		// The target may have obeyed too late.
+		if target := v.info(last.To); target != nil && target.IsMaster && target.RunID == last.ToRunID {
+			if err := w.command(ctx, m, last.To, park); errors.Is(err, errNotLeading) {
+				return true, err
+			}
+		}
 	}
-	w.Logger.Warn("restoring a master that a switch left read-only", "master", m.Name, "node", m.Addr.String())
+	w.Logger.Warn("restoring a master that was left read-only", "master", m.Name, "node", m.Addr.String())
 	err := w.command(ctx, m, m.Addr, func(ctx context.Context, node Node) error {
 		if err := node.Follow(ctx, fsm.Addr{}); err != nil {
 			return err
@@ -48,6 +57,15 @@ func (w *worker) followMaster(ctx context.Context, m *fsm.Master) (bool, error) 
 	})
 	_, _ = w.inspect(ctx, m, m.Addr) // its new replication ID is recorded next
 	return true, err
+}
+
+// lastCopy reports whether the master has come back as a replica of its
+// predecessor, as an old command line makes it, and no other node can take over.
+func (v view) lastCopy() bool {
+	info := v.info(v.m.Addr)
+	upstream, known := v.replicaAt(info.Upstream)
+	return v.m.ODown() && !v.m.Paused && known && upstream.Away && !info.LinkUp && !info.Loading &&
+		lineage.Of(v.m, info).Latest(v.m) && v.choose(wish{}).to.IsZero()
 }
 
 func (w *worker) adopt(ctx context.Context, m *fsm.Master, v view) (bool, error) {

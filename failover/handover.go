@@ -137,7 +137,7 @@ func (h *handover) hold(ctx context.Context, deadline time.Time) error {
 			return err
 		}
 	}
-	if err := h.command(ctx, h.m, f.Source, func(ctx context.Context, node Node) error { return node.Park(ctx) }); err != nil {
+	if err := h.command(ctx, h.m, f.Source, park); err != nil {
 		return h.risk(fmt.Errorf("%s could not be made read-only: %w", f.Source, brief(err)))
 	}
 	h.Reached("demotion")

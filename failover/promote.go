@@ -13,6 +13,10 @@ import (
 // promote makes the selected replica master and commits the switch, or gives up.
 func (w *worker) promote(ctx context.Context, m *fsm.Master, v view) error {
 	f := m.Failover
+	if target := v.info(f.To); f.Source != m.Addr && !f.Force && v.serving() != nil && target != nil && !target.IsMaster {
+		// The choice was made by an earlier leader, perhaps long ago, and would lose what the master has taken since.
+		return w.abort(ctx, m, "the master came back", nil)
+	}
 	h := &handover{worker: w, m: m, target: v.info(f.To), source: v.info(f.Source), insist: f.Force || f.Source == m.Addr && f.Cause != fsm.CauseManual}
 	promoted, err := h.run(ctx)
 	switch {

@@ -44,11 +44,12 @@ func (v view) acceptable() bool {
 	if _, lost := lineage.Lost(v.m, v.nodes); master == nil || !master.IsMaster || master.Loading || lost {
 		return false
 	}
-	unheard := slices.ContainsFunc(v.m.Replicas, func(r fsm.Replica) bool {
+	patient := v.now.Sub(v.nodes[v.m.Addr].RoleSince) <= acceptAfter
+	return !slices.ContainsFunc(v.m.Replicas, func(r fsm.Replica) bool {
 		info := v.info(r.Addr)
-		return (info == nil || info.Loading && !v.followsMaster(info)) && r.RunID != "" && !r.Away
+		unheard := info == nil && patient && !r.Stale || info != nil && info.Loading && !info.Syncing
+		return unheard && r.RunID != "" && !r.Away
 	})
-	return !unheard || v.now.Sub(v.nodes[v.m.Addr].RoleSince) > acceptAfter
 }
 
 // identify returns node as the process that gave info.
@@ -110,10 +111,13 @@ func (v view) updated(r fsm.Replica) fsm.Replica {
 	if standing == Down && r.GoneSince == 0 {
 		r.GoneSince = fsm.At(v.now)
 	}
+	if standing == Down && v.serving() != nil && v.staleBy(r.GoneSince.Std(), v.nodes[v.m.Addr].LastValid) {
+		r.Stale = true
+	}
 	if standing != InSync || !v.inSync(info) {
 		return r
 	}
-	r.Node, r.Away, r.GoneSince, r.Via = identify(r.Node, info), false, 0, fsm.Addr{}
+	r.Node, r.Away, r.Stale, r.GoneSince, r.Via = identify(r.Node, info), false, false, 0, fsm.Addr{}
 	if upstream, chained := v.replicaAt(info.Upstream); chained {
 		r.Via = upstream.Addr
 	}

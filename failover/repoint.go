@@ -40,12 +40,15 @@ func (v view) repointing(sent map[fsm.Addr]attempt, timedOut bool) (next repoint
 		next.send = append(next.send, r.Addr)
 	}
 	for _, r := range v.m.Replicas {
-		if r.Reconf == fsm.ReconfNone || r.Reconf == fsm.ReconfDone {
-			continue
-		}
 		info, standing := v.info(r.Addr), v.standing(r)
 		told, toldHere := sent[r.Addr]
+		relapsed := r.Reconf == fsm.ReconfDone || toldHere && v.now.Sub(told.first) > reconfTimeout
 		switch {
+		case relapsed && standing == Stray && info.IsMaster && v.now.Sub(told.last) >= resendAfter:
+			tell(r)
+			continue
+		case r.Reconf == fsm.ReconfNone || r.Reconf == fsm.ReconfDone:
+			continue
 		case standing == Down || standing == Stranger || standing == Unknown && (!toldHere || v.now.Sub(told.first) > reconfTimeout):
 			continue
 		case standing == Unknown:

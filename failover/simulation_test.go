@@ -88,6 +88,56 @@ func TestAKilledMastersSuccessorHasAllThatAnyReplicaHad(t *testing.T) {
 	})
 }
 
+func TestAMasterThatServesAgainKeepsItsWritesWhenTheNextLeaderComesLate(t *testing.T) {
+	simulate(t, func(s *simulation, random *rand.Rand) {
+		old, lostLeader := s.nodes[0], false
+		s.locked(func() { old.frozen = true })
+		for selected := false; !selected; s.tick() {
+			s.locked(func() {
+				if selected = s.master().Addr != old.addr; !lostLeader && s.master().ODown() {
+					lostLeader, s.doom = true, 5+random.IntN(2)
+				}
+				if s.depose == nil {
+					selected, s.electedAt = true, time.Now().Add(3*time.Second)
+				}
+			})
+		}
+		var promoted bool
+		s.locked(func() {
+			promoted = slices.ContainsFunc(s.nodes[1:], (*model).isMaster)
+			old.thaw()
+		})
+		master := s.settle()
+		s.locked(func() {
+			if !promoted {
+				s.mustHold(master, s.acked)
+			}
+		})
+	})
+}
+
+func TestTheLastCopyIsMadeMasterAgainIfItRestartsAsItsPredecessorsReplica(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newSimulation(t, 1, fsm.DefaultPriority)
+		old, last := s.nodes[0], s.nodes[1]
+		await := func(holds func() bool) {
+			for done, deadline := false, time.Now().Add(time.Minute); !done; s.tick() {
+				if s.locked(func() { done = holds() }); time.Now().After(deadline) {
+					s.fail("it did not happen")
+					return
+				}
+			}
+		}
+		s.locked(old.kill)
+		await(func() bool { return s.master().Addr == last.addr && s.master().Failover == nil })
+		s.locked(func() {
+			last.upstream = old.addr
+			last.start(last.dataset)
+		})
+		await(last.writable)
+	})
+}
+
 func TestWritesOnEveryReplicaSurviveFaultsOfAnyTwoNodesAndTheLeader(t *testing.T) {
 	simulate(t, func(s *simulation, random *rand.Rand) {
 		var everywhere []int

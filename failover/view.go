@@ -175,5 +175,5 @@ func (v view) strange(r fsm.Replica, info *redisnode.Info) bool {
 		return false // these lose their replication ID in a restart
 	}
 	// What is left is a master that restarted empty and took writes before it was replaced.
-	return !r.Former || info.ConfigFile == "" && info.LoadedKeys > 0
+	return !r.Former || info.LoadedKeys > 0
 }

@@ -73,8 +73,12 @@ func TestAReplicasStandingFollowsFromWhomItFollowsAndWhatItHolds(t *testing.T) {
 		"in a loop":                  {func(s *scene) { s.infos[2].Upstream, s.infos[1].Upstream = at(1), at(2) }, Stray},
 		"another address of another": {func(s *scene) { s.infos[2].RunID = "r1" }, Unknown},
 		"a stranger's replica":       {func(s *scene) { s.replace(2); s.infos[2].IsMaster, s.infos[2].Upstream = false, at(9) }, Stranger},
-		"empty and just started":     {func(s *scene) { s.replace(2); s.infos[2].Keys = 0 }, Stranger},
-		"empty for a while":          {func(s *scene) { s.replace(2); s.infos[2].Keys, s.infos[2].Uptime = 0, time.Minute }, Stray},
+		"a stranger's file at a former master's": {func(s *scene) {
+			s.replace(2)
+			s.m.Replicas[1].Former, s.m.Replicas[1].ConfigFile, s.infos[2].LoadedKeys = true, "/other.conf", 5
+		}, Stranger},
+		"empty and just started": {func(s *scene) { s.replace(2); s.infos[2].Keys = 0 }, Stranger},
+		"empty for a while":      {func(s *scene) { s.replace(2); s.infos[2].Keys, s.infos[2].Uptime = 0, time.Minute }, Stray},
 	} {
 		if s := newScene(test.change); s.standing(s.m.Replicas[1]) != test.want {
 			t.Errorf("%s: got %q, want %q", name, s.standing(s.m.Replicas[1]), test.want)
@@ -119,6 +123,48 @@ func TestOnlyWhatAFailoverLeftBehindIsRepointedWithoutGrace(t *testing.T) {
 		if due, wait := newScene(test.change).strays(nil); len(due) > 0 != test.due || wait != test.wait {
 			t.Errorf("%s: got %v now and the next in %v, want %v and %v", name, due, wait, test.due, test.wait)
 		}
+	}
+}
+
+func TestARestartedMasterIsAcceptedOnlyOnceNoReplicaMayHoldMore(t *testing.T) {
+	for name, test := range map[string]struct {
+		change func(*scene)
+		want   bool
+	}{
+		"all compared":          {func(*scene) {}, true},
+		"one holds more":        {func(s *scene) { s.infos[2].Offset++ }, false},
+		"one is out of reach":   {func(s *scene) { s.kill(2) }, false},
+		"and stays so":          {func(s *scene) { s.kill(2); s.now = s.now.Add(2 * acceptAfter) }, true},
+		"one has long gone":     {func(s *scene) { s.kill(2); s.m.Replicas[1].Stale = true }, true},
+		"one loads its file":    {func(s *scene) { s.infos[2].Loading, s.now = true, s.now.Add(2*acceptAfter) }, false},
+		"one loads a full sync": {func(s *scene) { s.infos[2].Loading, s.infos[2].Syncing = true, true }, true},
+	} {
+		s := newScene(func(s *scene) { s.detach(0); s.infos[0].RunID = "restarted"; test.change(s) })
+		if got := s.acceptable(); got != test.want {
+			t.Errorf("%s: got %v", name, got)
+		}
+	}
+}
+
+func TestAReplicaIsRecordedAsStaleOnlyWhileTheMasterServes(t *testing.T) {
+	for _, serving := range []bool{true, false} {
+		s := newScene(func(s *scene) { s.kill(2); s.m.Replicas[1].GoneSince = fsm.At(s.now.Add(-time.Minute)) })
+		if !serving {
+			s.kill(0)
+		}
+		if got := s.updated(s.m.Replicas[1]).Stale; got != serving {
+			t.Errorf("with the master serving %v, got %v", serving, got)
+		}
+	}
+}
+
+func TestANodeThatTurnsMasterAgainIsDemotedWhileOthersStillSync(t *testing.T) {
+	s := newScene(func(s *scene) {
+		s.m.Replicas[0].Reconf, s.infos[1].LinkUp, s.m.Replicas[1].Reconf = fsm.ReconfSyncing, false, fsm.ReconfDone
+		s.detach(2)
+	})
+	if next := s.repointing(nil, false); len(next.send) != 1 || next.send[0] != at(2) || next.end {
+		t.Errorf("got %+v", next)
 	}
 }
 

@@ -143,6 +143,7 @@ func (w *worker) reassign(ctx context.Context, m *fsm.Master, addr, upstream fsm
 }
 
 func seal(ctx context.Context, node Node) error    { return node.Seal(ctx) }
+func park(ctx context.Context, node Node) error    { return node.Park(ctx) }
 func unpause(ctx context.Context, node Node) error { return node.Unpause(ctx) }
 
 // complain logs why nothing is done, once for each reason in a row.

@@ -100,3 +100,19 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+func TestAStateThatCountedOnFromTheHighestEpochIsRestored(t *testing.T) {
+	m := NewMaster("m", Addr{Host: "127.0.0.1", Port: 1}, DefaultSettings(1))
+	state, _ := New().Apply(Entry{Command: Import{Masters: []*Master{m}, Epoch: MaxEpoch}})
+	state, _ = state.Apply(Entry{Term: 1, Command: Adopt{Ref: m.Ref(), To: Addr{Host: "127.0.0.1", Port: 2}}})
+	data, err := state.Snapshot()
+	if err == nil {
+		state, err = Restore(data)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	if copied, out := New().Apply(Entry{Command: state.Export()}); out.Err != nil || copied.Master("m").ConfigEpoch != MaxEpoch+1 {
+		t.Errorf("the export gives %v", out.Err)
+	}
+}

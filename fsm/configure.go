@@ -76,7 +76,7 @@ func (s *State) Export() Import {
 func (Import) kind() string { return "import" }
 
 func (cmd Import) apply(c *change) error {
-	if cmd.Epoch > MaxEpoch {
+	if cmd.Epoch > maxCountedEpoch {
 		return ErrInvalid.with("the epoch is too high")
 	}
 	c.Epoch = max(c.Epoch, cmd.Epoch)

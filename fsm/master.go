@@ -59,6 +59,8 @@ type Replica struct {
 	Away bool `json:"away,omitempty"`
 	// GoneSince is when the node was found down. It is cleared once the node is in sync.
 	GoneSince Time `json:"gone_since,omitempty"`
+	// Stale marks a node that was still gone while the master served for ten times down-after.
+	Stale bool `json:"stale,omitempty"`
 	// Reconf is its progress towards the new master, while a failover repoints replicas.
 	Reconf Reconf `json:"reconf,omitempty"`
 }
@@ -173,7 +175,7 @@ func (m *Master) check() error {
 	if err := m.Settings.Check(); err != nil {
 		return ErrInvalid.with(fmt.Sprintf("master %s: %v", m.Name, err))
 	}
-	if m.Addr.IsZero() || m.ConfigEpoch > MaxEpoch || len(m.Replicas) > MaxReplicas || len(m.Sentinels) > MaxSentinels ||
+	if m.Addr.IsZero() || m.ConfigEpoch > maxCountedEpoch || len(m.Replicas) > MaxReplicas || len(m.Sentinels) > MaxSentinels ||
 		slices.Contains(m.History, nil) {
 		return ErrInvalid.with(fmt.Sprintf("master %s has no address or exceeds a limit", m.Name))
 	}

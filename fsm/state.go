@@ -13,6 +13,9 @@ const (
 	// MaxEpoch is the highest epoch accepted from outside. It leaves room to count on.
 	MaxEpoch = 1 << 62
 
+	// maxCountedEpoch is the highest that a state may hold.
+	maxCountedEpoch = MaxEpoch + MaxEpoch/2
+
 	maxRemoved = 1024
 )
 

@@ -188,7 +188,7 @@ func (cmd Repoint) apply(c *change) error {
 			c.emit(m.ReplicaEvent(events[r.Reconf], r.Addr).during(m.Failover))
 		}
 		if r.Reconf == ReconfDone {
-			r.Away, r.GoneSince = false, 0
+			r.Away, r.Stale, r.GoneSince = false, false, 0
 		}
 	}
 	if !cmd.End {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -137,15 +138,19 @@ func (p *callerPool) put(id string, c *caller) {
 	p.idle[id] = append(p.idle[id], c)
 }
 
-func (p *callerPool) closeIdle() {
+// closeIdle closes the connections to all but the members given.
+func (p *callerPool) closeIdle(keep ...string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, list := range p.idle {
+	for id, list := range p.idle {
+		if slices.Contains(keep, id) {
+			continue
+		}
 		for _, c := range list {
 			c.conn.Close()
 		}
+		delete(p.idle, id)
 	}
-	p.idle = nil
 }
 
 // call sends a request to a member, or handles it if that is this agent. A

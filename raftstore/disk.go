@@ -39,6 +39,36 @@ func (d *disk) check(err error) error {
 	return err
 }
 
+// snapshotStore stops the agent when a snapshot cannot be written. The log would grow without bound.
+type snapshotStore struct {
+	raft.SnapshotStore
+	fail func(error)
+}
+
+type snapshotSink struct {
+	raft.SnapshotSink
+	store snapshotStore
+}
+
+func (s snapshotStore) check(err error) error {
+	if err != nil {
+		s.fail(err)
+	}
+	return err
+}
+
+func (s snapshotStore) Create(version raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, trans raft.Transport) (raft.SnapshotSink, error) {
+	sink, err := s.SnapshotStore.Create(version, index, term, members, membersIndex, trans)
+	return snapshotSink{sink, s}, s.check(err)
+}
+
+func (s snapshotSink) Write(data []byte) (int, error) {
+	n, err := s.SnapshotSink.Write(data)
+	return n, s.store.check(err)
+}
+
+func (s snapshotSink) Close() error { return s.store.check(s.SnapshotSink.Close()) }
+
 func (d *disk) stuck() bool {
 	since := d.appending.Load()
 	return since != nil && time.Since(*since) > stuckAfter

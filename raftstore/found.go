@@ -117,6 +117,8 @@ func (s *Store) form(ctx context.Context) error {
 	if !p.found || s.forming.since.IsZero() || !slices.Equal(inSight, s.forming.inSight) {
 		s.forming = forming{inSight: inSight, since: time.Now()}
 	}
+	// Those out of reach may be a group already, which has another password or is behind a firewall.
+	complete = complete && (s.cfg.Expect > 0 || s.unreachable() <= len(p.others))
 	if !p.found || !complete || time.Since(s.forming.since) < settleTime || !s.collectPromises(ctx, p.others) {
 		return nil
 	}

@@ -55,6 +55,28 @@ func TestOfTwoGroupsWithLeadersExactlyOneOutranksTheOther(t *testing.T) {
 	}
 }
 
+func TestAGroupIsGivenUpOnlyWhenARelatedOneHoldsItsMajorityOfSeats(t *testing.T) {
+	seats := []fsm.Addr{{Port: 1}, {Port: 2}, {Port: 3}}
+	at := func(port int, group string, related bool) sighting {
+		s := groupMember(group, "x", 2)
+		s.Addr.Port, s.related = port, related
+		return s
+	}
+	for name, test := range map[string]struct {
+		sightings []sighting
+		want      bool
+	}{
+		"two seats":          {[]sighting{at(2, "new", true), at(3, "new", true)}, true},
+		"one seat":           {[]sighting{at(2, "new", true), at(4, "new", true)}, false},
+		"its own members":    {[]sighting{at(2, "own", true), at(3, "own", true)}, false},
+		"another deployment": {[]sighting{at(2, "new", false), at(3, "new", false)}, false},
+	} {
+		if got := supplanted("own", seats, test.sightings); got != test.want {
+			t.Errorf("%s: got %v", name, got)
+		}
+	}
+}
+
 func TestAPromiseIsExclusive(t *testing.T) {
 	var s Store
 	if s.promiseTo("a") != nil || s.promiseTo("a") != nil || s.promiseTo("b") == nil {

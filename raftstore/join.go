@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"sentineld/fsm"
@@ -34,6 +35,7 @@ func (s *Store) tend(ctx context.Context) {
 		round, pause := calmRound, calmPause
 		if ready {
 			settled = time.Now()
+			s.callers.closeIdle(n.voters()...)
 		} else if pause = calmRound; time.Since(settled) < eagerFor {
 			round, pause = eagerPause/4, eagerPause
 		}
@@ -138,6 +140,13 @@ func (s *Store) reasonToDissolve(n *node, sightings []sighting) string {
 	if !s.identity.Voter && !n.votes(s.id) && n.orphanedFor() > abandonAfter {
 		return "it never admitted this agent"
 	}
+	var seats []fsm.Addr
+	for _, id := range n.voters() {
+		seats = append(seats, s.addrOf(id))
+	}
+	if n.orphanedFor() > s.patience() && supplanted(n.group, seats, sightings) {
+		return "the agents at its members' addresses have founded another"
+	}
 	for _, other := range sightings {
 		switch {
 		case !other.outranks(own):
@@ -148,6 +157,17 @@ func (s *Store) reasonToDissolve(n *node, sightings []sighting) string {
 		}
 	}
 	return ""
+}
+
+// supplanted reports whether a group can never have a majority again, because
+// its voters' seats are taken by a working group that watches the same masters.
+func supplanted(group string, seats []fsm.Addr, sightings []sighting) bool {
+	free := slices.DeleteFunc(slices.Clone(seats), func(seat fsm.Addr) bool {
+		return slices.ContainsFunc(sightings, func(other sighting) bool {
+			return other.Addr == seat && other.related && other.eligible && other.Group != group && other.Leader.ID != ""
+		})
+	})
+	return len(free) < len(seats) && len(free) <= len(seats)/2
 }
 
 // dissolve gives up the group and keeps its masters as the provisional state.

@@ -70,8 +70,8 @@ func (s *Store) openNode() (_ *node, err error) {
 	if n.disk, err = openDisk(filepath.Join(dir, boltFile), s.stop); err != nil {
 		return nil, err
 	}
-	snapshots, err := openSnapshots(dir)
-	if err != nil {
+	snapshots := snapshotStore{fail: func(err error) { s.stop(unwritable(filepath.Join(dir, snapshotDir), err)) }}
+	if snapshots.SnapshotStore, err = openSnapshots(dir); err != nil {
 		return nil, err
 	}
 	logs, err := raft.NewLogCache(cachedLogs, n.disk)

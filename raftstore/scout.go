@@ -16,6 +16,8 @@ const (
 	contactLife = 20 * time.Second
 	// descriptionLife is how long a description counts while no newer can be had.
 	descriptionLife = 10 * time.Second
+	// helloLife is how long a hello shows that its sender is running.
+	helloLife = 5 * time.Second
 	// The pause between two descriptions of one contact.
 	eagerPause   = 200 * time.Millisecond
 	calmPause    = 2 * time.Second
@@ -54,8 +56,9 @@ func (d description) outranks(other description) bool {
 // contact is an address at which another agent may be found.
 type contact struct {
 	// id is the ID that it was last said to have.
-	id     string
-	hinted time.Time
+	id string
+	// heard is the time of its last hello.
+	hinted, heard time.Time
 	// listed is set if -join names it, here or on an agent that it leads to.
 	listed bool
 	asking bool
@@ -79,6 +82,23 @@ func (s *Store) Hint(addr fsm.Addr, id string) {
 		return
 	}
 	s.meet(addr, id, false)
+	s.scout.mu.Lock()
+	defer s.scout.mu.Unlock()
+	if c := s.scout.contacts[addr]; c != nil && id != "" {
+		c.heard = time.Now()
+	}
+}
+
+// unreachable counts the watchers whose hellos arrive and to which this agent cannot talk.
+func (s *Store) unreachable() (count int) {
+	s.scout.mu.Lock()
+	defer s.scout.mu.Unlock()
+	for _, c := range s.scout.contacts {
+		if c.err != nil && !errors.Is(c.err, errNotAgent) && time.Since(c.heard) < helloLife {
+			count++
+		}
+	}
+	return count
 }
 
 // meet returns whether this agent would form a group with the one at addr.
@@ -166,6 +186,8 @@ type sighting struct {
 	dialled fsm.Addr
 	// eligible says that this agent may form a group with it.
 	eligible bool
+	// related says that -join names it, or that it watches one of this agent's masters.
+	related bool
 }
 
 // sightings returns each agent in sight once. complete is false while a new contact has yet to answer or fail.
@@ -179,13 +201,13 @@ func (s *Store) sightings() (all []sighting, complete bool) {
 		if c.err != nil || c.description.ID == s.id || time.Since(c.described) > descriptionLife {
 			continue
 		}
-		eligible := c.listed || s.cfg.Discovery
+		eligible, related := c.listed || s.cfg.Discovery, c.listed || time.Since(c.heard) < helloLife
 		if i, seen := index[c.description.ID]; seen {
-			all[i].eligible = all[i].eligible || eligible
+			all[i].eligible, all[i].related = all[i].eligible || eligible, all[i].related || related
 			continue
 		}
 		index[c.description.ID] = len(all)
-		all = append(all, sighting{description: c.description, dialled: addr, eligible: eligible})
+		all = append(all, sighting{description: c.description, dialled: addr, eligible: eligible, related: related})
 	}
 	return all, complete
 }

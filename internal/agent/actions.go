@@ -59,6 +59,8 @@ func (a *agent) Failover(ctx context.Context, request server.Failover) (uint64, 
 	}
 	if err := a.neighbours.InCharge(m); errors.Is(err, coexist.ErrStoodDown) {
 		return 0, fmt.Errorf("%w: ask that group", err)
+	} else if errors.Is(err, coexist.ErrOutnumbered) && a.neighbours.Down(m.Addr) && !request.Force {
+		return 0, fmt.Errorf("%w, and those may be replacing the master now: wait for them, or use -force", err)
 	}
 	cmd, err := a.manager.Request(ctx, m, request.To, request.Force)
 	if err != nil {

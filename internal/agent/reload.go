@@ -54,11 +54,19 @@ func (a *agent) reload() error {
 // keepImporting takes each configuration that is loaded to the group, as soon as there is a leader.
 func (a *agent) keepImporting(ctx context.Context) {
 	var imported *config.Config
-	if a.store.Provisional() {
+	joining := a.store.Provisional()
+	if joining {
 		imported = a.started
 	}
 	for ok := true; ok; ok = a.importNow.Wait(ctx) {
 		cfg := a.loaded.Load()
+		if joining && !a.store.Provisional() {
+			// Where the file and the group differ, the group's values have just won.
+			joining = false
+			for _, warning := range (config.Imported{}).Plan(cfg, a.store.State()).Warnings {
+				a.log.Warn(warning)
+			}
+		}
 		if cfg == imported || !a.store.Provisional() && a.store.Term() == 0 {
 			continue
 		}

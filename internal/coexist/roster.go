@@ -11,6 +11,7 @@ import (
 	"sentineld/internal/lineage"
 	"sentineld/internal/redisnode"
 	"sentineld/internal/wake"
+	"sentineld/monitor"
 	"sentineld/raftstore"
 )
 
@@ -29,7 +30,7 @@ const (
 func (n *Neighbours) Hear(h hello.Hello) {
 	store := n.cfg.Store
 	store.Hint(h.Sender.Addr, h.Sender.ID)
-	if store.State().HasMember(h.Sender.ID) {
+	if n.isMember(h.Sender) {
 		return
 	}
 	n.mu.Lock()
@@ -49,12 +50,17 @@ func (n *Neighbours) Hear(h hello.Hello) {
 	}
 }
 
+// isMember is false for a redis-sentinel that was started, with a member's ID, from the file of FLUSHCONFIG.
+func (n *Neighbours) isMember(sender fsm.Sentinel) bool {
+	return n.cfg.Store.State().HasMember(sender.ID) && n.cfg.Store.Classify(sender.Addr) != raftstore.Foreign
+}
+
 // hellos returns a master's recent hellos from outside the group.
 func (n *Neighbours) hellos(master string) []heardHello {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	maps.DeleteFunc(n.heard[master], func(_ fsm.Addr, h heardHello) bool {
-		return time.Since(h.at) > helloLife || n.cfg.Store.State().HasMember(h.Sender.ID)
+		return time.Since(h.at) > helloLife || n.isMember(h.Sender)
 	})
 	if len(n.heard[master]) == 0 {
 		delete(n.heard, master)
@@ -169,6 +175,7 @@ func (r roster) review(ctx context.Context, m *fsm.Master, s fsm.Sentinel, hello
 		gone = true
 	case link.Err != nil:
 		gone = redisnode.IsRefused(link.Err) && silence > goneAfter || r.cfg.DeadAfter > 0 && silence > r.cfg.DeadAfter
+		gone = gone && (link.LastValid.IsZero() || !r.cutOff(m))
 	case heard.IsZero() && r.due(hello.Hello{Sender: s, Master: m.Ref()}):
 		watches, err := r.watches(ctx, m, s)
 		gone = !watches && err == nil
@@ -176,6 +183,12 @@ func (r roster) review(ctx context.Context, m *fsm.Master, s fsm.Sentinel, hello
 	if gone {
 		r.propose(ctx, fsm.MeetSentinel{Name: m.Name, Sentinel: fsm.Sentinel{Addr: s.Addr}})
 	}
+}
+
+// cutOff reports whether the watchers that do not answer are a majority, which may be at work behind a partition.
+func (r roster) cutOff(m *fsm.Master) bool {
+	silent := slices.DeleteFunc(r.cfg.Monitor.Peers(m), func(p monitor.Peer) bool { return p.Err == nil })
+	return len(silent) >= r.majority(m)
 }
 
 // follow adopts a configuration with a higher epoch, once the node that it names has confirmed it.
@@ -213,6 +226,9 @@ func confirms(m *fsm.Master, info *redisnode.Info, vouched bool) bool {
 		return false
 	case position.Known() && !position.Latest(m) && !position.Forked:
 		return false // a former master that never stopped being one
+	case !position.Known() && len(m.Lineage) > 0 && info.ReplID2 == "" &&
+		!slices.ContainsFunc(info.Replicas, func(a redisnode.Attached) bool { return m.Knows(a.Addr) }):
+		return false // never promoted and followed by nobody, as when a stale file names a node that restarted empty
 	}
 	return vouched || position.Latest(m)
 }

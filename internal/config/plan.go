@@ -57,8 +57,8 @@ func (i Imported) Plan(c *Config, state *fsm.State) Plan {
 	return p
 }
 
-// Record notes in the data directory that the group has committed the commands.
-// Do not call it for provisional state. It writes nothing if nothing changed.
+// Record notes in the data directory that the commands have been applied.
+// It writes nothing if nothing changed.
 func (p Plan) Record(dataDir string) error {
 	if p.next.equal(p.last) {
 		return nil

@@ -115,10 +115,11 @@ func (f *Fence) setHeld(name string, addr fsm.Addr) {
 	f.held.Store(&held)
 }
 
-// abandoned reports whether a master has lost every replica that could take its place.
+// abandoned reports whether a master has lost every replica that could take its
+// place. One that the group knew to be gone already is no sign of a cut.
 func abandoned(m *fsm.Master, info *redisnode.Info) bool {
 	return info != nil && info.IsMaster && !m.Paused &&
-		slices.ContainsFunc(m.Replicas, func(r fsm.Replica) bool { return r.Priority != 0 }) &&
+		slices.ContainsFunc(m.Replicas, func(r fsm.Replica) bool { return r.Priority != 0 && r.GoneSince == 0 }) &&
 		!slices.ContainsFunc(info.Replicas, func(a redisnode.Attached) bool {
 			known, ok := m.Replica(a.Addr)
 			return a.Online && a.Lag < lostLag && (!ok || known.Priority != 0)

@@ -19,6 +19,7 @@ func TestAMasterIsAbandonedOnlyWhenEveryPromotableReplicaIsGone(t *testing.T) {
 		"it has fallen silent":     {both, redisnode.Attached{Addr: eligible.Addr, Online: true, Lag: lostLag}, true},
 		"only priority 0 is left":  {both, redisnode.Attached{Addr: never.Addr, Online: true}, true},
 		"none could be promoted":   {master: fsm.Master{Replicas: []fsm.Replica{never}}},
+		"it was gone before":       {master: fsm.Master{Replicas: []fsm.Replica{{Node: eligible.Node, GoneSince: 1}}}},
 		"failover has been paused": {master: fsm.Master{Replicas: both.Replicas, Paused: true}},
 	} {
 		if got := abandoned(&test.master, &redisnode.Info{IsMaster: true, Replicas: []redisnode.Attached{test.attached}}); got != test.want {

@@ -54,26 +54,34 @@ func Lost(m *fsm.Master, nodes redisnode.Observations) (holder fsm.Addr, lost bo
 		return fsm.Addr{}, false
 	}
 	for _, r := range m.Replicas {
-		if replica := nodes[r.Addr].Current(); replica != nil && holdsMore(m, replica, master) {
+		if replica := nodes[r.Addr].Current(); replica != nil && holdsMore(m, r, replica, master) {
 			return r.Addr, true
 		}
 	}
 	return fsm.Addr{}, false
 }
 
-func holdsMore(m *fsm.Master, replica, master *redisnode.Info) bool {
+// Reloaded reports whether a known replica has restarted from its AOF, which keeps the data and not the ID.
+func Reloaded(known fsm.Node, info *redisnode.Info) bool {
+	return info.AOF && info.Keys > 0 && info.LinkDown == redisnode.NeverLinked && known.RunID != "" && known.ConfigFile == info.ConfigFile
+}
+
+func holdsMore(m *fsm.Master, r fsm.Replica, replica, master *redisnode.Info) bool {
 	theirs, ours := Of(m, replica), Of(m, master)
 	switch {
 	case replica.RunID == master.RunID || replica.ReplID == master.ReplID && replica.Offset <= master.Offset:
 		return false
-	case !theirs.Known() || replica.Loading:
+	case replica.Loading:
 		return false
+	case !theirs.Known():
+		return Reloaded(r.Node, replica) && !r.Away && !r.Stale && !ours.Known() && master.LoadedKeys == 0 && (!master.AOF || master.Keys == 0)
 	case ours.Known():
 		// An RDB file records its place in the history.
 		return theirs.Compare(ours) > 0 && replica.Keys+master.Keys > 0
 	case (master.AOF || master.Major < 7) && master.ConfigFile == m.ConfigFile:
-		// An AOF does not, nor does any file before Redis 7. Keys are all there is to compare.
-		return replica.Lasting > master.Lasting || master.Keys == 0 && replica.Keys > 0
+		// An AOF does not, nor does any file before Redis 7. Keys are all there is to
+		// compare, and a count from while the link was up is too old for that.
+		return replica.Lasting > master.Lasting && !replica.LinkUp || master.Keys == 0 && replica.Keys > 0
 	}
 	return replica.Keys > 0
 }

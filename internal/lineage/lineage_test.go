@@ -8,7 +8,7 @@ import (
 )
 
 func TestARestartedMasterHasLostDataOnlyIfAReplicaHoldsMore(t *testing.T) {
-	m := &fsm.Master{Node: fsm.Node{Addr: fsm.Addr{Port: 1}, RunID: "before"}, Lineage: []string{"old", "now"}, Replicas: []fsm.Replica{{Node: fsm.Node{Addr: fsm.Addr{Port: 2}}}}}
+	m := &fsm.Master{Node: fsm.Node{Addr: fsm.Addr{Port: 1}, RunID: "before"}, Lineage: []string{"old", "now"}, Replicas: []fsm.Replica{{Node: fsm.Node{Addr: fsm.Addr{Port: 2}, RunID: "replica"}}}}
 	type info = redisnode.Info
 	full := info{ReplID: "now", Offset: 100, Keys: 10, Lasting: 8}
 	for name, test := range map[string]struct {
@@ -24,6 +24,8 @@ func TestARestartedMasterHasLostDataOnlyIfAReplicaHoldsMore(t *testing.T) {
 		"an RDB of an earlier reign": {info{ReplID: "new", ReplID2: "old", ForkOffset: 900, Keys: 10}, full, true},
 		"a whole AOF":                {info{ReplID: "new", AOF: true, Keys: 8, Lasting: 8}, full, false},
 		"a short AOF":                {info{ReplID: "new", AOF: true, Keys: 7, Lasting: 7}, full, true},
+		"an old count":               {info{ReplID: "new", AOF: true, Keys: 7, Lasting: 7}, info{ReplID: "now", Keys: 8, Lasting: 8, LinkUp: true}, false},
+		"both restarted":             {info{ReplID: "new"}, info{ReplID: "own", AOF: true, Keys: 8, LinkDown: redisnode.NeverLinked}, true},
 		"an empty replica":           {info{ReplID: "new"}, info{ReplID: "now", Offset: 100}, false},
 		"a stranger":                 {info{ReplID: "new"}, info{ReplID: "foreign", Keys: 10}, false},
 	} {

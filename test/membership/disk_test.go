@@ -3,6 +3,7 @@ package membership
 import (
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -111,4 +112,14 @@ func TestAnIdleGroupWritesNothingToDisk(t *testing.T) {
 	harness.Eventually(t, "the start-up to be over", func() error { return changes(2) })
 	harness.Must(t, changes(3))
 	writer.Check(c.Redis[0])
+}
+
+func TestAnAgentThatCannotWriteASnapshotSaysSo(t *testing.T) {
+	c := start(t, harness.ClusterOptions{Replicas: harness.None})
+	failing := c.Followers()[0]
+	snapshots := filepath.Join(failing.DataDir(), "raft", "snapshots")
+	harness.Must(t, os.Remove(snapshots))
+	harness.Must(t, os.WriteFile(snapshots, nil, 0o600))
+	commitUntilItEnds(t, failing, c.Leader())
+	fails(t, harness.Result{Code: failing.Wait(), Stdout: failing.Log()}, "cannot write to "+snapshots)
 }

@@ -83,3 +83,19 @@ func TestLongDeadMembersAreRemovedDownToTheExpectedSize(t *testing.T) {
 		})
 	}
 }
+
+func TestAMemberThatWasAwayWhileTheRestStartedAfreshJoinsTheirGroup(t *testing.T) {
+	c := start(t, harness.ClusterOptions{})
+	away, rest := c.Agents[0], c.Agents[1:]
+	away.Kill()
+	for _, a := range rest {
+		a.Wipe()
+	}
+	for _, a := range rest {
+		a.Start()
+	}
+	waitMembers(t, rest...)
+	away.Start()
+	waitMembers(t, c.Agents...)
+	failOver(t, c)
+}

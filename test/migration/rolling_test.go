@@ -157,9 +157,18 @@ func TestRedisSentinelStartsFromTheFileThatFLUSHCONFIGWrites(t *testing.T) {
 	c := harness.StartCluster(t, harness.ClusterOptions{DownAfter: 2 * time.Second, Settings: []string{"failover-timeout 3000"}})
 	failOver(t, c, true)
 	master := c.Master()
-	for _, a := range c.Agents {
+	for i, a := range c.Agents {
 		a.Must("SENTINEL", "FLUSHCONFIG")
-		a.Stop()
+		if last := i == len(c.Agents)-1; last {
+			waitAcquainted(t, c)
+			failOver(t, c, false)
+			master = c.Master()
+			a.Must("SENTINEL", "FLUSHCONFIG")
+			a.Stop()
+		} else {
+			a.Must("SENTINEL", "LEAVE")
+			a.Wait()
+		}
 		exported, err := os.ReadFile(filepath.Join(a.DataDir(), "sentinel.conf"))
 		harness.Must(t, err)
 		harness.Must(t, os.WriteFile(a.ConfigFile, exported, 0o600))

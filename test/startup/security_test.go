@@ -100,3 +100,28 @@ func TestFlushConfigIsTheWayBackToRedisSentinel(t *testing.T) {
 	harness.Eventually(t, "redis-sentinel to start a failover", func() error { return c.Agents[0].Do("SENTINEL", "FAILOVER", "m").Err() })
 	c.WaitNewMaster(master)
 }
+
+func TestAgentsThatCannotLogInToTheGroupFoundNoRival(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{Replicas: harness.None, Agent: harness.Options{Password: "right"}})
+	pair := []*harness.Agent{c.AddAgent(), c.AddAgent()}
+	for _, a := range pair {
+		a.Password, a.Config = "wrong", append(a.Config, "sentinel parallel-syncs m 9")
+		a.WriteConfig()
+		a.Start()
+	}
+	// Three rounds of hellos are twice what founding takes.
+	hellos := c.Redis[0].Events()
+	harness.Until(t, "three rounds of hellos", func() bool { return len(hellos.All()) >= 3*len(c.Agents) })
+	for _, a := range pair {
+		if state := a.Raft()["raft_state"]; state != "forming" {
+			t.Fatalf("%s is %s", a, state)
+		}
+	}
+	for _, a := range pair {
+		a.Password = "right"
+		reload(t, a, reloaded)
+		a.WaitLog("the group's parallel-syncs stands")
+	}
+	harness.WaitGroup(t, 5, c.Agents...)
+}
