@@ -34,10 +34,10 @@ func (w *worker) followMaster(ctx context.Context, m *fsm.Master) (bool, error) 
 	switch last := lastFailover(m); {
 	case info == nil || info.IsMaster || info.HandingOver:
 		return false, nil
-	case v.lastCopy() && w.InCharge(m) == nil:
+	case v.lastCopy() && w.inCharge(m):
 	case !info.Parked():
 		return w.adopt(ctx, m, v)
-	case lineage.Restarted(m, info) || (last == nil || last.Step() != fsm.StepAborted) && w.InCharge(m) != nil:
+	case lineage.Restarted(m, info) || (last == nil || last.Step() != fsm.StepAborted) && !w.inCharge(m):
 		return false, nil
 	case last != nil && last.Step() == fsm.StepAborted:
 		// The target may have obeyed too late.
@@ -89,7 +89,7 @@ func (w *worker) adopt(ctx context.Context, m *fsm.Master, v view) (bool, error)
 		return false, nil
 	}
 	err := w.group.Commit(ctx, fsm.Adopt{Ref: m.Ref(), To: addr, RunID: top.RunID, ReplID: top.ReplID, Note: m.Addr.String() + " was found to follow it"})
-	if err == nil && !m.Paused && m.RunID == v.info(m.Addr).RunID && w.InCharge(m) == nil {
+	if err == nil && !m.Paused && m.RunID == v.info(m.Addr).RunID && w.inCharge(m) {
 		// Whoever swapped the roles may not have saved them, or sent the old master's clients away.
 		_ = w.control(ctx, m, m.Addr, seal)
 		_ = w.control(ctx, m, addr, seal)

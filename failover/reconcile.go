@@ -65,14 +65,14 @@ func (w *worker) mendStrays(ctx context.Context, m *fsm.Master) (bool, error) {
 	if len(due) == 0 || m.Paused || m.ODown() {
 		return false, nil
 	}
-	if w.InCharge(m) != nil {
+	if !w.inCharge(m) {
 		w.again(resendAfter)
 		return false, nil
 	}
 	v := w.survey(ctx, m)
 	// Redis's FAILOVER may have swapped the roles between two replies of the survey.
-	master, err := w.inspect(ctx, m, m.Addr)
-	if due, _ = v.strays(w.sent); len(due) == 0 || err != nil || !master.IsMaster || master.HandingOver || master.RunID != v.serving().RunID {
+	master, _ := w.inspect(ctx, m, m.Addr)
+	if due, _ = v.strays(w.sent); len(due) == 0 || master == nil || !master.IsMaster || master.HandingOver || master.RunID != v.serving().RunID {
 		w.rest(ctx, recheck)
 		return true, nil
 	}

@@ -110,6 +110,8 @@ func (w *worker) tend(ctx context.Context, m *fsm.Master) error {
 
 func (w *worker) cached(m *fsm.Master) view { return newView(m, w.Observe(m.Name), w.Same, time.Now()) }
 
+func (w *worker) inCharge(m *fsm.Master) bool { return w.InCharge(m) == nil }
+
 // command runs f on a node, once this agent is known to lead still.
 func (w *worker) command(ctx context.Context, m *fsm.Master, addr fsm.Addr, f func(context.Context, Node) error) error {
 	ctx, cancel := context.WithTimeout(ctx, commandWait)

@@ -6,7 +6,6 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -87,11 +86,14 @@ func newSimulation(t *testing.T, seed uint64, priorities ...int) *simulation {
 		Claim:    func(context.Context, *fsm.Master) (uint64, error) { return 0, nil },
 		Reached:  func(string) {},
 	})
-	s.apply(fsm.SetMembers{Members: members})
-	s.apply(fsm.Monitor{Name: "m", Addr: at(0), Quorum: 2})
-	s.apply(fsm.Set{Name: "m", Options: []fsm.Option{{Name: "down-after-milliseconds", Value: fsm.Secret(strconv.FormatInt(simDownAfter.Milliseconds(), 10))}}})
-	finding.Ref, finding.RunID, finding.ReplID = s.master().Ref(), s.nodes[0].runID, s.nodes[0].replID
-	s.apply(fsm.Discover{Findings: []fsm.Finding{finding}})
+	m := fsm.NewMaster("m", at(0), fsm.DefaultSettings(2))
+	m.Settings.DownAfter = simDownAfter
+	finding.Ref, finding.RunID, finding.ReplID = m.Ref(), s.nodes[0].runID, s.nodes[0].replID
+	for _, cmd := range []fsm.Command{fsm.SetMembers{Members: members}, fsm.Import{Masters: []*fsm.Master{m}}, fsm.Discover{Findings: []fsm.Finding{finding}}} {
+		if err := s.apply(cmd); err != nil {
+			t.Fatal(err)
+		}
+	}
 	t.Cleanup(s.tasks.Wait)
 	s.settle()
 	return s

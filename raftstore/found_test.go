@@ -79,7 +79,9 @@ func TestAGroupIsGivenUpOnlyWhenARelatedOneHoldsItsMajorityOfSeats(t *testing.T)
 
 func TestAPromiseIsExclusive(t *testing.T) {
 	var s Store
-	if s.promiseTo("a") != nil || s.promiseTo("a") != nil || s.promiseTo("b") == nil {
-		t.Error("want a promise and its repeat granted, and a rival refused")
+	for i, founder := range []string{"a", "a", "b"} {
+		if err := s.promiseTo(founder); (err == nil) != (founder == "a") {
+			t.Errorf("request %d, from %s: got %v", i, founder, err)
+		}
 	}
 }

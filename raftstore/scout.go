@@ -78,7 +78,7 @@ type scout struct {
 // Hint tells the store that an agent or a redis-sentinel may be at addr. Alone it
 // changes nothing: the address is dialled, and its authenticated answer counts.
 func (s *Store) Hint(addr fsm.Addr, id string) {
-	if id == s.id || s.State().HasMember(id) && s.addrOf(id) == addr {
+	if s.knowsAt(id, addr) {
 		return
 	}
 	s.meet(addr, id, false)
@@ -87,6 +87,11 @@ func (s *Store) Hint(addr fsm.Addr, id string) {
 	if c := s.scout.contacts[addr]; c != nil && id != "" {
 		c.heard = time.Now()
 	}
+}
+
+// knowsAt reports whether id is this agent, or a member that is known to be at addr.
+func (s *Store) knowsAt(id string, addr fsm.Addr) bool {
+	return id == s.id || s.State().HasMember(id) && s.addrOf(id) == addr
 }
 
 // unreachable counts the watchers whose hellos arrive and to which this agent cannot talk.
@@ -215,7 +220,7 @@ func (s *Store) sightings() (all []sighting, complete bool) {
 // describe answers another agent, which thereby comes into sight.
 func (s *Store) describe(asker fsm.Member, listed bool) description {
 	d := s.description()
-	if asker.ID != "" && asker.ID != s.id && !(s.State().HasMember(asker.ID) && s.addrOf(asker.ID) == asker.Addr) {
+	if asker.ID != "" && !s.knowsAt(asker.ID, asker.Addr) {
 		d.Willing = s.meet(asker.Addr, asker.ID, listed)
 	}
 	sightings, _ := s.sightings()

@@ -21,7 +21,7 @@ func TestAnAgentGrantsOneVoteAnEpochAndRemembersItAfterACrash(t *testing.T) {
 	a, master := c.Agents[0], c.Redis[0]
 	replace(a)
 	waitAcquainted(t, c)
-	if !granted(t, a, master, 7, "a") || !granted(t, a, master, 7, "a") || granted(t, a, master, 7, "b") {
+	if first := granted(t, a, master, 7, "a"); !first || !granted(t, a, master, 7, "a") || granted(t, a, master, 7, "b") {
 		t.Fatal("the vote of epoch 7 did not go to the first who asked, and to that one alone")
 	}
 	a.Restart()
