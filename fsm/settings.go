@@ -13,10 +13,10 @@ import (
 	"unicode/utf8"
 )
 
-// MinFenceDownAfter is the shortest down-after that leaves time to fence. A
+// minFenceDownAfter is the shortest down-after that leaves time to fence. A
 // master shows that its replicas are gone up to two seconds after the cut, and
 // the pause must be in place before the majority promotes one of them.
-const MinFenceDownAfter = 3 * time.Second
+const minFenceDownAfter = 3 * time.Second
 
 const (
 	maxMilliseconds = 10 * 365 * 24 * 3600 * 1000 // ten times a period still fits a time.Duration
@@ -181,9 +181,9 @@ func (s Settings) Check() error {
 	switch {
 	case s.Quorum < 1 || s.ParallelSyncs < 1 || s.DownAfter <= 0 || s.FailoverTimeout <= 0 || s.CatchUp <= 0:
 		return errors.New("quorum, parallel-syncs and the timeouts must be above zero")
-	case s.Fence && s.DownAfter < MinFenceDownAfter:
+	case s.Fence && s.DownAfter < minFenceDownAfter:
 		return fmt.Errorf("fence needs down-after-milliseconds of %d or more to hold writes in time, and it is %d: raise it or turn fence off",
-			MinFenceDownAfter.Milliseconds(), s.DownAfter.Milliseconds())
+			minFenceDownAfter.Milliseconds(), s.DownAfter.Milliseconds())
 	}
 	return nil
 }
