@@ -157,7 +157,10 @@ func (s *scaleRow) idle(p product, agents []*harness.Agent) {
 
 func (s *scaleRow) changeOne(p product, agents []*harness.Agent) {
 	client := agents[0].Client()
-	harness.Must(s, client.Ping(s.Context()).Err())
+	// Bolt rewrites the page of the log's last few entries, which at first hold every master.
+	for i := range changes {
+		harness.Must(s, client.Do(s.Context(), "SENTINEL", "SET", "m0", "failover-timeout", 180_001+i).Err())
+	}
 	before := s.usage(agents[:1])
 	for i := range changes {
 		began := time.Now()
