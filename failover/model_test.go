@@ -25,7 +25,13 @@ type model struct {
 	sim      *simulation
 	addr     fsm.Addr
 	priority int
+	// upstream is zero on a master.
+	upstream fsm.Addr
+	process
+}
 
+// process is the part of a node that a restart loses.
+type process struct {
 	dataset
 	replID2    string
 	forkOffset int
@@ -37,8 +43,7 @@ type model struct {
 	backlog     []func()
 	pausedUntil time.Time
 
-	// upstream is zero on a master. linkLost is zero if there never was a link.
-	upstream         fsm.Addr
+	// linkLost is zero if there never was a link.
 	linked           bool
 	linkLost, syncAt time.Time
 	// slow makes a replica take in its stream only now and then.
@@ -53,7 +58,7 @@ func (n *model) writable() bool {
 
 // start boots a process, with the role that was last saved and the data given.
 func (n *model) start(data dataset) {
-	*n = model{sim: n.sim, addr: n.addr, priority: n.priority, upstream: n.upstream, dataset: data, running: true, started: time.Now(), runID: n.sim.newID()}
+	n.process = process{dataset: data, running: true, started: time.Now(), runID: n.sim.newID()}
 	if n.isMaster() || data.replID == "" {
 		n.fork()
 	}
