@@ -37,6 +37,7 @@ func show(t harness.T, stay bool) {
 	})
 	for _, r := range c.Redis { // Redis's default, which the harness turns off for a quick start
 		r.Must("CONFIG", "SET", "repl-diskless-sync-delay", 5)
+		r.Must("CONFIG", "REWRITE")
 	}
 	d := &demo{t: t, cluster: c, events: c.Agents[0].Events()}
 	d.status()
