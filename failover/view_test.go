@@ -31,6 +31,7 @@ func newScene(change func(*scene)) *scene {
 		s.infos = append(s.infos, info)
 		s.nodes[at(i)] = redisnode.Observation{Info: info, Liveness: redisnode.Liveness{LastValid: s.now}, PlacedSince: s.now, RoleSince: s.now}
 	}
+	m.Failover = &fsm.Failover{}
 	change(s)
 	return s
 }
@@ -165,6 +166,28 @@ func TestANodeThatTurnsMasterAgainIsDemotedWhileOthersStillSync(t *testing.T) {
 	})
 	if next := s.repointing(nil, false); len(next.send) != 1 || next.send[0] != at(2) || next.end {
 		t.Errorf("got %+v", next)
+	}
+}
+
+func TestNoReplicaWaitsBehindTheOldMasterOrOneThatCannotLinkOrToBeWiped(t *testing.T) {
+	for name, test := range map[string]struct {
+		change func(*scene)
+		sent   bool
+	}{
+		"another replica syncs":   {func(*scene) {}, false},
+		"the old master syncs":    {func(s *scene) { s.m.Failover.From = at(1) }, true},
+		"the other cannot link":   {func(s *scene) { s.now = s.now.Add(2 * reconfTimeout) }, true},
+		"the other syncs at ease": {func(s *scene) { s.now, s.infos[1].Syncing = s.now.Add(2*reconfTimeout), true }, false},
+		"its upstream is empty":   {func(s *scene) { s.infos[1].ReplID = "fresh" }, true},
+	} {
+		s := newScene(func(s *scene) {
+			s.m.Replicas[0].Reconf, s.m.Replicas[0].Former, s.infos[1].LinkUp = fsm.ReconfSyncing, true, false
+			s.m.Replicas[1].Reconf, s.infos[2].Upstream, s.infos[2].LinkUp = fsm.ReconfPending, at(1), false
+			test.change(s)
+		})
+		if next := s.repointing(nil, false); len(next.send) > 0 != test.sent {
+			t.Errorf("%s: got %+v", name, next)
+		}
 	}
 }
 

@@ -55,7 +55,7 @@ func (s *Store) restore(ctx context.Context, snapshot []byte) error {
 // the directory raft.before-recover.
 func Recover(dir string, dryRun bool) (*fsm.State, error) {
 	if _, err := os.Stat(filepath.Join(dir, identityFile)); err != nil {
-		return nil, fmt.Errorf("%s is not an agent's data directory (%w): name it with -data-dir, or give the config file", dir, err)
+		return nil, fmt.Errorf("%s is not an agent's data directory (%w): name it with -data-dir. Without a `dir` line it is under the agent's working directory, which the systemd unit sets to /var/lib/sentineld", dir, err)
 	}
 	lock, err := lockDir(dir)
 	if err != nil {

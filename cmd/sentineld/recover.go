@@ -13,7 +13,7 @@ import (
 const recoverWarning = `WARNING: this makes a new group out of one agent's copy of the state.
   - Changes that this agent had not yet received are lost.
   - The other members must be gone for good. If a majority of them returns, two groups watch your masters.
-  - Run it on one survivor only, the one with the highest epoch.`
+  - Run it on one survivor only, the one with the highest applied_index in "sentineld status -json".`
 
 func recoverCommand() *cli.Command {
 	flags := []cli.Flag{&cli.BoolFlag{Name: "yes", Usage: "do it; without this, nothing is changed", DisableDefaultText: true}}
@@ -32,7 +32,7 @@ agent's config file, and tells where its data directory is.
 
 Examples:
   sentineld recover /etc/sentineld/sentinel.conf
-  sentineld recover -data-dir /var/lib/sentineld -yes`,
+  sentineld recover -data-dir /var/lib/sentineld/sentineld-26379 -yes`,
 		Flags:  flags,
 		Action: recoverGroup,
 	}
@@ -51,7 +51,7 @@ func recoverGroup(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(c.App.Writer, "%s holds %d masters at epoch %d.\n", cfg.DataDir, state.Len(), state.Epoch)
+	fmt.Fprintf(c.App.Writer, "%s is at epoch %d. Masters: %d.\n", cfg.DataDir, state.Epoch, state.Len())
 	if !c.Bool("yes") {
 		return errors.New("nothing was changed: add -yes to go ahead")
 	}

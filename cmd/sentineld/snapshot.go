@@ -36,7 +36,7 @@ Examples:
 		Action: withClient(1, 1, func(c *cli.Context, agents *client.Client) error {
 			summary, err := backup.Save(c.Context, agents, c.Args().First())
 			if err == nil {
-				fmt.Fprintf(c.App.Writer, "Saved %d masters at epoch %d.\n", len(summary.Masters), summary.Epoch)
+				fmt.Fprintf(c.App.Writer, "Saved the state at epoch %d. Masters: %d.\n", summary.Epoch, len(summary.Masters))
 			}
 			return err
 		}),
@@ -57,7 +57,7 @@ Examples:
 		Action: withClient(1, 1, func(c *cli.Context, agents *client.Client) error {
 			summary, err := backup.Restore(c.Context, agents, c.Args().First())
 			if err == nil {
-				fmt.Fprintf(c.App.Writer, "Restored %d masters.\n", len(summary.Masters))
+				fmt.Fprintf(c.App.Writer, "Restored the snapshot. Masters: %d.\n", len(summary.Masters))
 			}
 			return err
 		}),

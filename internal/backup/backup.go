@@ -74,7 +74,7 @@ func read(path string) ([]byte, Summary, error) {
 	}
 	summary, err := summarize(data)
 	if err != nil {
-		return nil, Summary{}, fmt.Errorf("%s is %w: use a file that `sentineld snapshot save` wrote, with the same release or a later one", path, err)
+		return nil, Summary{}, fmt.Errorf("%s is no snapshot, or is %w: use a file that `sentineld snapshot save` wrote, with the same release or a later one", path, err)
 	}
 	return data, summary, nil
 }

@@ -24,6 +24,8 @@ func (r *Refusal) Error() string {
 		return r.Code + " " + r.Text
 	case strings.HasPrefix(lower, "no such master"):
 		return r.Text + ` ("sentineld status" lists the names)`
+	case strings.HasPrefix(lower, "unknown option"), strings.HasPrefix(lower, "invalid argument"):
+		return r.Text + ` ("sentineld help set" lists the options; times are plain numbers of milliseconds)`
 	case strings.HasPrefix(lower, "unknown subcommand"), strings.HasPrefix(lower, "unknown command"):
 		// Redis repeats the arguments here, and one of them may be a password.
 		return "the server lacks this command: is -addr a redis-sentinel or redis-server rather than sentineld?"

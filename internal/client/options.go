@@ -64,6 +64,8 @@ func parseAddrs(list string) ([]string, error) {
 		switch {
 		case entry == "":
 			continue
+		case strings.Trim(entry, "0123456789") == "":
+			return nil, fmt.Errorf("%s is only a port: write 127.0.0.1:%[1]s", entry)
 		case isSocketPath(entry):
 			addrs = append(addrs, entry)
 			continue

@@ -1,6 +1,7 @@
 package dial
 
 import (
+	"errors"
 	"io"
 	"net"
 	"os"
@@ -38,6 +39,9 @@ func transfer(wait func(func(uintptr) bool) error, name string, trap uintptr, b 
 		}
 		return result.errno != syscall.EAGAIN
 	})
+	if failed, ok := errors.AsType[*net.OpError](err); ok {
+		failed.Op = name
+	}
 	switch {
 	case err != nil:
 		return 0, err

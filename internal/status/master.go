@@ -5,12 +5,19 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/api"
 	"sentineld/internal/coexist"
 	"sentineld/internal/redisnode"
+)
+
+const (
+	// unlinked is a replica that follows the right node, and neither has a link nor is being synced.
+	unlinked failover.Standing = "unlinked"
+	linkWait                   = 10 * time.Second
 )
 
 // Master is what an agent knows of one master.
@@ -52,7 +59,7 @@ func (m Master) document(g Group) api.Master {
 	m.checkMaster(&f, doc)
 	for i, r := range m.Replicas {
 		doc.Replicas = append(doc.Replicas, m.replica(g, r, m.Assessments[i]))
-		m.checkReplica(&f, r, doc.Replicas[i])
+		m.checkReplica(g, &f, r, doc.Replicas[i])
 	}
 	var mend string
 	doc.WhyNot, mend = m.obstacle(g, &f, doc)
@@ -73,7 +80,7 @@ func (m Master) replica(g Group, r fsm.Replica, a failover.Assessment) api.Repli
 	if info := o.Info; info != nil && !info.IsMaster {
 		doc.Follows, doc.Priority = info.Upstream.String(), info.Priority
 		if a.Standing == failover.Syncing && !info.Syncing {
-			doc.State = "unlinked"
+			doc.State = string(unlinked)
 		}
 	}
 	if a.Standing != failover.Stranger && o.Info != nil {
@@ -93,6 +100,9 @@ func (m Master) checkMaster(f *findings, doc api.Master) {
 		cause = m.Votes[0].Cause
 	}
 	message, mend := "does not answer", "restart it, or wait for the failover; `sentineld history "+m.Name+"` shows the attempts"
+	if m.Paused {
+		mend = "mend it, or let it be failed over with `sentineld resume " + m.Name + "`"
+	}
 	switch cause {
 	case fsm.CauseDataLoss:
 		message = "restarted without data that a replica holds"
@@ -100,7 +110,7 @@ func (m Master) checkMaster(f *findings, doc api.Master) {
 	case fsm.CauseRole:
 		message = "reports itself a replica"
 	case fsm.CauseAuth:
-		message = "refuses the password"
+		message, mend = "refuses the password", "see auth-failed"
 	}
 	if cause != "" {
 		f.problem("master-down", fmt.Sprintf("the master at %s %s (%d of %d votes)", doc.Addr, message, len(m.Votes), m.Settings.Quorum), mend)
@@ -117,20 +127,37 @@ func (m Master) replicaAddrs() (addrs []fsm.Addr) {
 	return addrs
 }
 
-func (m Master) checkReplica(f *findings, r fsm.Replica, doc api.Replica) {
+// stuck reports whether a replica has been without a link for longer than a sync takes to start.
+func (m Master) stuck(r fsm.Replica, now time.Time) bool {
+	o, master := m.Nodes[r.Addr], m.Nodes[m.Addr].Current()
+	return master != nil && now.Sub(o.PlacedSince) > linkWait && (o.Info.LinkDown == redisnode.NeverLinked || o.Info.LinkDown > linkWait) &&
+		!slices.ContainsFunc(master.Replicas, func(a redisnode.Attached) bool { return r.Is(a.Addr) })
+}
+
+func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replica) {
 	forget := fmt.Sprintf("`sentineld forget %s %s`", m.Name, doc.Addr)
+	o := m.Nodes[r.Addr]
 	switch failover.Standing(doc.State) {
 	case failover.Down:
-		f.problem("replica-down", "replica "+doc.Addr+" does not answer", "restart it, or drop it with "+forget)
+		if !redisnode.IsAuth(o.Err) {
+			f.problem("replica-down", "replica "+doc.Addr+" does not answer", "restart it, or drop it with "+forget)
+		}
+	case unlinked:
+		if m.stuck(r, g.Now) {
+			f.problem("replica-unlinked", "replica "+doc.Addr+" cannot link to the master", "its log says why; check its masterauth and masteruser, and that it reaches the master's port")
+		}
 	case failover.Stray:
 		f.problem("stray-replica", "replica "+doc.Addr+" does not follow the master", "the leader repoints it while the master is well and not paused; its log says why if this lasts")
 	case failover.Stranger:
 		f.problem("stranger", "the process at "+doc.Addr+" holds data that is not known to be this master's, and is left alone",
 			"drop it with "+forget+", or send it REPLICAOF yourself if its data may be overwritten")
 	}
-	if r.Away && !doc.Promotable && m.Nodes[r.Addr].Current() != nil && doc.State != string(failover.Stranger) {
-		f.warn("away-replica", "replica "+doc.Addr+" was away while a later master took writes, so it is not promoted automatically",
-			fmt.Sprintf("let it sync; to promote it and lose those writes, run `sentineld failover %s -force -to %s`", m.Name, doc.Addr))
+	if r.Away && !doc.Promotable && o.Current() != nil && doc.State != string(failover.Stranger) {
+		mend := "let it sync"
+		if o.Info.Keys > 0 {
+			mend += fmt.Sprintf("; to promote it and lose those writes, run `sentineld failover %s -force -to %s`", m.Name, doc.Addr)
+		}
+		f.warn("away-replica", "replica "+doc.Addr+" was away while a later master took writes, so it is not promoted automatically", mend)
 	}
 }
 
@@ -159,7 +186,7 @@ func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, mend string
 	case g.Raft.LeaderID == "":
 		return "the group has no leader", ""
 	case live < m.Settings.Quorum:
-		return fmt.Sprintf("the quorum is %d and %d sentinels are alive", m.Settings.Quorum, live), "bring agents back, or lower the quorum"
+		return fmt.Sprintf("the quorum is %d and the live sentinels are %d", m.Settings.Quorum, live), "bring agents back, or lower the quorum"
 	case len(m.Replicas) == 0:
 		return "it has no replica", "add one with REPLICAOF"
 	case !promotable:
@@ -197,7 +224,7 @@ func (m Master) checkSetUp(g Group, f *findings) {
 		if m.InCharge != nil {
 			actor = "they make the failovers, with the agents' votes"
 		}
-		f.warn("mixed-sentinels", fmt.Sprintf("%d redis-sentinel processes watch this master too, and %s", len(m.Sentinels), actor),
+		f.warn("mixed-sentinels", fmt.Sprintf("redis-sentinel processes (%d) watch this master too, and %s", len(m.Sentinels), actor),
 			"replace them one by one; if they are gone for good, send SENTINEL RESET "+m.Name)
 	}
 }

@@ -59,7 +59,7 @@ func (g Group) findings() findings {
 	switch voters := g.Raft.Voters; {
 	case g.Raft.State == "forming":
 		f.problem("forming", "this agent has no group yet, so it fails nothing over",
-			"start the other agents; check -join, -bootstrap-expect and that the agents reach each other's port with the same password")
+			"start the other agents (on the first host of a migration this is expected); check -join, -bootstrap-expect and that the agents reach each other's port with the same password")
 	case g.Raft.LeaderID == "":
 		f.problem("no-leader", "the group has no leader: look-ups are answered from the last known state, and nothing is failed over",
 			"bring a majority of the members back; if they are lost for good, see `sentineld recover`")
@@ -71,9 +71,12 @@ func (g Group) findings() findings {
 		f.warn("even-group", fmt.Sprintf("a group of %d survives no more faults than one of %d", voters, voters-1), "add an agent, or take one out with `sentineld leave`")
 	}
 	for _, member := range g.Members {
+		mend := "restart it with its data directory"
+		if g.Raft.LeaderID != "" {
+			mend = "restart it, start a new agent to take its place, or run `sentineld members remove " + member.Addr + "`"
+		}
 		if !member.Alive {
-			f.problem("member-down", fmt.Sprintf("member %.8s at %s does not answer", member.ID, member.Addr),
-				"restart it, start a new agent to take its place, or run `sentineld members remove "+member.Addr+"`")
+			f.problem("member-down", fmt.Sprintf("member %.8s at %s does not answer", member.ID, member.Addr), mend)
 		}
 	}
 	if g.Exposed && g.Open {

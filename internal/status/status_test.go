@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"sentineld/failover"
 	"sentineld/fsm"
@@ -29,7 +30,12 @@ func TestEachTroubleIsReportedWithAMend(t *testing.T) {
 		"cannot-failover unreachable-quorum":    {func(_ *Group, m *Master) { m.Settings.Quorum = 4 }, false, false},
 		"cannot-failover no-promotable-replica": {func(_ *Group, m *Master) { m.Assessments[0].Objection = "no" }, false, false},
 		"master-down":                           {func(_ *Group, m *Master) { m.Nodes[m.Addr] = redisnode.Observation{Down: fsm.CauseDown} }, false, true},
-		"denied-command":                        {func(_ *Group, m *Master) { m.Nodes[m.Addr] = redisnode.Observation{Denied: []string{"ROLE"}} }, true, true},
+		"replica-unlinked": {func(g *Group, m *Master) {
+			g.Now, m.Assessments[0].Standing = time.Now(), failover.Syncing
+			m.Nodes[m.Addr] = redisnode.Observation{Info: &redisnode.Info{IsMaster: true}}
+			m.Nodes[m.Replicas[0].Addr] = redisnode.Observation{Info: &redisnode.Info{LinkDown: redisnode.NeverLinked}}
+		}, false, true},
+		"denied-command": {func(_ *Group, m *Master) { m.Nodes[m.Addr] = redisnode.Observation{Denied: []string{"ROLE"}} }, true, true},
 	} {
 		g := Group{
 			Raft: api.Raft{State: "leader", LeaderID: "a", Voters: 3}, Ready: true, Members: slices.Repeat([]api.Member{{Alive: true}}, 3),

@@ -225,19 +225,21 @@ func wipeAgent(l *lab, rng *rand.Rand) injection {
 	return injection{a.Host, lift}
 }
 
-func replaceAgent(l *lab, rng *rand.Rand) injection { return l.retire(rng, (*harness.Agent).Kill) }
+func replaceAgent(l *lab, rng *rand.Rand) injection {
+	return l.retire(rng, history.Dead, (*harness.Agent).Kill)
+}
 
 func leave(l *lab, rng *rand.Rand) injection {
-	return l.retire(rng, func(a *harness.Agent) { l.send(a.Node, "LEAVE") })
+	return l.retire(rng, history.Leaving, func(a *harness.Agent) { l.send(a.Node, "LEAVE") })
 }
 
 // retire ends an agent for good, and later starts a new one on the spare host.
-func (l *lab) retire(rng *rand.Rand, end func(*harness.Agent)) injection {
+func (l *lab) retire(rng *rand.Rand, state history.State, end func(*harness.Agent)) injection {
 	old, successor := l.pickAgent(rng), l.spare
 	if old == nil {
 		return injection{}
 	}
-	over := l.outage(old.Host, history.Dead)
+	over := l.outage(old.Host, state)
 	end(old)
 	return injection{old.Host + ", then " + successor.Host, func() {
 		old.Wipe()
@@ -257,6 +259,7 @@ func removeMember(l *lab, rng *rand.Rand) injection {
 	lift := l.kill(agentProcess(a))
 	if asked := l.pickAgent(rng); asked != nil {
 		l.send(asked.Node, "REMOVE-MEMBER", a.Addr())
+		l.dismissed = a
 	}
 	return injection{a.Host, lift}
 }

@@ -40,6 +40,8 @@ type lab struct {
 	// spare is the agent that does not run, and spareUsed ends its outage.
 	spare     *harness.Agent
 	spareUsed func()
+	// dismissed is the member that was removed in this round, if any.
+	dismissed *harness.Agent
 	// held marks the hosts whose process a fault has taken.
 	held       map[string]bool
 	commands   sync.WaitGroup

@@ -55,7 +55,7 @@ func (l *lab) runRound(faults []plannedFault) history.Round {
 	for _, tidy := range l.afterRound {
 		tidy()
 	}
-	l.afterRound = nil
+	l.afterRound, l.dismissed = nil, nil
 	return r
 }
 
@@ -113,6 +113,10 @@ func (l *lab) play(faults []plannedFault) []history.Fault {
 // limit of the rule, to tell a slow recovery from none.
 func (l *lab) awaitOrder() history.Picture {
 	for deadline := time.Now().Add(harness.Patience); ; harness.Sleep(l.t, pollInterval) {
+		// A removal that arrives after the member is back makes it leave and exit.
+		if a := l.dismissed; a != nil && !a.Running() && a.Wait() == 0 {
+			l.bounce(agentProcess(a))
+		}
 		if p := l.picture(); l.observer.history.Disorder(p) == "" || p.At.After(deadline) {
 			return p
 		}

@@ -40,6 +40,25 @@ func TestAMasterThatRestartsWithoutItsDataIsReplaced(t *testing.T) {
 	}
 }
 
+func TestTheDataSurvivesTheLossOfTheNewMasterRightAfterAnEmptyRestart(t *testing.T) {
+	c := startWithSyncDelay(t)
+	for _, r := range c.Redis[1:] {
+		r.Must("CONFIG", "SET", "repl-diskless-sync-delay", 600) // the old master stays empty
+	}
+	old, w := c.Redis[0], record(c, c.Redis[0])
+	old.Restart()
+	master := c.WaitNewMaster(old)
+	last := c.Redis[1]
+	if last == master {
+		last = c.Redis[2]
+	}
+	harness.Until(t, "the other replica to follow", func() bool { return last.Follows(master) == nil })
+	c.Leader().Must("SENTINEL", "SET", "m", "down-after-milliseconds", 500)
+	master.Kill()
+	equal(t, "the next master", c.WaitNewMaster(master), last)
+	w.CheckHeld(last)
+}
+
 func TestAMasterThatRestartsEmptyUnderAWriterIsReplaced(t *testing.T) {
 	c := startWithSyncDelay(t)
 	old := c.Redis[0]

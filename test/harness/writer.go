@@ -136,9 +136,13 @@ func (w *Writer) write(ctx context.Context, client *redis.Client, write Write) (
 		// WAIT counts for the writes of its own connection, which a pipeline keeps.
 		pipe := client.Pipeline()
 		pipe.SAdd(ctx, w.Key, write.Seq)
+		role := pipe.Do(ctx, "ROLE")
 		wait := pipe.Do(ctx, "WAIT", w.options.Wait, 1000)
 		_, err = pipe.Exec(ctx)
-		write.Replicas, _ = wait.Int()
+		// Before a replica has attached, a write gets no offset, and Redis 7.0 counts replicas that never received it.
+		if fields, _ := role.Slice(); len(fields) > 1 && fields[1] != int64(0) {
+			write.Replicas, _ = wait.Int()
+		}
 	}
 	if err != nil {
 		return err

@@ -53,7 +53,7 @@ func (c *checker) majorityAt(t time.Time) bool {
 	// A fault is recorded from before it is injected until after it is lifted.
 	certain := func(s Span) bool { return s.widen(-inFlight).holds(t) }
 	running := slices.DeleteFunc(c.agents(), func(host string) bool {
-		return slices.ContainsFunc(c.Outages, func(o Outage) bool { return o.Host == host && certain(o.Span) })
+		return slices.ContainsFunc(c.Outages, func(o Outage) bool { return o.Host == host && o.State != Leaving && certain(o.Span) })
 	})
 	for _, leader := range running {
 		reached := 0

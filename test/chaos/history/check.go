@@ -99,7 +99,9 @@ func (h *History) masterAt(t time.Time) (master string, since time.Time) {
 
 // restarted reports whether the host's process was dead at some time in span.
 func (h *History) restarted(host string, span Span) bool {
-	return slices.ContainsFunc(h.Outages, func(o Outage) bool { return o.Host == host && o.State == Dead && o.overlaps(span) })
+	return slices.ContainsFunc(h.Outages, func(o Outage) bool {
+		return o.Host == host && (o.State == Dead || o.State == Leaving) && o.overlaps(span)
+	})
 }
 
 func stepTime(f api.Failover, name string) (time.Time, bool) {

@@ -54,6 +54,8 @@ const (
 	// Dead ends with a new process, or with a new agent in the old one's place.
 	Dead   State = "dead"
 	Frozen State = "frozen"
+	// Leaving was asked to leave, which it may have refused. It ends as Dead does.
+	Leaving State = "leaving"
 	// Stalled is no injected fault: the observer waited long for a node on a busy machine.
 	Stalled State = "stalled"
 )
