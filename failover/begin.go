@@ -41,11 +41,14 @@ func (v view) verdict(votes []fsm.Vote) fsm.Cause {
 	return votes[slices.IndexFunc(votes, weak)].Cause
 }
 
-// linked reports whether some replica has its link to the master up.
+// linked reports whether some replica has its link to the master up, under whatever address it knows the master by.
 func (v view) linked() bool {
 	return slices.ContainsFunc(v.m.Replicas, func(r fsm.Replica) bool {
 		info := v.info(r.Addr)
-		return info != nil && v.followsMaster(info) && info.LinkUp
+		if info == nil || !info.LinkUp {
+			return false
+		}
+		return v.followsMaster(info) || !v.knows(info.Upstream) && v.inSync(info)
 	})
 }
 

@@ -100,6 +100,8 @@ func TestCrashVotesCountOnlyWhenNoReplicaHasItsLink(t *testing.T) {
 		"silence beats a link":    {linked, []fsm.Vote{down, down}, fsm.CauseDown},
 		"a crash":                 {dead, []fsm.Vote{crash, down}, fsm.CauseCrash},
 		"a crash with a link up":  {linked, []fsm.Vote{crash, down}, ""},
+		"a link by another name":  {func(s *scene) { linked(s); s.infos[1].Upstream = at(9) }, []fsm.Vote{crash, down}, ""},
+		"a link in a chain":       {func(s *scene) { linked(s); s.infos[1].Upstream = at(2) }, []fsm.Vote{crash, down}, fsm.CauseCrash},
 		"a crash that still runs": {func(*scene) {}, []fsm.Vote{crash, crash}, ""},
 	} {
 		if got := newScene(test.change).verdict(test.votes); got != test.want {

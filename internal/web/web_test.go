@@ -189,7 +189,9 @@ func TestAConnectionPastTheLimitIsClosed(t *testing.T) {
 		defer conn.Close()
 		conns[i] = conn
 	}
-	for i, served := range map[int]bool{maxConnections - 1: true, maxConnections: false} {
+	// The one past the limit goes first: serving the other would make room for it.
+	for _, i := range []int{maxConnections, maxConnections - 1} {
+		served := i < maxConnections
 		_, _ = io.WriteString(conns[i], "GET /healthz HTTP/1.0\r\n\r\n")
 		if reply, _ := io.ReadAll(conns[i]); strings.HasSuffix(string(reply), "ok\n") != served {
 			t.Errorf("connection %d got %q", i+1, reply)
