@@ -43,6 +43,13 @@ func (l *Leader) alive(id string) bool {
 	return id == s.id || time.Since(l.node.transport.progressOf(id).heard) < max(2*s.cfg.Heartbeat, time.Second)
 }
 
+// awaitAnswers gives voters time to answer a leader that has just been elected, before they count as dead.
+func (l *Leader) awaitAnswers(ctx context.Context, ids ...string) {
+	for time.Since(l.since) < 2*l.node.store.cfg.Heartbeat && slices.ContainsFunc(ids, func(id string) bool { return !l.alive(id) }) &&
+		wake.Sleep(ctx, leaderRetry, nil) {
+	}
+}
+
 // Peers returns the other voters that are alive.
 func (l *Leader) Peers() []string {
 	return slices.DeleteFunc(l.node.voters(), func(id string) bool { return id == l.node.store.id || !l.alive(id) })
@@ -234,6 +241,7 @@ func (l *Leader) dismiss(ctx context.Context, id string) error {
 		return nil
 	}
 	rest := slices.DeleteFunc(n.voters(), func(voter string) bool { return voter == id })
+	l.awaitAnswers(ctx, rest...)
 	alive := slices.DeleteFunc(slices.Clone(rest), func(voter string) bool { return !l.alive(voter) })
 	switch {
 	case len(rest) == 0:
@@ -266,7 +274,7 @@ func (l *Leader) Transfer(ctx context.Context, id string) error {
 			return cmp.Or(cmp.Compare(pa.matched, pb.matched), pa.heard.Compare(pb.heard))
 		})
 	}
-	if !slices.Contains(l.Peers(), id) {
+	if l.awaitAnswers(ctx, id); !slices.Contains(l.Peers(), id) {
 		return membershipError("member %s is not a live voter: `sentineld members` shows who is", id)
 	}
 	n.store.log.Info("handing the leadership over", "id", id, "addr", n.store.addrOf(id).String())
