@@ -113,13 +113,17 @@ func (l *lab) play(faults []plannedFault) []history.Fault {
 // limit of the rule, to tell a slow recovery from none.
 func (l *lab) awaitOrder() history.Picture {
 	for deadline := time.Now().Add(harness.Patience); ; harness.Sleep(l.t, pollInterval) {
-		// A removal that arrives after the member is back makes it leave and exit.
-		if a := l.dismissed; a != nil && !a.Running() && a.Wait() == 0 {
-			l.bounce(agentProcess(a))
-		}
+		l.restartDismissed()
 		if p := l.picture(); l.observer.history.Disorder(p) == "" || p.At.After(deadline) {
 			return p
 		}
+	}
+}
+
+// restartDismissed allows for a removal that arrived after the member was back, which makes it leave and exit.
+func (l *lab) restartDismissed() {
+	if a := l.dismissed; a != nil && !a.Running() && a.Wait() == 0 {
+		l.bounce(agentProcess(a))
 	}
 }
 
@@ -127,6 +131,7 @@ func (l *lab) awaitOrder() history.Picture {
 func (l *lab) awaitRest() *harness.Redis {
 	var master *harness.Redis
 	harness.Eventually(l.t, "a whole group with nothing to do", func() (err error) {
+		l.restartDismissed()
 		for _, a := range l.Agents {
 			status, err := a.Status()
 			if err != nil {
