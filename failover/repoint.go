@@ -6,102 +6,13 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/lineage"
-	"sentineld/internal/redisnode"
 )
 
+// Replicas are polled during a failover at a quarter of the time since the switch, within these bounds.
 const (
-	// resendAfter is when a node that was told to follow, and does not, is told again.
-	resendAfter = time.Second
-	// reconfTimeout is when such a node, or one that starts no sync, stops holding up the others.
-	reconfTimeout = 10 * time.Second
-	// Replicas are polled during a failover at a quarter of the time since the switch, within these bounds.
 	fastestPoll = 10 * time.Millisecond
 	slowestPoll = 250 * time.Millisecond
 )
-
-// repointing is the next move after a switch.
-type repointing struct {
-	progress []fsm.Progress
-	send     []fsm.Addr
-	end      bool
-}
-
-// repointing lets parallel-syncs replicas sync at a time, or all of them once
-// the failover has timed out. A node that takes writes never waits its turn, nor
-// one that is about to be wiped. The old master takes no turn from the others.
-func (v view) repointing(sent map[fsm.Addr]attempt, timedOut bool) (next repointing) {
-	var queue []fsm.Replica
-	busy, open := 0, 0
-	reach := func(r fsm.Replica, stage fsm.Reconf) {
-		if stage > r.Reconf {
-			next.progress = append(next.progress, fsm.Progress{Addr: r.Addr, Reconf: stage})
-		}
-	}
-	tell := func(r fsm.Replica) {
-		reach(r, fsm.ReconfSent)
-		next.send = append(next.send, r.Addr)
-	}
-	for _, r := range v.m.Replicas {
-		info, standing := v.info(r.Addr), v.standing(r)
-		told, toldHere := sent[r.Addr]
-		relapsed := r.Reconf == fsm.ReconfDone || toldHere && v.now.Sub(told.first) > reconfTimeout
-		turn := 1
-		if r.Addr == v.m.Failover.From {
-			turn = 0
-		}
-		switch {
-		case relapsed && standing == Stray && info.IsMaster && v.now.Sub(told.last) >= resendAfter:
-			tell(r)
-			continue
-		case r.Reconf == fsm.ReconfNone || r.Reconf == fsm.ReconfDone:
-			continue
-		case standing == Down || standing == Stranger || standing == Unknown && (!toldHere || v.now.Sub(told.first) > reconfTimeout):
-			continue
-		case standing == Unknown:
-			busy += turn
-		case r.Reconf == fsm.ReconfSent && !toldHere:
-			busy += turn
-			tell(r) // the last leader may have died half way
-		case standing == InSync && v.inSync(info):
-			reach(r, fsm.ReconfDone)
-			continue
-		case standing != Stray && !info.Syncing && !info.Loading && v.now.Sub(v.nodes[r.Addr].PlacedSince) > reconfTimeout && v.followsMaster(info):
-			continue // it cannot link, as with a wrong masterauth
-		case standing != Stray:
-			if v.followsMaster(info) {
-				reach(r, fsm.ReconfSyncing)
-				busy += turn
-			}
-		case toldHere && v.now.Sub(told.first) > reconfTimeout:
-			continue
-		case toldHere:
-			if busy += turn; v.now.Sub(told.last) >= resendAfter {
-				tell(r)
-			}
-		case info.IsMaster || info.Parked() || v.endangered(info):
-			busy += turn
-			tell(r)
-		default:
-			queue = append(queue, r)
-		}
-		open++
-	}
-	for _, r := range queue {
-		if busy++; busy <= v.m.Settings.ParallelSyncs || timedOut {
-			tell(r)
-		}
-	}
-	next.end = open == 0 || timedOut
-	return next
-}
-
-// endangered reports whether a replica follows a node that holds less than it does, and would overwrite it.
-func (v view) endangered(info *redisnode.Info) bool {
-	upstream, known := v.replicaAt(info.Upstream)
-	above := v.info(upstream.Addr)
-	return known && above != nil && !info.LinkUp && lineage.Of(v.m, above).Compare(lineage.Of(v.m, info)) < 0
-}
 
 // repoint brings the replicas over to the new master, and ends the failover.
 func (w *worker) repoint(ctx context.Context, m *fsm.Master) (bool, error) {

@@ -1,0 +1,122 @@
+package failover
+
+import (
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/lineage"
+	"sentineld/internal/redisnode"
+)
+
+const (
+	// resendAfter is when a node that was told to follow, and does not, is told again.
+	resendAfter = time.Second
+	// reconfTimeout is when such a node, or one that starts no sync, stops holding up the others.
+	reconfTimeout = 10 * time.Second
+)
+
+// repointing is the next move after a switch.
+type repointing struct {
+	progress []fsm.Progress
+	send     []fsm.Addr
+	end      bool
+}
+
+// turn is where a replica stands in the line to sync with the new master.
+type turn int
+
+const (
+	// turnOver is for a replica that is done, or that the failover does not wait for.
+	turnOver turn = iota
+	turnWaiting
+	turnTaken
+	// turnElsewhere is for one that syncs from another replica, which costs the master nothing.
+	turnElsewhere
+)
+
+// need is what one replica calls for after a switch.
+type need struct {
+	turn turn
+	// reached is the stage that it is seen at, and tell has it sent to the master now.
+	reached fsm.Reconf
+	tell    bool
+}
+
+// repointing lets parallel-syncs replicas sync at a time, or all of them once
+// the failover has timed out. The old master takes no turn from the others.
+func (v view) repointing(sent map[fsm.Addr]attempt, timedOut bool) (next repointing) {
+	var waiting []fsm.Replica
+	free, open := v.m.Settings.ParallelSyncs, false
+	for _, r := range v.m.Replicas {
+		n := v.need(r, sent[r.Addr])
+		next.add(r, n)
+		open = open || n.turn != turnOver
+		if n.turn == turnWaiting {
+			waiting = append(waiting, r)
+		} else if n.turn == turnTaken && r.Addr != v.m.Failover.From {
+			free--
+		}
+	}
+	for i, r := range waiting {
+		next.add(r, need{tell: i < free || timedOut})
+	}
+	next.end = !open || timedOut
+	return next
+}
+
+func (p *repointing) add(r fsm.Replica, n need) {
+	if n.tell {
+		n.reached, p.send = fsm.ReconfSent, append(p.send, r.Addr)
+	}
+	if n.reached > r.Reconf {
+		p.progress = append(p.progress, fsm.Progress{Addr: r.Addr, Reconf: n.reached})
+	}
+}
+
+// need judges one replica. told is zero if this leader has not told it to follow.
+// A node that takes writes never waits its turn, nor one that is about to be wiped.
+func (v view) need(r fsm.Replica, told attempt) need {
+	info, standing := v.info(r.Addr), v.standing(r)
+	toldHere := !told.first.IsZero()
+	overdue := toldHere && v.now.Sub(told.first) > reconfTimeout
+	resend := v.now.Sub(told.last) >= resendAfter
+	switch {
+	case standing == Stray && info.IsMaster && (r.Reconf == fsm.ReconfDone || overdue):
+		return need{turn: turnOver, tell: resend}
+	case r.Reconf == fsm.ReconfNone || r.Reconf == fsm.ReconfDone || standing == Down || standing == Stranger:
+		return need{turn: turnOver}
+	case standing == Unknown && toldHere && !overdue:
+		return need{turn: turnTaken}
+	case standing == Unknown:
+		return need{turn: turnOver}
+	case r.Reconf == fsm.ReconfSent && !toldHere:
+		return need{turn: turnTaken, tell: true} // the last leader may have died half way
+	case standing != Stray:
+		return v.syncNeed(r, standing)
+	case overdue:
+		return need{turn: turnOver}
+	case toldHere || info.IsMaster || info.Parked() || v.endangered(info):
+		return need{turn: turnTaken, tell: resend}
+	}
+	return need{turn: turnWaiting}
+}
+
+// syncNeed judges a replica that follows the right node.
+func (v view) syncNeed(r fsm.Replica, standing Standing) need {
+	switch info := v.info(r.Addr); {
+	case standing == InSync && v.inSync(info):
+		return need{turn: turnOver, reached: fsm.ReconfDone}
+	case !v.followsMaster(info):
+		return need{turn: turnElsewhere}
+	case !info.Syncing && !info.Loading && v.now.Sub(v.nodes[r.Addr].PlacedSince) > reconfTimeout:
+		return need{turn: turnOver} // it cannot link, as with a wrong masterauth
+	}
+	return need{turn: turnTaken, reached: fsm.ReconfSyncing}
+}
+
+// endangered reports whether a replica follows a node that holds less than it does, and would overwrite it.
+func (v view) endangered(info *redisnode.Info) bool {
+	upstream, known := v.replicaAt(info.Upstream)
+	above := v.info(upstream.Addr)
+	return known && above != nil && !info.LinkUp && lineage.Of(v.m, above).Compare(lineage.Of(v.m, info)) < 0
+}
