@@ -8,7 +8,6 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/hello"
-	"sentineld/internal/lineage"
 	"sentineld/internal/redisnode"
 	"sentineld/internal/wake"
 	"sentineld/monitor"
@@ -21,9 +20,10 @@ const (
 	// maxSenders bounds the hellos kept for one master.
 	maxSenders = 64
 	// goneAfter is how long a redis-sentinel's port must refuse connections: longer than between two hellos.
-	goneAfter  = 2500 * time.Millisecond
-	busyRound  = 100 * time.Millisecond
-	quietRound = time.Second
+	goneAfter   = 2500 * time.Millisecond
+	busyRound   = 100 * time.Millisecond
+	quietRound  = time.Second
+	proposeWait = 2 * askWait
 )
 
 // Hear takes a hello about a master that is monitored. It never waits.
@@ -128,11 +128,8 @@ func (r roster) due(claim hello.Hello) bool {
 }
 
 func (r roster) propose(ctx context.Context, cmd fsm.Command) {
-	ctx, cancel := context.WithTimeout(ctx, 2*askWait)
+	ctx, cancel := context.WithTimeout(ctx, proposeWait)
 	defer cancel()
-	if adopt, ok := cmd.(fsm.Adopt); ok && r.cfg.Store.Assume(ctx, adopt) {
-		return
-	}
 	_, _ = r.cfg.Store.Propose(ctx, cmd) // the next round sees whether it is still due
 }
 
@@ -189,48 +186,6 @@ func (r roster) review(ctx context.Context, m *fsm.Master, s fsm.Sentinel, hello
 func (r roster) cutOff(m *fsm.Master) bool {
 	silent := slices.DeleteFunc(r.cfg.Monitor.Peers(m), func(p monitor.Peer) bool { return p.Err == nil })
 	return len(silent) >= r.majority(m)
-}
-
-// follow adopts a configuration with a higher epoch, once the node that it names has confirmed it.
-func (r roster) follow(ctx context.Context, m *fsm.Master, h hello.Hello) {
-	if h.Master.ConfigEpoch <= m.ConfigEpoch || !r.due(h) {
-		return
-	}
-	cmd := fsm.Adopt{Ref: m.Ref(), To: h.Master.Addr, Epoch: h.Master.ConfigEpoch, Note: "announced by " + h.Sender.Addr.String()}
-	vouched := r.vouched(m, h.Sender)
-	if m.Is(cmd.To) || r.cfg.Same(m.Addr, cmd.To) {
-		if cmd.To = m.Addr; vouched {
-			r.propose(ctx, cmd)
-		}
-		return
-	}
-	i := slices.IndexFunc(m.Replicas, func(known fsm.Replica) bool { return known.Is(cmd.To) || r.cfg.Same(known.Addr, cmd.To) })
-	if i >= 0 {
-		cmd.To = m.Replicas[i].Addr
-	} else if !vouched {
-		return // the master's password goes to no address on a stranger's word
-	}
-	asking, cancel := context.WithTimeout(ctx, askWait)
-	defer cancel()
-	if info, err := r.cfg.Monitor.Inspect(asking, m, cmd.To); err == nil && confirms(m, info, vouched) {
-		cmd.RunID, cmd.ReplID = info.RunID, info.ReplID
-		r.propose(ctx, cmd)
-	}
-}
-
-// confirms reports whether a node's INFO bears out that it has become the master.
-func confirms(m *fsm.Master, info *redisnode.Info, vouched bool) bool {
-	position := lineage.Of(m, info)
-	switch {
-	case !info.IsMaster || info.Loading || info.RunID == m.RunID:
-		return false
-	case position.Known() && !position.Latest(m) && !position.Forked:
-		return false // a former master that never stopped being one
-	case !position.Known() && len(m.Lineage) > 0 && info.ReplID2 == "" &&
-		!slices.ContainsFunc(info.Replicas, func(a redisnode.Attached) bool { return m.Knows(a.Addr) }):
-		return false // never promoted and followed by nobody, as when a stale file names a node that restarted empty
-	}
-	return vouched || position.Latest(m)
 }
 
 func (r roster) announceStanding(m *fsm.Master, hellos []heardHello) {
