@@ -102,13 +102,13 @@ func (s *Store) catchUp(ctx context.Context, n *node) error {
 	return s.withDraft(ctx, func() error {
 		for ; len(s.assumed) > 0; s.assumed = s.assumed[1:] {
 			// A refusal means that the group has heard of it, or of something later.
-			if err := n.propose(ctx, s.assumed[0]); err != nil && !refused(err) {
+			if _, err := propose(ctx, n.toLeader, s.assumed[0]); err != nil && !refused(err) {
 				return err
 			}
 		}
 		var err error
 		if s.drafting.Load() {
-			err = n.propose(ctx, s.State().Export())
+			_, err = propose(ctx, n.toLeader, s.State().Export())
 		} else {
 			_, err = n.toLeader(ctx, request{Op: opSync})
 		}
@@ -125,14 +125,6 @@ func (s *Store) catchUp(ctx context.Context, n *node) error {
 		s.announce()
 		return nil
 	})
-}
-
-func (n *node) propose(ctx context.Context, cmd fsm.Command) error {
-	data, err := fsm.Encode(cmd, 0)
-	if err == nil {
-		_, err = n.toLeader(ctx, request{Op: opPropose, Data: data})
-	}
-	return err
 }
 
 func (s *Store) reasonToDissolve(n *node, sightings []sighting) string {

@@ -22,11 +22,16 @@ func (s *Store) Propose(ctx context.Context, cmd fsm.Command) (epoch uint64, err
 			return 0, err
 		}
 	}
+	return propose(ctx, s.throughLeader, cmd)
+}
+
+// propose has send take cmd to the leader, which stamps it with the time.
+func propose(ctx context.Context, send func(context.Context, request) (reply, error), cmd fsm.Command) (epoch uint64, err error) {
 	data, err := fsm.Encode(cmd, 0)
 	if err != nil {
 		return 0, err
 	}
-	rep, err := s.throughLeader(ctx, request{Op: opPropose, Data: data})
+	rep, err := send(ctx, request{Op: opPropose, Data: data})
 	return rep.Epoch, err
 }
 
