@@ -96,6 +96,12 @@ func isDuration(flag cli.Flag) bool {
 // say prints the outcome of a command that succeeded.
 func say(c *cli.Context, outcome string) error { return report.New(c.App.Writer).Say(outcome) }
 
+// sayChanged is say for a command that has changed the settings of the master in its first argument.
+func sayChanged(c *cli.Context, agents *client.Client, outcome string) error {
+	name := c.Args().First()
+	return report.New(c.App.Writer).Changed(outcome, name, agents.SettingWarnings(c.Context, name))
+}
+
 // untilInterrupt returns the context of a command that runs until it is told to stop.
 func untilInterrupt(c *cli.Context) (context.Context, context.CancelFunc) {
 	return signal.NotifyContext(c.Context, os.Interrupt, syscall.SIGTERM)

@@ -28,7 +28,7 @@ Examples:
 			if err := agents.Set(c.Context, c.Args().First(), options); err != nil {
 				return err
 			}
-			return say(c, "Changed the settings of "+c.Args().First()+".")
+			return sayChanged(c, agents, "Changed the settings of "+c.Args().First()+".")
 		}),
 	}
 }

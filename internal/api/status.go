@@ -114,3 +114,6 @@ type Replica struct {
 type Members struct {
 	Members []Member `json:"members"`
 }
+
+// UnreachableQuorum is the code of the warning that fewer sentinels watch a master than its quorum.
+const UnreachableQuorum = "unreachable-quorum"

@@ -17,7 +17,7 @@ import (
 
 // ErrUnreachable means that no agent gave an answer: none could be dialled,
 // none took the credentials, or the connection broke.
-var ErrUnreachable = errors.New("no agent answered")
+var ErrUnreachable = errors.New("cannot talk to an agent")
 
 // replyTimeout leaves time for a change to sit out an election.
 const replyTimeout = 20 * time.Second

@@ -131,6 +131,13 @@ func (p *Printer) findings(label span, findings []shared) {
 	}
 }
 
+// Changed prints the outcome of a change to a master, and the warnings that it leaves.
+func (p *Printer) Changed(outcome, master string, warnings []api.Finding) error {
+	p.line(span{plain, outcome})
+	p.findings(span{risky, "warning"}, gather(nil, []api.Master{{Name: master}}, func(api.Master) []api.Finding { return warnings }))
+	return p.flush()
+}
+
 // Members prints the agents of a group.
 func (p *Printer) Members(members []api.Member) error {
 	if len(members) == 0 {

@@ -165,7 +165,7 @@ func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replic
 func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, mend string) {
 	watchers := len(g.Members) + len(m.Sentinels)
 	if len(g.Members) > 0 && m.Settings.Quorum > watchers {
-		f.warn("unreachable-quorum", fmt.Sprintf("the quorum is %d and only %d sentinels watch the master", m.Settings.Quorum, watchers),
+		f.warn(api.UnreachableQuorum, fmt.Sprintf("the quorum is %d and only %d sentinels watch the master", m.Settings.Quorum, watchers),
 			fmt.Sprintf("add agents, or run `sentineld set %s quorum %d`", m.Name, watchers/2+1))
 	}
 	promotable := slices.ContainsFunc(doc.Replicas, func(r api.Replica) bool { return r.Promotable })

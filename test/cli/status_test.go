@@ -46,9 +46,11 @@ func TestWarningsAboutTheGroupClearWhenMended(t *testing.T) {
 	a := c.Agents[0]
 	reports(t, a, "small-group", "")
 	statusBecomes(t, a, 0, "HEALTHY", "warning")
-	expect(t, a.CLI("set", "m", "quorum", "4"), 0)
+	expect(t, a.CLI("set", "m", "quorum", "4"), 0, "Changed", "the quorum is 4 and only 1", "set m quorum 1")
 	reports(t, a, "unreachable-quorum", "quorum")
-	expect(t, a.CLI("set", "m", "quorum", "1"), 0)
+	if got := a.CLI("set", "m", "quorum", "1"); got.Code != 0 || got.Stdout != "Changed the settings of m.\n" {
+		t.Error(got)
+	}
 	clears(t, a, "unreachable-quorum")
 
 	join := func() { harness.StartAgent(t, harness.Options{NoFile: true, Args: []string{"-join", a.Addr()}}) }
