@@ -27,8 +27,10 @@ const (
 func weak(vote fsm.Vote) bool { return vote.Cause == fsm.CauseCrash || vote.Cause == fsm.CauseAuth }
 
 // verdict returns the cause for which the votes justify a failover, or nothing.
-// Weak votes count only if no replica has its link up.
+// Weak votes count only if no replica has its link up, and those against the
+// master's role only if it has not been given that role back.
 func (v view) verdict(votes []fsm.Vote) fsm.Cause {
+	votes = slices.DeleteFunc(slices.Clone(votes), func(vote fsm.Vote) bool { return vote.Cause == fsm.CauseRole && v.serving() != nil })
 	strong := slices.DeleteFunc(slices.Clone(votes), weak)
 	switch {
 	case len(votes) < v.m.Settings.Quorum:
@@ -87,7 +89,7 @@ func (w *worker) begin(ctx context.Context, m *fsm.Master) (bool, error) {
 	v := w.survey(ctx, m)
 	cause := v.verdict(votes)
 	if cause == "" {
-		return w.holdBack(ctx, errors.New("the master turns agents away, but it still serves a replica or the leader"))
+		return w.holdBack(ctx, errors.New("the master still serves a replica or the leader, whatever the agents have against it"))
 	}
 	if v.reappeared() && v.linked() {
 		if !w.reappearedAt.After(w.abortedAt) {

@@ -205,7 +205,8 @@ const (
 	none
 	// failedBefore could not be promoted last time, or cannot catch up with a master that is serving.
 	failedBefore
-	// diverged is a master that lacks data, or a node whose data has no place in the history.
+	// diverged is a master that lacks data, a node that would need a full sync with a
+	// master that is serving, or one whose data has no place in the history.
 	diverged
 )
 
@@ -217,7 +218,7 @@ func (v view) handicap(c, freshest contender) int {
 		return failedBefore
 	case c.info.IsMaster && !serving && (freshest.info == nil || c.position.Compare(freshest.position) >= 0):
 		return promotedAlready
-	case c.info.IsMaster || !c.position.Known() && freshest.info != nil:
+	case c.info.IsMaster || serving && c.position.Forked || !c.position.Known() && freshest.info != nil:
 		return diverged
 	case serving && !c.info.LinkUp:
 		return failedBefore

@@ -68,3 +68,13 @@ func TestAServingMasterIsTheSourceOfASwitch(t *testing.T) {
 		t.Errorf("got %v from %v, want the linked replica from the master", c.to, c.source)
 	}
 }
+
+func TestANodeThatWasPromotedInVainRanksBehindOneThatOnlyLacksItsLink(t *testing.T) {
+	s := newScene(func(s *scene) {
+		s.detach(1)
+		s.infos[1].IsMaster, s.infos[1].Priority, s.infos[2].LinkUp = false, 1, false
+	})
+	if c := s.choose(wish{}); c.to != at(2) {
+		t.Errorf("got %v (%s)", c.to, c.reasons())
+	}
+}

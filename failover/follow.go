@@ -40,11 +40,8 @@ func (w *worker) followMaster(ctx context.Context, m *fsm.Master) (bool, error) 
 	case lineage.Restarted(m, info) || (last == nil || last.Step() != fsm.StepAborted) && !w.inCharge(m):
 		return false, nil
 	case last != nil && last.Step() == fsm.StepAborted:
-		// The target may have obeyed too late.
-		if target := v.info(last.To); target != nil && target.IsMaster && target.RunID == last.ToRunID {
-			if err := w.command(ctx, m, last.To, park); errors.Is(err, errNotLeading) {
-				return true, err
-			}
+		if err := w.parkLateTarget(ctx, m, last); errors.Is(err, errNotLeading) {
+			return true, err
 		}
 	}
 	w.Logger.Warn("restoring a master that was left read-only", "master", m.Name, "node", m.Addr.String())
@@ -57,6 +54,21 @@ func (w *worker) followMaster(ctx context.Context, m *fsm.Master) (bool, error) 
 	})
 	_, _ = w.inspect(ctx, m, m.Addr) // its new replication ID is recorded next
 	return true, err
+}
+
+// parkLateTarget parks the target of an aborted switch, if it has obeyed after
+// all. A survey would not ask it, as it has just been silent.
+func (w *worker) parkLateTarget(ctx context.Context, m *fsm.Master, aborted *fsm.Failover) error {
+	if aborted.To.IsZero() {
+		return nil
+	}
+	asking, cancel := context.WithTimeout(ctx, surveyWait)
+	defer cancel()
+	target, err := w.Inspect(asking, m, aborted.To)
+	if err != nil || !target.IsMaster || target.RunID != aborted.ToRunID {
+		return err
+	}
+	return w.command(ctx, m, aborted.To, park)
 }
 
 // lastCopy reports whether the master has come back as a replica of its

@@ -27,14 +27,21 @@ type handover struct {
 	m *fsm.Master
 	// target and source hold the latest INFO. source is nil if there is none, or it does not answer.
 	target, source *redisnode.Info
-	// insist goes on when writes may be lost, and behind is set once that has happened.
-	insist, behind bool
-	notes          []string
+	// behind is set once the handover has gone on although writes may be lost.
+	behind bool
+	notes  []string
+}
+
+// insists reports whether losing writes is better than giving up: by an
+// operator's word, or because a quorum still cannot use the master.
+func (h *handover) insists() bool {
+	f, now := h.m.Failover, h.State().Master(h.m.Name)
+	return f.Force || f.Source == h.m.Addr && f.Cause != fsm.CauseManual && now != nil && now.ODown()
 }
 
 // risk turns a failure into a note if the handover is to go on regardless.
 func (h *handover) risk(err error) error {
-	if err == nil || !h.insist || errors.Is(err, errNotLeading) {
+	if err == nil || !h.insists() || errors.Is(err, errNotLeading) {
 		return err
 	}
 	h.behind = true

@@ -17,7 +17,7 @@ func (w *worker) promote(ctx context.Context, m *fsm.Master, v view) error {
 		// The choice was made by an earlier leader, perhaps long ago, and would lose what the master has taken since.
 		return w.abort(ctx, m, "the master came back", nil)
 	}
-	h := &handover{worker: w, m: m, target: v.info(f.To), source: v.info(f.Source), insist: f.Force || f.Source == m.Addr && f.Cause != fsm.CauseManual}
+	h := &handover{worker: w, m: m, target: v.info(f.To), source: v.info(f.Source)}
 	promoted, err := h.run(ctx)
 	switch {
 	case ctx.Err() != nil || errors.Is(err, errNotLeading):

@@ -44,7 +44,7 @@ func (v view) graceEnds(r fsm.Replica) time.Time {
 		return time.Time{}
 	case len(v.m.Sentinels) > 0:
 		return o.PlacedSince.Add(sharedGrace)
-	case !info.IsMaster && v.knows(info.Upstream):
+	case info.IsMaster && v.obeyedLate(r), !info.IsMaster && v.knows(info.Upstream):
 		return time.Time{}
 	case !info.IsMaster && !info.LinkUp && !r.Away:
 		lost := slices.MaxFunc([]time.Time{o.PlacedSince, info.At.Add(-info.LinkDown)}, time.Time.Compare)
@@ -54,6 +54,16 @@ func (v view) graceEnds(r fsm.Replica) time.Time {
 		return lost.Add(min(max(v.m.Settings.DownAfter, strayGrace), longestGrace))
 	}
 	return o.PlacedSince.Add(strayGrace)
+}
+
+// obeyedLate reports whether r is the target of an aborted switch, and may have been frozen ever since.
+func (v view) obeyedLate(r fsm.Replica) bool {
+	last := lastFailover(v.m)
+	if last == nil || last.Step() != fsm.StepAborted || last.To != r.Addr || last.ToRunID != v.info(r.Addr).RunID {
+		return false
+	}
+	// It is recorded as gone only once down-after has passed.
+	return r.GoneSince != 0 || v.now.Sub(last.When(fsm.StepAborted).Std()) < v.m.Settings.DownAfter+strayGrace
 }
 
 // mendStrays demotes returning masters and repoints stray replicas.

@@ -69,6 +69,53 @@ func TestAPlannedSwitchLosesNoWriteAndHasOneMasterWheneverTheLeaderDies(t *testi
 	}
 }
 
+// A target that thaws after the master was restored may be writable beside it, until first contact.
+func TestAPlannedSwitchLosesNoWriteWhenItsTargetFreezesAtAnyStep(t *testing.T) {
+	obeyed := 0
+	simulate(t, func(s *simulation, random *rand.Rand) {
+		old, answers := s.nodes[0], 1+random.IntN(6)
+		afterDemotion, thawsAtAbort := random.IntN(4) > 0, random.IntN(2) == 0
+		var target *model
+		s.denyPause = random.IntN(4) == 0
+		s.hinder(random)
+		s.locked(func() {
+			s.meddle = func() {
+				switch m := s.master(); {
+				case target == nil && m.Switching() && !m.Failover.To.IsZero() && old.isMaster() != afterDemotion:
+					if answers--; answers == 0 {
+						target = s.node(m.Failover.To)
+						target.frozen = true
+					}
+				case target != nil && target.frozen && m.Addr == target.addr:
+					target.thaw() // the switch is over, and a frozen master is another scenario
+				case target != nil && target.frozen && thawsAtAbort && !m.Switching():
+					if target.thaw(); target.isMaster() {
+						obeyed++
+					}
+				}
+			}
+		})
+		s.requestFailover()
+		s.pass(4 * time.Second)
+		s.locked(func() {
+			if s.meddle = nil; target != nil && target.frozen {
+				thawsAtAbort = false
+				target.thaw()
+			}
+		})
+		master := s.settle()
+		s.locked(func() {
+			s.mustHold(master, s.acked)
+			if thawsAtAbort && s.mostWritable > 1 {
+				s.fail("%d nodes took writes at once", s.mostWritable)
+			}
+		})
+	})
+	if obeyed == 0 {
+		t.Error("no target obeyed late")
+	}
+}
+
 func TestAKilledMastersSuccessorHasAllThatAnyReplicaHad(t *testing.T) {
 	simulate(t, func(s *simulation, random *rand.Rand) {
 		s.hinder(random)
@@ -114,6 +161,36 @@ func TestAMasterThatServesAgainKeepsItsWritesWhenTheNextLeaderComesLate(t *testi
 			}
 		})
 	})
+}
+
+func TestAMasterThatIsBackAtTheSelectionIsNotLeftForAReplicaThatCannotCatchUp(t *testing.T) {
+	spared := 0
+	simulate(t, func(s *simulation, _ *rand.Rand) {
+		old := s.nodes[0]
+		var target *model
+		s.locked(func() {
+			s.meddle = func() {
+				if m := s.master(); target == nil && m.Switching() && m.Failover.Source == old.addr {
+					target = s.node(m.Failover.To)
+					target.unlink()
+					target.upstream = fsm.Addr{Host: "127.0.0.1"}
+				}
+			}
+			for _, id := range simVoters {
+				_ = s.apply(fsm.Cast{Voter: id, Ballots: []fsm.Ballot{{Ref: s.master().Ref(), Cause: fsm.CauseDown}}})
+			}
+		})
+		s.manager.Wake("m")
+		master := s.settle()
+		s.locked(func() {
+			if s.mustHold(master, s.acked); target != nil && master == old {
+				spared++
+			}
+		})
+	})
+	if spared == 0 {
+		t.Error("no failover got as far as its selection")
+	}
 }
 
 func TestTheLastCopyIsMadeMasterAgainIfItRestartsAsItsPredecessorsReplica(t *testing.T) {

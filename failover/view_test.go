@@ -53,6 +53,12 @@ func (s *scene) detach(i int) {
 	info.ReplID, info.ReplID2, info.ForkOffset = "own", info.ReplID, info.Offset
 }
 
+// abort records that a switch to a replica was given up some time ago.
+func (s *scene) abort(i int, ago time.Duration) {
+	steps := []fsm.Stamp{{Step: fsm.StepAborted, At: fsm.At(s.now.Add(-ago))}}
+	s.m.Failover, s.m.History = nil, []*fsm.Failover{{To: at(i), ToRunID: s.infos[i].RunID, Stamps: steps}}
+}
+
 // replace puts another deployment's master at a node's address.
 func (s *scene) replace(i int) {
 	*s.infos[i] = redisnode.Info{At: s.now, RunID: "other", Major: 7, ConfigFile: "/other.conf", IsMaster: true, ReplID: "foreign", Offset: 999, Keys: 5}
@@ -87,8 +93,8 @@ func TestAReplicasStandingFollowsFromWhomItFollowsAndWhatItHolds(t *testing.T) {
 	}
 }
 
-func TestCrashVotesCountOnlyWhenNoReplicaHasItsLink(t *testing.T) {
-	down, crash := fsm.Vote{Cause: fsm.CauseDown}, fsm.Vote{Cause: fsm.CauseCrash}
+func TestVotesCountUnlessTheNodesRefuteThem(t *testing.T) {
+	down, crash, role := fsm.Vote{Cause: fsm.CauseDown}, fsm.Vote{Cause: fsm.CauseCrash}, fsm.Vote{Cause: fsm.CauseRole}
 	dead := func(s *scene) { s.kill(0) }
 	linked := func(s *scene) { s.kill(0); s.infos[1].LinkUp = true }
 	for name, test := range map[string]struct {
@@ -102,6 +108,8 @@ func TestCrashVotesCountOnlyWhenNoReplicaHasItsLink(t *testing.T) {
 		"a crash with a link up":  {linked, []fsm.Vote{crash, down}, ""},
 		"a link by another name":  {func(s *scene) { linked(s); s.infos[1].Upstream = at(9) }, []fsm.Vote{crash, down}, ""},
 		"a link in a chain":       {func(s *scene) { linked(s); s.infos[1].Upstream = at(2) }, []fsm.Vote{crash, down}, fsm.CauseCrash},
+		"a replica":               {func(s *scene) { s.infos[0].IsMaster = false }, []fsm.Vote{role, role}, fsm.CauseRole},
+		"a master again":          {func(*scene) {}, []fsm.Vote{role, down}, ""},
 		"a crash that still runs": {func(*scene) {}, []fsm.Vote{crash, crash}, ""},
 	} {
 		if got := newScene(test.change).verdict(test.votes); got != test.want {
@@ -116,12 +124,16 @@ func TestOnlyWhatAFailoverLeftBehindIsRepointedWithoutGrace(t *testing.T) {
 		due    bool
 		wait   time.Duration
 	}{
-		"a returning master":      {change: func(s *scene) { s.detach(2); s.m.Replicas[1].Away = true }, due: true},
-		"a master made by hand":   {change: func(s *scene) { s.detach(2) }, wait: strayGrace},
-		"beside a redis-sentinel": {change: func(s *scene) { s.detach(2); s.m.Sentinels = []fsm.Sentinel{{}} }, wait: sharedGrace},
-		"with the master down":    {change: func(s *scene) { s.detach(2); s.kill(0) }},
-		"during Redis's FAILOVER": {change: func(s *scene) { s.detach(2); s.infos[0].HandingOver = true }},
-		"a stranger":              {change: func(s *scene) { s.replace(2) }},
+		"a returning master":       {change: func(s *scene) { s.detach(2); s.m.Replicas[1].Away = true }, due: true},
+		"a master made by hand":    {change: func(s *scene) { s.detach(2) }, wait: strayGrace},
+		"a target that obeys late": {change: func(s *scene) { s.detach(2); s.abort(2, time.Second) }, due: true},
+		"one that was long frozen": {change: func(s *scene) { s.detach(2); s.abort(2, time.Hour); s.m.Replicas[1].GoneSince = 1 }, due: true},
+		"by hand, after an abort":  {change: func(s *scene) { s.detach(2); s.abort(2, time.Hour) }, wait: strayGrace},
+		"not the aborted target":   {change: func(s *scene) { s.detach(2); s.abort(1, time.Second) }, wait: strayGrace},
+		"beside a redis-sentinel":  {change: func(s *scene) { s.detach(2); s.m.Sentinels = []fsm.Sentinel{{}} }, wait: sharedGrace},
+		"with the master down":     {change: func(s *scene) { s.detach(2); s.kill(0) }},
+		"during Redis's FAILOVER":  {change: func(s *scene) { s.detach(2); s.infos[0].HandingOver = true }},
+		"a stranger":               {change: func(s *scene) { s.replace(2) }},
 	} {
 		if due, wait := newScene(test.change).strays(nil); len(due) > 0 != test.due || wait != test.wait {
 			t.Errorf("%s: got %v now and the next in %v, want %v and %v", name, due, wait, test.due, test.wait)

@@ -51,6 +51,8 @@ type simulation struct {
 	electedAt time.Time
 	// doom counts down the commands and commits until the leader dies. Zero is never.
 	doom int
+	// meddle, if set, runs under the lock after each of them.
+	meddle func()
 
 	writingTo *model
 	acked     []int
@@ -158,6 +160,9 @@ func (s *simulation) apply(cmd fsm.Command) error {
 
 // afterCommand lets the writer in between any two steps of a failover, and may end the leader there.
 func (s *simulation) afterCommand() {
+	if s.meddle != nil {
+		s.meddle()
+	}
 	s.write()
 	if s.doom--; s.doom == 0 {
 		s.killLeader()

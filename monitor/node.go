@@ -48,6 +48,7 @@ type node struct {
 	// The watch's lock guards the rest.
 	seen                       redisnode.Observation
 	mastered, closed, rebooted time.Time
+	aborted                    time.Time
 	timer                      *time.Timer
 	due, audited, doubtedUntil time.Time
 	wantInfo, wantAudit        bool

@@ -24,9 +24,14 @@ type evidence struct {
 	// rebooted is when a restarted node was first seen, for as long as it loads.
 	rebooted time.Time
 	lostData bool
-	// switching excuses a master that the leader has made read-only.
+	// switching excuses a master that the leader has made read-only. After the
+	// switch is aborted, the leader gets the full wait to restore it.
 	switching bool
+	aborted   time.Time
 }
+
+// mayBeParked reports whether a failover is under way that could make the master read-only.
+func mayBeParked(m *fsm.Master) bool { return m.Switching() && m.Failover.Cause != fsm.CauseRole }
 
 // verdict returns the first cause for which the node will count as down if
 // nothing changes, and from when. The cause is empty for a healthy node.
@@ -50,7 +55,11 @@ func (e evidence) verdict() (cause fsm.Cause, due time.Time) {
 		consider(fsm.CauseDown, e.rebooted, e.settings.RebootDownAfter)
 	}
 	if info := e.seen.Info; info != nil && !info.IsMaster && !e.switching {
-		consider(fsm.CauseRole, e.seen.RoleSince, max(e.settings.DownAfter, shortestRoleWait))
+		since := e.seen.RoleSince
+		if info.Parked() {
+			since = later(since, e.aborted)
+		}
+		consider(fsm.CauseRole, since, max(e.settings.DownAfter, shortestRoleWait))
 	}
 	if e.lostData {
 		consider(fsm.CauseDataLoss, e.seen.Info.At, 0)
@@ -98,7 +107,7 @@ func (n *node) judge() {
 	}
 	e := evidence{
 		settings: m.Settings, isMaster: n.addr == m.Addr, seen: n.seen,
-		mastered: n.mastered, closed: n.closed, rebooted: n.rebooted, switching: m.Switching() && m.Failover.Cause != fsm.CauseRole,
+		mastered: n.mastered, closed: n.closed, rebooted: n.rebooted, switching: mayBeParked(m), aborted: n.aborted,
 	}
 	if e.isMaster && n.seen.Info != nil && lineage.Restarted(m, n.seen.Info) {
 		_, e.lostData = lineage.Lost(m, w.observations())

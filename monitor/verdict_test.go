@@ -11,7 +11,7 @@ import (
 
 func TestEachCauseFallsDueToTheNanosecond(t *testing.T) {
 	const downAfter, crashAfter = 3 * time.Second, 100 * time.Millisecond
-	start := time.Unix(1e9, 0)
+	start, parking := time.Unix(1e9, 0), fsm.Addr{Host: "127.0.0.1"}
 	refuse := func(e *evidence) { e.seen.Unanswered, e.seen.Err, e.closed = start, syscall.ECONNREFUSED, start }
 	demote := func(e *evidence) { e.seen.Info, e.seen.RoleSince = &redisnode.Info{}, start }
 	for name, test := range map[string]struct {
@@ -29,6 +29,8 @@ func TestEachCauseFallsDueToTheNanosecond(t *testing.T) {
 		"refusing the password":     {func(e *evidence) { e.seen.Unanswered, e.seen.Err = start, redisnode.Refusal("NOAUTH") }, fsm.CauseAuth, downAfter},
 		"a replica":                 {demote, fsm.CauseRole, downAfter},
 		"a replica during a switch": {change: func(e *evidence) { demote(e); e.switching = true }},
+		"parked until an abort":     {func(e *evidence) { demote(e); e.seen.Info.Upstream, e.aborted = parking, start.Add(time.Minute) }, fsm.CauseRole, time.Minute + downAfter},
+		"a replica beside an abort": {func(e *evidence) { demote(e); e.seen.Info.Upstream.Port, e.aborted = 1, start.Add(time.Minute) }, fsm.CauseRole, downAfter},
 		"loading after a reboot":    {func(e *evidence) { e.rebooted, e.settings.RebootDownAfter = start, time.Second }, fsm.CauseDown, time.Second},
 		"back without its data":     {func(e *evidence) { e.seen.Info, e.lostData = &redisnode.Info{IsMaster: true, At: start}, true }, fsm.CauseDataLoss, 0},
 	} {

@@ -48,6 +48,8 @@ func (w *watch) update(m *fsm.Master) (roster bool) {
 	}
 	if was.Addr != m.Addr {
 		w.switched(was.Addr)
+	} else if mayBeParked(was) && !mayBeParked(m) {
+		w.nodes[m.Addr].aborted = time.Now()
 	}
 	for _, n := range w.nodes {
 		if was.Ref() != m.Ref() {

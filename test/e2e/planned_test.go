@@ -160,6 +160,26 @@ func TestATargetThatDiesAfterTheDemotionLeavesAMasterWithAllWrites(t *testing.T)
 	w.Check(c.WaitSettled())
 }
 
+func TestAMasterThatWasLongReadOnlyForAnAbortedSwitchIsRestoredWithoutAVote(t *testing.T) {
+	c := start(t, harness.ClusterOptions{EachRedis: priorities(1, 100)})
+	old, target, followers := c.Redis[0], c.Redis[1], c.Followers()
+	w := c.StartWriter(harness.WriterOptions{})
+	leader, recordings := doomLeader(c, "demotion")
+	followers[1].Freeze()
+	_ = leader.Do("SENTINEL", "FAILOVER", "m") // it may die before it answers
+	leader.Wait()
+	target.Freeze()
+	waitRounds(t, c, old, 4)
+
+	followers[1].Thaw()
+	recordings[0].Wait("-failover-abort-slave-timeout")
+	w.WaitWrites(20)
+	target.Thaw()
+	equal(t, "the master", c.WaitSettled(), old)
+	w.Check(old)
+	equal(t, "the verdicts against it", recordings[0].Count("+sdown master"), 0)
+}
+
 func TestAFailoverOnRequestReplacesADeadMasterBeforeDownAfter(t *testing.T) {
 	c := start(t, harness.ClusterOptions{DownAfter: never})
 	old, w := c.Redis[0], record(c, c.Redis[0])
