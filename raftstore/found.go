@@ -14,7 +14,10 @@ import (
 
 const (
 	// settleTime is how long the agents in sight must stay the same before one founds a group.
-	settleTime  = time.Second
+	settleTime = time.Second
+	// listenTime takes its place when the size of the group is not given. A group that cannot
+	// talk to this agent shows only in its hellos, so the wait must outlast the 2 s between two.
+	listenTime  = 3 * time.Second
 	promiseLife = 3 * time.Second
 )
 
@@ -117,9 +120,12 @@ func (s *Store) form(ctx context.Context) error {
 	if !p.found || s.forming.since.IsZero() || !slices.Equal(inSight, s.forming.inSight) {
 		s.forming = forming{inSight: inSight, since: time.Now()}
 	}
-	// Those out of reach may be a group already, which has another password or is behind a firewall.
-	complete = complete && (s.cfg.Expect > 0 || s.unreachable() <= len(p.others))
-	if !p.found || !complete || time.Since(s.forming.since) < settleTime || !s.collectPromises(ctx, p.others) {
+	wait := settleTime
+	if s.cfg.Expect == 0 {
+		// Those out of reach may be a group already, which has another password or is behind a firewall.
+		wait, complete = listenTime, complete && s.unreachable() <= len(p.others)
+	}
+	if !p.found || !complete || time.Since(s.forming.since) < wait || !s.collectPromises(ctx, p.others) {
 		return nil
 	}
 	group := newID()

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"sentineld/internal/hello"
 	"sentineld/test/harness"
 )
 
@@ -110,9 +111,7 @@ func TestAgentsThatCannotLogInToTheGroupFoundNoRival(t *testing.T) {
 		a.WriteConfig()
 		a.Start()
 	}
-	// Three rounds of hellos are twice what founding takes.
-	hellos := c.Redis[0].Events()
-	harness.Until(t, "three rounds of hellos", func() bool { return len(hellos.All()) >= 3*len(c.Agents) })
+	outwaitFounding(t, c.Redis[0].Events(), len(c.Agents))
 	for _, a := range pair {
 		if state := a.Raft()["raft_state"]; state != "forming" {
 			t.Fatalf("%s is %s", a, state)
@@ -124,4 +123,25 @@ func TestAgentsThatCannotLogInToTheGroupFoundNoRival(t *testing.T) {
 		a.WaitLog("the group's parallel-syncs stands")
 	}
 	harness.WaitGroup(t, 5, c.Agents...)
+}
+
+func TestAnAgentStartedBetweenTwoHellosOfTheGroupFoundsNoRival(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{Replicas: harness.None, Agents: 1, Agent: harness.Options{Password: "right"}})
+	late := c.AddAgent()
+	late.Password = "wrong"
+	late.WriteConfig()
+	hellos := c.Redis[0].Events()
+	hellos.Wait(hello.Channel) // the group's next one is now as far off as it can be
+	late.Start()
+	outwaitFounding(t, hellos, len(c.Agents))
+	if state := late.Raft()["raft_state"]; state != "forming" {
+		t.Fatalf("%s is %s", late, state)
+	}
+}
+
+// outwaitFounding waits for four rounds of hellos, which outlast the founding of a group.
+func outwaitFounding(t *testing.T, hellos *harness.Events, agents int) {
+	t.Helper()
+	hellos.WaitNth(4*agents, hello.Channel)
 }
