@@ -82,6 +82,7 @@ type reign struct {
 	*Config
 	group Leadership
 	life  context.Context
+	began time.Time
 	tasks sync.WaitGroup
 	// blind rings when a failover found no replica, which another member may see.
 	blind wake.Bell
@@ -92,7 +93,7 @@ type reign struct {
 
 // Lead returns when ctx has ended and no command is under way any more.
 func (mg *Manager) Lead(ctx context.Context, group Leadership) {
-	r := &reign{Config: &mg.cfg, group: group, life: ctx, blind: wake.NewBell(), workers: map[string]*worker{}}
+	r := &reign{Config: &mg.cfg, group: group, life: ctx, began: time.Now(), blind: wake.NewBell(), workers: map[string]*worker{}}
 	mg.reign.Store(r)
 	for m := range r.State().Masters() {
 		r.wake(m.Name)

@@ -11,15 +11,23 @@ import (
 	"sentineld/internal/redisnode"
 )
 
-// acceptAfter is how long a restarted master waits to be accepted while a replica that may hold more is out of reach.
-const acceptAfter = 30 * time.Second
+const (
+	// acceptAfter is how long a restarted master waits to be accepted while a replica that
+	// may hold more is out of reach, or another agent says that it has lost data.
+	acceptAfter = 30 * time.Second
+	// votesWait is how long a new leader leaves the agents to say so. They may have
+	// seen the master before clients wrote to it, when the leader did not.
+	votesWait = time.Second
+)
 
 // record commits what the observations show and the state lacks.
 func (w *worker) record(ctx context.Context, m *fsm.Master) (bool, error) {
 	v := w.cached(m)
 	if master := v.info(m.Addr); master != nil && lineage.Restarted(m, master) {
 		// Accepting the process lets the replicas be wiped, so it takes a fresh look.
-		if !v.acceptable() {
+		if wait := votesWait - time.Since(w.began); wait > 0 {
+			w.again(wait)
+		} else if !v.acceptable() {
 			w.again(resendAfter)
 		} else if v = w.survey(ctx, m); v.acceptable() {
 			master = v.info(m.Addr)
@@ -45,6 +53,9 @@ func (v view) acceptable() bool {
 		return false
 	}
 	patient := v.now.Sub(v.nodes[v.m.Addr].RoleSince) <= acceptAfter
+	if patient && slices.ContainsFunc(v.m.Votes, func(vote fsm.Vote) bool { return vote.Cause == fsm.CauseDataLoss }) {
+		return false
+	}
 	return !slices.ContainsFunc(v.m.Replicas, func(r fsm.Replica) bool {
 		info := v.info(r.Addr)
 		unheard := info == nil && patient && !r.Stale || info != nil && info.Loading && !info.Syncing

@@ -142,6 +142,7 @@ func TestOnlyWhatAFailoverLeftBehindIsRepointedWithoutGrace(t *testing.T) {
 }
 
 func TestARestartedMasterIsAcceptedOnlyOnceNoReplicaMayHoldMore(t *testing.T) {
+	sawLoss := []fsm.Vote{{Cause: fsm.CauseDataLoss}}
 	for name, test := range map[string]struct {
 		change func(*scene)
 		want   bool
@@ -150,6 +151,8 @@ func TestARestartedMasterIsAcceptedOnlyOnceNoReplicaMayHoldMore(t *testing.T) {
 		"one holds more":        {func(s *scene) { s.infos[2].Offset++ }, false},
 		"one is out of reach":   {func(s *scene) { s.kill(2) }, false},
 		"and stays so":          {func(s *scene) { s.kill(2); s.now = s.now.Add(2 * acceptAfter) }, true},
+		"an agent saw a loss":   {func(s *scene) { s.m.Votes = sawLoss }, false},
+		"and stays alone":       {func(s *scene) { s.m.Votes, s.now = sawLoss, s.now.Add(2*acceptAfter) }, true},
 		"one has long gone":     {func(s *scene) { s.kill(2); s.m.Replicas[1].Stale = true }, true},
 		"one loads its file":    {func(s *scene) { s.infos[2].Loading, s.now = true, s.now.Add(2*acceptAfter) }, false},
 		"one loads a full sync": {func(s *scene) { s.infos[2].Loading, s.infos[2].Syncing = true, true }, true},

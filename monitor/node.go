@@ -311,7 +311,7 @@ func (n *node) learn(info *redisnode.Info) {
 		n.rebooted, n.secretive = now, false
 	}
 	if !info.Loading {
-		n.rebooted = time.Time{}
+		n.rebooted, n.seen.Initial = time.Time{}, n.seen.StartedWith(info)
 	}
 	if was != nil && was.IsMaster != info.IsMaster || was == nil && info.IsMaster != isMaster {
 		w.monitor.emit(n.roleChange(info.IsMaster, isMaster))

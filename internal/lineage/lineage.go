@@ -53,8 +53,9 @@ func Lost(m *fsm.Master, nodes redisnode.Observations) (holder fsm.Addr, lost bo
 	if master == nil || master.Loading || !Restarted(m, master) {
 		return fsm.Addr{}, false
 	}
+	loaded := nodes[m.Addr].StartedWith(master)
 	for _, r := range m.Replicas {
-		if replica := nodes[r.Addr].Current(); replica != nil && holdsMore(m, r, replica, master) {
+		if replica := nodes[r.Addr].Current(); replica != nil && holdsMore(m, r, replica, master, loaded) {
 			return r.Addr, true
 		}
 	}
@@ -66,7 +67,7 @@ func Reloaded(known fsm.Node, info *redisnode.Info) bool {
 	return info.AOF && info.Keys > 0 && info.LinkDown == redisnode.NeverLinked && known.RunID != "" && known.ConfigFile == info.ConfigFile
 }
 
-func holdsMore(m *fsm.Master, r fsm.Replica, replica, master *redisnode.Info) bool {
+func holdsMore(m *fsm.Master, r fsm.Replica, replica, master *redisnode.Info, loaded redisnode.Holding) bool {
 	theirs, ours := Of(m, replica), Of(m, master)
 	switch {
 	case replica.RunID == master.RunID || replica.ReplID == master.ReplID && replica.Offset <= master.Offset:
@@ -74,14 +75,14 @@ func holdsMore(m *fsm.Master, r fsm.Replica, replica, master *redisnode.Info) bo
 	case replica.Loading:
 		return false
 	case !theirs.Known():
-		return Reloaded(r.Node, replica) && !r.Away && !r.Stale && !ours.Known() && master.LoadedKeys == 0 && (!master.AOF || master.Keys == 0)
+		return Reloaded(r.Node, replica) && !r.Away && !r.Stale && !ours.Known() && master.LoadedKeys == 0 && (!master.AOF || loaded.Keys == 0)
 	case ours.Known():
 		// An RDB file records its place in the history.
-		return theirs.Compare(ours) > 0 && replica.Keys+master.Keys > 0
+		return theirs.Compare(ours) > 0 && replica.Keys+loaded.Keys > 0
 	case (master.AOF || master.Major < 7) && master.ConfigFile == m.ConfigFile:
 		// An AOF does not, nor does any file before Redis 7. Keys are all there is to
 		// compare, and a count from while the link was up is too old for that.
-		return replica.Lasting > master.Lasting && !replica.LinkUp || master.Keys == 0 && replica.Keys > 0
+		return replica.Lasting > loaded.Lasting && !replica.LinkUp || loaded.Keys == 0 && replica.Keys > 0
 	}
 	return replica.Keys > 0
 }

@@ -33,6 +33,8 @@ type Observation struct {
 	// Info is the last INFO reply, or nil. Offset may be newer than it.
 	Info   *Info
 	Offset int64
+	// Initial is what the process held when it was first seen with its data loaded.
+	Initial Holding
 	// PlacedSince is when the node was first seen with its present role and upstream, and
 	// RoleSince with its role.
 	PlacedSince, RoleSince time.Time
@@ -40,6 +42,21 @@ type Observation struct {
 	Denied []string
 	// SyncsAtOnce is set on a master that would wipe its replicas at once after an empty restart.
 	SyncsAtOnce bool
+}
+
+// Holding is the key counts of one process, as in [Info].
+type Holding struct {
+	RunID         string
+	Keys, Lasting int64
+}
+
+// StartedWith returns the earliest known key counts of the process that gave
+// info. Later ones say less about what it loaded, because clients change them.
+func (o Observation) StartedWith(info *Info) Holding {
+	if o.Initial.RunID == info.RunID {
+		return o.Initial
+	}
+	return Holding{RunID: info.RunID, Keys: info.Keys, Lasting: info.Lasting}
 }
 
 // Current returns the last INFO of a node that still answers, or nil.

@@ -72,6 +72,25 @@ func TestAMasterThatRestartsEmptyUnderAWriterIsReplaced(t *testing.T) {
 	w.Check(master)
 }
 
+func TestNewKeysDoNotHideThatAMasterLostItsAOF(t *testing.T) {
+	c := start(t, harness.ClusterOptions{DownAfter: never, Redis: config("appendonly yes")})
+	old, leader := c.Redis[0], c.Leader()
+	old.Config = append(old.Config, "repl-diskless-sync-delay 600")
+	old.WriteConfig()
+	hurry(c)
+	w, recordings := record(c, old), c.Events()
+	leader.Must("SENTINEL", "PAUSE", "m") // delays the failover, as an election would
+	old.Wipe()
+	old.Start()
+	for _, events := range recordings {
+		events.Wait("+sdown master m")
+	}
+	old.Must("MSET", "a", 1, "b", 2, "c", 3)
+	waitRounds(t, c, old, 2)
+	leader.Must("SENTINEL", "RESUME", "m")
+	w.CheckHeld(c.WaitNewMaster(old))
+}
+
 func TestARestartThatKeptTheDataCausesNothing(t *testing.T) {
 	t.Parallel()
 	for name, way := range map[string]struct {
