@@ -116,6 +116,7 @@ func TestAnIdleGroupWritesNothingToDisk(t *testing.T) {
 
 func TestAnAgentThatCannotWriteASnapshotSaysSo(t *testing.T) {
 	c := start(t, harness.ClusterOptions{Replicas: harness.None})
+	commitUntil(t, c.Leader(), snapshotEvery-200) // most of the way to the first snapshot
 	failing := c.Followers()[0]
 	snapshots := filepath.Join(failing.DataDir(), "raft", "snapshots")
 	harness.Must(t, os.Remove(snapshots))

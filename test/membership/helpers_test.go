@@ -131,18 +131,22 @@ func waitSetting(t *testing.T, option, want string, agents ...*harness.Agent) {
 	}
 }
 
-// commitUntil commits changes to the master "m" until the agent's log has reached index.
+// commitUntil commits changes to the master "m" until the agent's log has reached
+// index. Each hundred has a wait of its own, as the disk sets the pace.
 func commitUntil(t *testing.T, a *harness.Agent, index int64) {
 	t.Helper()
 	client := a.Client()
-	harness.Eventually(t, "the log to grow", func() error {
-		for i := range 100 {
-			if err := client.Do(t.Context(), "SENTINEL", "SET", "m", "failover-timeout", 60000+i).Err(); err != nil {
-				return err
+	last := func() int64 { return a.Raft().Int("raft_last_index") }
+	for before := last(); before < index; before = last() {
+		harness.Eventually(t, "the log to grow", func() error {
+			for i := range 100 {
+				if err := client.Do(t.Context(), "SENTINEL", "SET", "m", "failover-timeout", 60000+i).Err(); err != nil {
+					return err
+				}
 			}
-		}
-		return harness.Want(a.Raft().Int("raft_last_index") >= index, "it reports %v", a.Raft())
-	})
+			return harness.Want(last() > before, "it reports %v", a.Raft())
+		})
+	}
 }
 
 // snapshotEvery is a little more than the entries after which an agent takes a snapshot.
