@@ -47,7 +47,7 @@ func (a *Agent) Launch() {
 	var argv []string
 	switch {
 	case a.Legacy:
-		argv = []string{installed(a.t, "redis-sentinel"), a.ConfigFile}
+		argv = []string{a.Release.Program(a.t, "redis-sentinel"), a.ConfigFile}
 	case a.Program != "":
 		argv = []string{a.Program, a.ConfigFile}
 	case a.NoFile:

@@ -24,6 +24,8 @@ type ClusterOptions struct {
 	DownAfter time.Duration
 	// Settings are further options of the master, such as "parallel-syncs 2".
 	Settings []string
+	// Release applies to the Redis nodes and Legacy agents whose Options name none.
+	Release Release
 	// Redis and Agent apply to all nodes of their kind. The agents are given
 	// the Redis password, unless Settings has another.
 	Redis, Agent Options
@@ -70,7 +72,7 @@ func NewCluster(t T, o ClusterOptions) *Cluster {
 
 func (c *Cluster) nodeOptions(o Options, each func(int, *Options), i int) Options {
 	o = o.clone()
-	o.LogDir = c.Dir
+	o.LogDir, o.Release = c.Dir, cmp.Or(o.Release, c.options.Release)
 	if each != nil {
 		each(i, &o)
 	}

@@ -14,4 +14,5 @@
 //
 // SENTINELD_TEST_BINARY names a binary to use in place of one built from the
 // checkout, and SENTINELD_TEST_KEEP keeps the files of tests that pass too.
+// SENTINELD_TEST_SERVER names the Release of the nodes that choose none.
 package harness

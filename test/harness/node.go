@@ -44,6 +44,8 @@ type Options struct {
 	Timeout time.Duration
 	// LogDir holds the log and the node's own directory. The default is a new Dir.
 	LogDir string
+	// Release is the server that a Redis node or a Legacy agent runs.
+	Release Release
 
 	// Proxied puts a Redis node behind a Proxy, which owns its address.
 	Proxied bool

@@ -3,7 +3,6 @@ package harness
 import (
 	"fmt"
 	"net"
-	"os/exec"
 	"slices"
 	"strconv"
 )
@@ -48,7 +47,10 @@ func StartReplica(t T, master *Redis, o Options) *Redis {
 // WriteConfig writes the config file from the Options, undoing any CONFIG REWRITE.
 func (r *Redis) WriteConfig() {
 	r.t.Helper()
-	own := []string{`save ""`, "repl-diskless-sync-delay 0", "enable-debug-command yes"}
+	own := []string{`save ""`, "repl-diskless-sync-delay 0"}
+	if r.Release.Resolve() != Redis62 { // which always allows DEBUG
+		own = append(own, "enable-debug-command yes")
+	}
 	if r.Password != "" {
 		own = append(own, "masterauth "+strconv.Quote(r.Password))
 	}
@@ -64,16 +66,7 @@ func (r *Redis) WriteConfig() {
 // Launch starts the process from its config file as that is now, and does not wait.
 func (r *Redis) Launch() {
 	r.t.Helper()
-	r.launch(r.Dir, r.Env, slices.Concat(r.Prefix, []string{installed(r.t, "redis-server"), r.ConfigFile}, r.Args))
-}
-
-func installed(t T, program string) string {
-	t.Helper()
-	path, err := exec.LookPath(program)
-	if err != nil {
-		t.Fatalf("%s is not installed: run `sudo apt-get install redis-server redis-sentinel` or `brew install redis`", program)
-	}
-	return path
+	r.launch(r.Dir, r.Env, slices.Concat(r.Prefix, []string{r.Release.Program(r.t, "redis-server"), r.ConfigFile}, r.Args))
 }
 
 // Start launches the process and waits until it answers.
