@@ -181,18 +181,6 @@ func (n *node) call(ctx context.Context, id string, req request) (reply, error) 
 	}
 }
 
-// callOutsider sends one request to an agent of any group or none.
-func (s *Store) callOutsider(ctx context.Context, addr fsm.Addr, id string, req request) (reply, error) {
-	ctx, cancel := context.WithTimeout(ctx, rpcTimeout)
-	defer cancel()
-	conn, err := s.dial(ctx, addr, greeting{channel: channelCall, target: id})
-	if err != nil {
-		return reply{}, err
-	}
-	defer conn.Close()
-	return newCaller(conn).call(ctx, req)
-}
-
 func (s *Store) serveCalls(ctx context.Context, conn net.Conn, g greeting) {
 	c := newCaller(bind(ctx, conn))
 	defer c.conn.Close()
@@ -222,7 +210,7 @@ func (s *Store) handle(ctx context.Context, g greeting, req request) (reply, err
 	case req.Op == opDescribe:
 		return reply{Description: s.describe(g.from, req.Listed)}, nil
 	case req.Op == opPromise:
-		return reply{}, s.promiseTo(g.from.ID)
+		return reply{}, s.keeper.promiseTo(g.from.ID)
 	case req.Op == opSave:
 		return s.save(ctx)
 	case req.Op == opRestore:

@@ -42,6 +42,39 @@ type identity struct {
 	Recovered bool `json:"recovered,omitempty"`
 }
 
+// dataDir is a locked data directory. Its identity belongs to the goroutine in Run.
+type dataDir struct {
+	path     string
+	lock     *os.File
+	identity identity
+}
+
+// openDataDir locks the directory, creating it if need be, and reads or makes the identity.
+func openDataDir(path string) (*dataDir, error) {
+	lock, err := lockDir(path)
+	if err != nil {
+		return nil, err
+	}
+	id, err := loadIdentity(path)
+	if err != nil {
+		lock.Close()
+		return nil, err
+	}
+	return &dataDir{path: path, lock: lock, identity: id}, nil
+}
+
+func (d *dataDir) close() { d.lock.Close() }
+
+func (d *dataDir) saveIdentity(change func(*identity)) error {
+	next := d.identity
+	change(&next)
+	if next == d.identity {
+		return nil
+	}
+	d.identity = next
+	return next.save(d.path)
+}
+
 func newID() string {
 	var id [idBytes]byte
 	rand.Read(id[:])
@@ -158,6 +191,13 @@ func asDraft(state *fsm.State) *fsm.State {
 func writeFile(path string, data []byte) error {
 	if err := atomicfile.Write(path, data); err != nil {
 		return unwritable(path, err)
+	}
+	return nil
+}
+
+func discardLog(dir string) error {
+	if err := os.RemoveAll(filepath.Join(dir, raftDir)); err != nil {
+		return unwritable(dir, err)
 	}
 	return nil
 }

@@ -8,8 +8,6 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
-
-	"sentineld/fsm"
 )
 
 const (
@@ -34,32 +32,36 @@ type promise struct {
 	until   time.Time
 }
 
-func (s *Store) promiseTo(founder string) error {
-	p := &s.promise
+func (p *promise) give(founder string) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if s.node.Load() != nil || p.founder != founder && time.Now().Before(p.until) {
+	if p.founder != founder && time.Now().Before(p.until) {
 		return errors.New("already promised")
 	}
 	p.founder, p.until = founder, time.Now().Add(promiseLife)
 	return nil
 }
 
+func (k *keeper) promiseTo(founder string) error {
+	if k.node.Load() != nil {
+		return errors.New("this agent has a group")
+	}
+	return k.promise.give(founder)
+}
+
 // expect returns how many agents this one needs in sight to found a group, or zero for no opinion.
-func (s *Store) expect() int {
-	if s.cfg.Expect > 0 {
-		return s.cfg.Expect
+func (k *keeper) expect() int {
+	if k.cfg.Expect > 0 {
+		return k.cfg.Expect
 	}
 	smallest := 0
-	for m := range s.State().Masters() {
+	for m := range k.State().Masters() {
 		if smallest == 0 || m.Settings.Quorum < smallest {
 			smallest = m.Settings.Quorum
 		}
 	}
-	s.scout.mu.Lock()
-	defer s.scout.mu.Unlock()
-	for _, addr := range s.cfg.Join {
-		if c := s.scout.contacts[addr]; c == nil || c.description.ID != s.id {
+	for _, addr := range k.cfg.Join {
+		if !k.isSelf(addr) {
 			// An agent that was told to join others does not go it alone.
 			return max(smallest, 2)
 		}
@@ -100,47 +102,47 @@ func planFor(self description, sightings []sighting) (p plan) {
 }
 
 // form joins a group or founds one, if the time has come. Its errors are fatal.
-func (s *Store) form(ctx context.Context) error {
-	if s.identity.Recovered {
-		s.log.Warn("founding a new group from the recovered state", "replaces", s.identity.Replaces)
-		return s.enter(ctx, newID(), true)
+func (k *keeper) form(ctx context.Context) error {
+	if k.dir.identity.Recovered {
+		k.log.Warn("founding a new group from the recovered state", "replaces", k.dir.identity.Replaces)
+		return k.enter(ctx, newID(), true)
 	}
-	sightings, complete := s.sightings()
-	p := planFor(s.description(), sightings)
+	sightings, complete := k.sightings()
+	p := planFor(k.description(), sightings)
 	if p.join != nil {
-		s.log.Info("joining a group", "group", p.join.Group, "through", p.join.dialled.String())
-		s.book.learn(p.join.Leader)
-		return s.enter(ctx, p.join.Group, false)
+		k.log.Info("joining a group", "group", p.join.Group, "through", p.join.dialled.String())
+		k.book.learn(p.join.Leader)
+		return k.enter(ctx, p.join.Group, false)
 	}
 	var inSight []string
 	for _, other := range p.others {
 		inSight = append(inSight, other.ID)
 	}
 	slices.Sort(inSight)
-	if !p.found || s.forming.since.IsZero() || !slices.Equal(inSight, s.forming.inSight) {
-		s.forming = forming{inSight: inSight, since: time.Now()}
+	if !p.found || k.forming.since.IsZero() || !slices.Equal(inSight, k.forming.inSight) {
+		k.forming = forming{inSight: inSight, since: time.Now()}
 	}
 	wait := settleTime
-	if s.cfg.Expect == 0 {
+	if k.cfg.Expect == 0 {
 		// Those out of reach may be a group already, which has another password or is behind a firewall.
-		wait, complete = listenTime, complete && s.unreachable() <= len(p.others)
+		wait, complete = listenTime, complete && k.unreachable() <= len(p.others)
 	}
-	if !p.found || !complete || time.Since(s.forming.since) < wait || !s.collectPromises(ctx, p.others) {
+	if !p.found || !complete || time.Since(k.forming.since) < wait || !k.collectPromises(ctx, p.others) {
 		return nil
 	}
 	group := newID()
-	s.log.Info("founding a group", "group", group, "in_sight", len(p.others)+1)
-	return s.enter(ctx, group, true)
+	k.log.Info("founding a group", "group", group, "in_sight", len(p.others)+1)
+	return k.enter(ctx, group, true)
 }
 
-func (s *Store) collectPromises(ctx context.Context, others []sighting) bool {
+func (k *keeper) collectPromises(ctx context.Context, others []sighting) bool {
 	ctx, cancel := context.WithTimeout(ctx, promiseLife/2)
 	defer cancel()
-	if s.promiseTo(s.id) != nil {
+	if k.promiseTo(k.id) != nil {
 		return false
 	}
 	for _, other := range others {
-		if _, err := s.callOutsider(ctx, other.dialled, other.ID, request{Op: opPromise}); err != nil {
+		if _, err := k.callOutsider(ctx, other.dialled, other.ID, request{Op: opPromise}); err != nil {
 			return false
 		}
 	}
@@ -148,25 +150,25 @@ func (s *Store) collectPromises(ctx context.Context, others []sighting) bool {
 }
 
 // enter starts Raft for a group. The view stays provisional until the agent has caught up.
-func (s *Store) enter(ctx context.Context, group string, found bool) error {
-	s.forming = forming{}
-	err := s.withDraft(context.WithoutCancel(ctx), func() error { return saveDraft(s.cfg.Dir, s.State()) })
+func (k *keeper) enter(ctx context.Context, group string, found bool) error {
+	k.forming = forming{}
+	err := k.withDraft(context.WithoutCancel(ctx), func() error { return saveDraft(k.cfg.Dir, k.State()) })
 	if err == nil {
-		err = discardLog(s.cfg.Dir) // what a crash left of an earlier attempt
+		err = discardLog(k.cfg.Dir) // what a crash left of an earlier attempt
 	}
 	if err == nil {
-		err = s.saveIdentity(func(id *identity) { id.Group, id.Voter = group, false })
+		err = k.dir.saveIdentity(func(id *identity) { id.Group, id.Voter = group, false })
 	}
 	if err != nil {
 		return err
 	}
-	n, err := s.openNode()
+	n, err := k.openNode()
 	if err != nil {
 		return err
 	}
-	s.node.Store(n)
-	s.tasks.Go(n.serve)
-	s.announce()
+	k.node.Store(n)
+	k.tasks.Go(n.serve)
+	k.announce()
 	if !found {
 		return nil
 	}
@@ -182,22 +184,16 @@ func (n *node) bootstrap(ctx context.Context) error {
 	return nil
 }
 
-func (s *Store) saveIdentity(change func(*identity)) error {
-	next := s.identity
-	change(&next)
-	if next == s.identity {
-		return nil
+func (k *keeper) description() description {
+	d := description{Member: k.self()}
+	n := k.node.Load()
+	if n == nil {
+		d.Expect = k.expect()
+		return d
 	}
-	s.identity = next
-	return next.save(s.cfg.Dir)
-}
-
-// contactListed keeps the addresses of -join, and of the members, among the contacts.
-func (s *Store) contactListed(members []fsm.Member) {
-	for _, addr := range s.cfg.Join {
-		s.meet(addr, "", true)
+	d.Group, d.Replaces, d.Voters = n.group, n.replaces, len(n.voters())
+	if leader := n.leaderID(); leader != "" {
+		d.Leader = k.member(leader)
 	}
-	for _, member := range members {
-		s.meet(member.Addr, "", false)
-	}
+	return d
 }

@@ -78,9 +78,9 @@ func TestAGroupIsGivenUpOnlyWhenARelatedOneHoldsItsMajorityOfSeats(t *testing.T)
 }
 
 func TestAPromiseIsExclusive(t *testing.T) {
-	var s Store
+	var p promise
 	for i, founder := range []string{"a", "a", "b"} {
-		if err := s.promiseTo(founder); (err == nil) != (founder == "a") {
+		if err := p.give(founder); (err == nil) != (founder == "a") {
 			t.Errorf("request %d, from %s: got %v", i, founder, err)
 		}
 	}

@@ -48,11 +48,11 @@ type node struct {
 // openNode starts Raft for the group in the identity. The caller runs serve.
 func (s *Store) openNode() (_ *node, err error) {
 	dir := s.cfg.Dir
-	state, err := loadSaved(dir, s.identity)
+	state, err := loadSaved(dir, s.dir.identity)
 	if err != nil {
 		return nil, err
 	}
-	n := &node{store: s, group: s.identity.Group, replaces: s.identity.Replaces}
+	n := &node{store: s, group: s.dir.identity.Group, replaces: s.dir.identity.Replaces}
 	n.life, n.stop = context.WithCancel(s.life)
 	n.orphaned.Store(new(time.Now()))
 	n.machine = &machine{state: state, show: s.show, fail: s.stop}

@@ -61,17 +61,6 @@ func (s *Store) Sync(ctx context.Context) error {
 	return err
 }
 
-// withDraft runs f while nothing else touches the provisional state.
-func (s *Store) withDraft(ctx context.Context, f func() error) error {
-	select {
-	case s.draft <- struct{}{}:
-		defer func() { <-s.draft }()
-		return f()
-	case <-ctx.Done():
-		return ErrNoQuorum
-	}
-}
-
 // proposeDraft is not done if the agent has joined a group in the meantime.
 func (s *Store) proposeDraft(ctx context.Context, cmd fsm.Command) (done bool, err error) {
 	done = true

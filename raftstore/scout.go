@@ -6,7 +6,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
+
 	"sentineld/fsm"
+	"sentineld/internal/wake"
 )
 
 const (
@@ -71,34 +74,47 @@ type contact struct {
 
 // scout keeps track of the agents outside this one's group.
 type scout struct {
+	board *switchboard
+	view  *view
+	log   hclog.Logger
+	// discovery lets the agent form a group with those it only knows from a Hint.
+	discovery bool
+	// own returns this agent's description.
+	own func() description
+	// bell rings when there is news. drafted is told of news while the view is provisional.
+	bell    wake.Bell
+	drafted func()
+
+	interviews sync.WaitGroup
+
 	mu       sync.Mutex
 	contacts map[fsm.Addr]*contact
 }
 
 // Hint tells the store that an agent or a redis-sentinel may be at addr. Alone it
 // changes nothing: the address is dialled, and its authenticated answer counts.
-func (s *Store) Hint(addr fsm.Addr, id string) {
+func (s *scout) Hint(addr fsm.Addr, id string) {
 	if s.knowsAt(id, addr) {
 		return
 	}
 	s.meet(addr, id, false)
-	s.scout.mu.Lock()
-	defer s.scout.mu.Unlock()
-	if c := s.scout.contacts[addr]; c != nil && id != "" {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if c := s.contacts[addr]; c != nil && id != "" {
 		c.heard = time.Now()
 	}
 }
 
 // knowsAt reports whether id is this agent, or a member that is known to be at addr.
-func (s *Store) knowsAt(id string, addr fsm.Addr) bool {
-	return id == s.id || s.State().HasMember(id) && s.addrOf(id) == addr
+func (s *scout) knowsAt(id string, addr fsm.Addr) bool {
+	return id == s.board.id || s.view.State().HasMember(id) && s.board.addrOf(id) == addr
 }
 
 // unreachable counts the watchers whose hellos arrive and to which this agent cannot talk.
-func (s *Store) unreachable() (count int) {
-	s.scout.mu.Lock()
-	defer s.scout.mu.Unlock()
-	for _, c := range s.scout.contacts {
+func (s *scout) unreachable() (count int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, c := range s.contacts {
 		if c.err != nil && !errors.Is(c.err, errNotAgent) && time.Since(c.heard) < helloLife {
 			count++
 		}
@@ -107,19 +123,19 @@ func (s *Store) unreachable() (count int) {
 }
 
 // meet returns whether this agent would form a group with the one at addr.
-func (s *Store) meet(addr fsm.Addr, id string, listed bool) bool {
-	s.scout.mu.Lock()
-	defer s.scout.mu.Unlock()
-	c := s.scout.contacts[addr]
+func (s *scout) meet(addr fsm.Addr, id string, listed bool) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c := s.contacts[addr]
 	if c == nil {
-		if addr.IsZero() || len(s.scout.contacts) >= maxContacts && !listed {
+		if addr.IsZero() || len(s.contacts) >= maxContacts && !listed {
 			return false
 		}
-		if s.scout.contacts == nil {
-			s.scout.contacts = map[fsm.Addr]*contact{}
+		if s.contacts == nil {
+			s.contacts = map[fsm.Addr]*contact{}
 		}
 		c = &contact{}
-		s.scout.contacts[addr] = c
+		s.contacts[addr] = c
 		s.bell.Ring()
 	}
 	if id != "" && id != c.id {
@@ -127,14 +143,14 @@ func (s *Store) meet(addr fsm.Addr, id string, listed bool) bool {
 		s.bell.Ring()
 	}
 	c.hinted, c.listed = time.Now(), c.listed || listed
-	return c.listed || s.cfg.Discovery
+	return c.listed || s.discovery
 }
 
 // survey asks the contacts that are due to describe themselves, in the background.
-func (s *Store) survey(ctx context.Context, pause time.Duration) {
-	s.scout.mu.Lock()
-	defer s.scout.mu.Unlock()
-	for addr, c := range s.scout.contacts {
+func (s *scout) survey(ctx context.Context, pause time.Duration) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for addr, c := range s.contacts {
 		wait := pause
 		if errors.Is(c.err, errNotAgent) && !c.listed {
 			wait = foreignPause
@@ -142,31 +158,32 @@ func (s *Store) survey(ctx context.Context, pause time.Duration) {
 		switch {
 		case c.asking:
 		case time.Since(c.hinted) > contactLife:
-			delete(s.scout.contacts, addr)
+			delete(s.contacts, addr)
 		case time.Since(c.asked) >= wait:
 			c.asking, c.asked = true, time.Now()
 			listed := c.listed
-			s.tasks.Go(func() { s.interview(ctx, addr, c, listed) })
+			s.interviews.Go(func() { s.interview(ctx, addr, c, listed) })
 		}
 	}
 }
 
-func (s *Store) interview(ctx context.Context, addr fsm.Addr, c *contact, listed bool) {
-	rep, err := s.callOutsider(ctx, addr, "", request{Op: opDescribe, Listed: listed})
+func (s *scout) interview(ctx context.Context, addr fsm.Addr, c *contact, listed bool) {
+	rep, err := s.board.callOutsider(ctx, addr, "", request{Op: opDescribe, Listed: listed})
 	d := rep.Description
 	if err == nil && !validID(d.ID) {
 		err = errNotAgent
 	}
-	if n := s.node.Load(); err == nil && n != nil && d.Group == n.group && d.ID != s.id {
-		s.book.learn(d.Member)
+	group := s.own().Group
+	if err == nil && group != "" && d.Group == group && d.ID != s.board.id {
+		s.board.book.learn(d.Member)
 	}
-	if err == nil && s.node.Load() == nil && (listed || s.cfg.Discovery) {
+	if err == nil && group == "" && (listed || s.discovery) {
 		for _, other := range d.Knows[:min(len(d.Knows), maxMembers)] {
 			s.meet(other, "", listed)
 		}
 	}
-	s.scout.mu.Lock()
-	defer s.scout.mu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if err != nil && c.err == nil && ctx.Err() == nil && (listed || c.described.IsZero() && !errors.Is(err, errNotAgent)) {
 		s.log.Warn("cannot talk to another agent; will keep trying. Agents need the same password and TLS settings, and must reach each other's port",
 			"addr", addr.String(), "error", err)
@@ -179,8 +196,8 @@ func (s *Store) interview(ctx context.Context, addr fsm.Addr, c *contact, listed
 	if news {
 		s.bell.Ring()
 	}
-	if news && s.drafting.Load() {
-		s.cfg.Elected()
+	if news && s.view.drafting.Load() {
+		s.drafted()
 	}
 }
 
@@ -196,17 +213,17 @@ type sighting struct {
 }
 
 // sightings returns each agent in sight once. complete is false while a new contact has yet to answer or fail.
-func (s *Store) sightings() (all []sighting, complete bool) {
-	s.scout.mu.Lock()
-	defer s.scout.mu.Unlock()
+func (s *scout) sightings() (all []sighting, complete bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	complete = true
 	index := map[string]int{}
-	for addr, c := range s.scout.contacts {
+	for addr, c := range s.contacts {
 		complete = complete && (c.err != nil || !c.described.IsZero())
-		if c.err != nil || c.description.ID == s.id || time.Since(c.described) > descriptionLife {
+		if c.err != nil || c.description.ID == s.board.id || time.Since(c.described) > descriptionLife {
 			continue
 		}
-		eligible, related := c.listed || s.cfg.Discovery, c.listed || time.Since(c.heard) < helloLife
+		eligible, related := c.listed || s.discovery, c.listed || time.Since(c.heard) < helloLife
 		if i, seen := index[c.description.ID]; seen {
 			all[i].eligible, all[i].related = all[i].eligible || eligible, all[i].related || related
 			continue
@@ -218,8 +235,8 @@ func (s *Store) sightings() (all []sighting, complete bool) {
 }
 
 // describe answers another agent, which thereby comes into sight.
-func (s *Store) describe(asker fsm.Member, listed bool) description {
-	d := s.description()
+func (s *scout) describe(asker fsm.Member, listed bool) description {
+	d := s.own()
 	if asker.ID != "" && !s.knowsAt(asker.ID, asker.Addr) {
 		d.Willing = s.meet(asker.Addr, asker.ID, listed)
 	}
@@ -228,20 +245,6 @@ func (s *Store) describe(asker fsm.Member, listed bool) description {
 		if other.Group == "" && other.eligible && other.ID != asker.ID {
 			d.Knows = append(d.Knows, other.Addr)
 		}
-	}
-	return d
-}
-
-func (s *Store) description() description {
-	d := description{Member: s.self()}
-	n := s.node.Load()
-	if n == nil {
-		d.Expect = s.expect()
-		return d
-	}
-	d.Group, d.Replaces, d.Voters = n.group, n.replaces, len(n.voters())
-	if leader := n.leaderID(); leader != "" {
-		d.Leader = s.member(leader)
 	}
 	return d
 }
@@ -261,11 +264,11 @@ const (
 )
 
 // Classify tells what is at an address that was given to Hint.
-func (s *Store) Classify(addr fsm.Addr) Kind {
-	own := s.description()
-	s.scout.mu.Lock()
-	defer s.scout.mu.Unlock()
-	switch c := s.scout.contacts[addr]; {
+func (s *scout) Classify(addr fsm.Addr) Kind {
+	own := s.own()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch c := s.contacts[addr]; {
 	case c == nil:
 		return Unknown
 	case errors.Is(c.err, errNotAgent):
@@ -276,4 +279,22 @@ func (s *Store) Classify(addr fsm.Addr) Kind {
 		return Superior
 	}
 	return Harmless
+}
+
+// keepInTouch keeps the addresses of -join, and of the members, among the contacts.
+func (s *scout) keepInTouch(join []fsm.Addr, members []fsm.Member) {
+	for _, addr := range join {
+		s.meet(addr, "", true)
+	}
+	for _, member := range members {
+		s.meet(member.Addr, "", false)
+	}
+}
+
+// isSelf reports whether this agent itself answered at addr.
+func (s *scout) isSelf(addr fsm.Addr) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c := s.contacts[addr]
+	return c != nil && c.description.ID == s.board.id
 }

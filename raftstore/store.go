@@ -10,7 +10,6 @@ import (
 	"context"
 	"errors"
 	"net"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -63,65 +62,55 @@ type Config struct {
 	Committed func(time.Duration)
 }
 
-// Store is one agent's part of a group.
+// Store is one agent's part of a group. It ties together parts that each have
+// one job, and the Raft instance of the group that the agent is in.
 type Store struct {
-	cfg  Config
-	log  hclog.Logger
-	id   string
-	lock *os.File
+	cfg Config
+	log hclog.Logger
 
 	// life ends when the store is to stop, with the reason as its cause.
 	life context.Context
 	stop context.CancelCauseFunc
 
-	view atomic.Pointer[fsm.State]
+	*view
+	*switchboard
+	*scout
+	dir    *dataDir
+	keeper *keeper
 	// node is nil while the agent has no group.
-	node atomic.Pointer[node]
-	// drafting is set while the view is provisional. The token in draft guards
-	// changes to that view, and its end.
-	drafting atomic.Bool
-	draft    chan struct{}
-	// assumed holds what the view shows and the group has yet to be told. The token guards it too.
-	assumed []fsm.Adopt
+	node    atomic.Pointer[node]
 	leaving atomic.Bool
 
-	// identity and forming belong to the goroutine in Run.
-	identity identity
-	forming  forming
-	promise  promise
-
-	book    addressBook
-	scout   scout
-	callers callerPool
 	// changed fires when the leader, the group or the liveness of the view changes.
 	changed wake.Signal
-	bell    wake.Bell
 	tasks   sync.WaitGroup
 }
 
 // Open locks the data directory, creating it if need be, and loads the last
 // view. Its errors name the file at fault and the way out.
 func Open(cfg Config) (_ *Store, err error) {
-	s := &Store{cfg: cfg, log: cfg.Logger, draft: make(chan struct{}, 1), bell: wake.NewBell()}
+	s := &Store{cfg: cfg, log: cfg.Logger}
 	s.life, s.stop = context.WithCancelCause(context.Background())
-	if s.lock, err = lockDir(cfg.Dir); err != nil {
+	if s.dir, err = openDataDir(cfg.Dir); err != nil {
 		return nil, err
 	}
 	defer func() {
 		if err != nil {
-			s.lock.Close()
+			s.dir.close()
 		}
 	}()
-	if s.identity, err = loadIdentity(cfg.Dir); err != nil {
-		return nil, err
+	s.keeper = &keeper{Store: s}
+	s.view = &view{publish: cfg.Publish, draft: make(chan struct{}, 1)}
+	s.switchboard = &switchboard{id: s.dir.identity.ID, version: cfg.Version, advertise: cfg.Advertise, connect: cfg.Dial, recorded: s.recordedMember}
+	s.scout = &scout{
+		board: s.switchboard, view: s.view, log: s.log, discovery: cfg.Discovery, own: s.keeper.description, bell: wake.NewBell(), drafted: cfg.Elected,
 	}
-	s.id = s.identity.ID
 	state, err := loadDraft(cfg.Dir)
 	if err != nil {
 		return nil, err
 	}
-	s.drafting.Store(state != nil || s.identity.Group == "")
-	if s.identity.Group != "" {
+	s.drafting.Store(state != nil || s.dir.identity.Group == "")
+	if s.dir.identity.Group != "" {
 		n, err := s.openNode()
 		if err != nil {
 			return nil, err
@@ -134,7 +123,7 @@ func Open(cfg Config) (_ *Store, err error) {
 	if state == nil {
 		state = fsm.New()
 	}
-	s.view.Store(state)
+	s.state.Store(state)
 	return s, nil
 }
 
@@ -147,7 +136,7 @@ func (s *Store) Run(ctx context.Context) error {
 	tending, stopTending := context.WithCancel(s.life)
 	defer stopTending()
 	defer context.AfterFunc(ctx, stopTending)()
-	s.tend(tending)
+	s.keeper.tend(tending)
 	if s.life.Err() != nil {
 		return context.Cause(s.life)
 	}
@@ -163,18 +152,12 @@ func (s *Store) Close() {
 	}
 	s.callers.closeIdle()
 	s.tasks.Wait()
-	s.lock.Close()
+	s.interviews.Wait()
+	s.dir.close()
 }
 
 // ID returns this agent's node ID.
 func (s *Store) ID() string { return s.id }
-
-// State returns the view: the last committed state that this agent has seen,
-// or its provisional one before it has a group. It never waits.
-func (s *Store) State() *fsm.State { return s.view.Load() }
-
-// Provisional reports whether State is still this agent's own, not a group's.
-func (s *Store) Provisional() bool { return s.drafting.Load() }
 
 // Term returns the current Raft term, or zero unless the agent has a leader and has caught up.
 func (s *Store) Term() uint64 {
@@ -184,10 +167,11 @@ func (s *Store) Term() uint64 {
 	return 0
 }
 
-// show makes state the view.
-func (s *Store) show(state *fsm.State, out fsm.Outcome) {
-	s.view.Store(state)
-	s.cfg.Publish(state, out)
+func (s *Store) recordedMember(id string) (fsm.Member, bool) {
+	if n := s.node.Load(); n != nil {
+		return n.machine.current().Member(id)
+	}
+	return fsm.Member{}, false
 }
 
 // announce wakes all who wait for a leader.

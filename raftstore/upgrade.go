@@ -8,8 +8,6 @@ import (
 	"io"
 	"net"
 	"strings"
-	"sync"
-	"time"
 
 	"sentineld/fsm"
 )
@@ -91,33 +89,6 @@ func upgrade(ctx context.Context, conn net.Conn, g greeting) error {
 	}
 }
 
-func (s *Store) self() fsm.Member {
-	return fsm.Member{ID: s.id, Addr: s.cfg.Advertise(), Version: s.cfg.Version}
-}
-
-func (s *Store) dial(ctx context.Context, addr fsm.Addr, g greeting) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
-	defer cancel()
-	conn, err := s.cfg.Dial(ctx, addr)
-	if err != nil {
-		return nil, err
-	}
-	g.from = s.self() // after the dial, which may have shown the agent its own address
-	if err := upgrade(ctx, conn, g); err != nil {
-		conn.Close()
-		return nil, err
-	}
-	return conn, nil
-}
-
-func (s *Store) dialMember(ctx context.Context, channel, group, id string) (net.Conn, error) {
-	addr := s.addrOf(id)
-	if addr.IsZero() {
-		return nil, fmt.Errorf("the address of member %s is not known", id)
-	}
-	return s.dial(ctx, addr, greeting{channel: channel, group: group, target: id})
-}
-
 // Accept takes over a connection that sent SENTINEL PEER with admin rights.
 // words follow PEER. It answers, and may block until the connection ends.
 func (s *Store) Accept(conn net.Conn, words []string) {
@@ -153,57 +124,3 @@ func (s *Store) Accept(conn net.Conn, words []string) {
 		s.serveCalls(s.life, conn, g)
 	}
 }
-
-// addressBook holds what members last said of themselves. It outranks the
-// replicated record, which cannot change while there is no leader.
-type addressBook struct {
-	mu      sync.Mutex
-	entries map[string]bookEntry
-}
-
-type bookEntry struct {
-	member  fsm.Member
-	learned time.Time
-}
-
-// bookSize is far above the size of any group. Past it, the oldest entry goes.
-const bookSize = 256
-
-func (b *addressBook) learn(member fsm.Member) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.entries == nil {
-		b.entries = map[string]bookEntry{}
-	}
-	b.entries[member.ID] = bookEntry{member: member, learned: time.Now()}
-	if len(b.entries) > bookSize {
-		oldest := member.ID
-		for id, e := range b.entries {
-			if e.learned.Before(b.entries[oldest].learned) {
-				oldest = id
-			}
-		}
-		delete(b.entries, oldest)
-	}
-}
-
-// member returns the best knowledge of an agent. Only its ID is sure to be set.
-func (s *Store) member(id string) fsm.Member {
-	if id == s.id {
-		return s.self()
-	}
-	s.book.mu.Lock()
-	entry, ok := s.book.entries[id]
-	s.book.mu.Unlock()
-	if ok {
-		return entry.member
-	}
-	if n := s.node.Load(); n != nil {
-		if member, ok := n.machine.current().Member(id); ok {
-			return member
-		}
-	}
-	return fsm.Member{ID: id}
-}
-
-func (s *Store) addrOf(id string) fsm.Addr { return s.member(id).Addr }
