@@ -43,6 +43,7 @@ func commands() []*cli.Command {
 		transferLeaderCommand(),
 		snapshotCommand(),
 		recoverCommand(),
+		exportCommand(),
 		versionCommand(),
 		manCommand(),
 		completionCommand(),

@@ -108,7 +108,7 @@ func (a *agent) Status(ctx context.Context, master string) (api.Status, error) {
 	}
 	members, err := a.Members(ctx)
 	group := status.Group{
-		Now: time.Now(), Agent: api.Agent{ID: a.store.ID(), Addr: a.advertised().String(), Version: version.Version()},
+		Now: time.Now(), Agent: api.Agent{ID: a.store.ID(), Addr: a.advertised().String(), Version: version.Version(), ExportFile: a.started.ExportFile()},
 		Epoch: a.State().Epoch, Members: members.Members, Exposed: a.started.BeyondLoopback(), Open: a.server.Open(), Announce: a.Announce,
 	}
 	group.Raft, group.Ready = a.store.Info()

@@ -35,6 +35,8 @@ type Agent struct {
 	ID      string `json:"id"`
 	Addr    string `json:"addr"`
 	Version string `json:"version"`
+	// ExportFile is the path, on the agent's host, that SENTINEL FLUSHCONFIG writes.
+	ExportFile string `json:"export_file"`
 }
 
 // Raft is the agent's place in its group.

@@ -5,26 +5,65 @@ package atomicfile
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 )
 
 // Write makes data the contents of path, with mode 0600, and returns once that
 // is on disk. A write that fails, as on a full disk, leaves the old file whole.
 func Write(path string, data []byte) error {
-	if err := replace(path, data); err != nil {
+	if err := replace(path, data, nil); err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
 	return nil
 }
 
-func replace(path string, data []byte) error {
+// Rewrite is Write for a file that exists and that others read. The file keeps
+// its owner, group and mode, and a symbolic link to it stays a link.
+func Rewrite(path string, data []byte) error {
+	if err := rewrite(path, data); err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	return nil
+}
+
+func rewrite(path string, data []byte) error {
+	path, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return err
+	}
+	old, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	if !old.Mode().IsRegular() {
+		return errors.New("it is not a regular file")
+	}
+	return replace(path, data, old)
+}
+
+func copyAccess(file *os.File, from fs.FileInfo) error {
+	if owner, ok := from.Sys().(*syscall.Stat_t); ok {
+		if err := file.Chown(int(owner.Uid), int(owner.Gid)); err != nil {
+			return err
+		}
+	}
+	return file.Chmod(from.Mode().Perm())
+}
+
+// replace gives the new file the owner and mode of old, unless that is nil.
+func replace(path string, data []byte, old fs.FileInfo) error {
 	dir := filepath.Dir(path)
 	temp, err := os.CreateTemp(dir, "."+filepath.Base(path)+".*.tmp")
 	if err != nil {
 		return err
 	}
-	if _, err = temp.Write(data); err == nil {
+	if _, err = temp.Write(data); err == nil && old != nil {
+		err = copyAccess(temp, old)
+	}
+	if err == nil {
 		err = temp.Sync()
 	}
 	if err = errors.Join(err, temp.Close()); err == nil {

@@ -12,6 +12,8 @@ import (
 	"sentineld/internal/atomicfile"
 )
 
+const exportHeader = "# Written by SENTINEL FLUSHCONFIG, for redis-sentinel. It holds passwords."
+
 // Export is an agent's running state, for SENTINEL FLUSHCONFIG.
 type Export struct {
 	Config *Config
@@ -28,11 +30,16 @@ type Export struct {
 // that path. redis-sentinel starts from the file. The directives that it does
 // not know are there as comments.
 func (e Export) Write() (string, error) {
-	path := filepath.Join(e.Config.DataDir, "sentinel.conf")
-	if path == e.Config.File {
-		path = filepath.Join(e.Config.DataDir, "sentinel.exported.conf") // the config file is only read
-	}
+	path := e.Config.ExportFile()
 	return path, atomicfile.Write(path, []byte(e.text()))
+}
+
+// ExportFile returns the path that [Export.Write] writes, which is never the config file's.
+func (c *Config) ExportFile() string {
+	if path := filepath.Join(c.DataDir, "sentinel.conf"); path != c.File {
+		return path
+	}
+	return filepath.Join(c.DataDir, "sentinel.exported.conf")
 }
 
 // lines builds a config file in which no value can break out of its word.
@@ -59,7 +66,7 @@ func decimal[T int | uint64 | time.Duration](n T) string { return strconv.Format
 
 func (e Export) text() string {
 	var l lines
-	l.add("# Written by SENTINEL FLUSHCONFIG, for redis-sentinel. It holds passwords.")
+	l.add(exportHeader)
 	e.Config.exportProcess(&l)
 	e.Config.TLS.export(&l)
 	e.exportAccess(&l)
