@@ -33,6 +33,7 @@ const (
 	opJoin     op = "join"
 	opPromote  op = "promote"
 	opRemove   op = "remove"
+	opPrune    op = "prune"
 	opTransfer op = "transfer"
 	opMembers  op = "members"
 )
@@ -62,6 +63,8 @@ type reply struct {
 	Data        []byte       `json:"data,omitempty"`
 	Members     []api.Member `json:"members,omitempty"`
 	Description description  `json:"description,omitzero"`
+	// resent says that an earlier copy of the request got no answer, and may have been carried out.
+	resent bool
 }
 
 // refused reports whether err is the other side's answer, not a failure to get one.
@@ -160,7 +163,7 @@ func (n *node) call(ctx context.Context, id string, req request) (reply, error) 
 	if id == s.id {
 		return n.handle(ctx, req)
 	}
-	for {
+	for resent := false; ; resent = true {
 		c := s.callers.take(id)
 		pooled := c != nil
 		if !pooled {
@@ -173,6 +176,7 @@ func (n *node) call(ctx context.Context, id string, req request) (reply, error) 
 		rep, err := c.call(ctx, req)
 		if err == nil || refused(err) {
 			s.callers.put(id, c)
+			rep.resent = resent
 			return rep, err
 		}
 		if !pooled || ctx.Err() != nil {

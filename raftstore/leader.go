@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/hashicorp/raft"
+
 	"sentineld/fsm"
 	"sentineld/internal/wake"
 )
@@ -20,6 +22,8 @@ type Leader struct {
 
 	committing atomic.Int64
 	unspread   wake.Bell
+	// transferring keeps new entries out of the log while the leadership is handed over.
+	transferring sync.RWMutex
 	// membership is held across a change of the group.
 	membership sync.Mutex
 	// applicants maps a member that wants a vote to when it first asked.
@@ -32,7 +36,7 @@ func (n *node) lead(term uint64) (revoke func()) {
 	l := &Leader{node: n, term: term, since: time.Now(), life: ctx, unspread: wake.NewBell(), applicants: map[string]time.Time{}}
 	var tasks sync.WaitGroup
 	tasks.Go(func() {
-		for await(ctx, n.raft.Barrier(0)) != nil {
+		for l.write(ctx, l.barrier) != nil {
 			if !wake.Sleep(ctx, leaderRetry, nil) {
 				return
 			}
@@ -57,14 +61,6 @@ func (n *node) lead(term uint64) (revoke func()) {
 // Term returns the Raft term of this leadership.
 func (l *Leader) Term() uint64 { return l.term }
 
-// Verify returns nil only if a majority still follows this leader.
-func (l *Leader) Verify(ctx context.Context) error {
-	if await(ctx, l.node.raft.VerifyLeader()) != nil || l.node.raft.CurrentTerm() != l.term {
-		return errNotLeader
-	}
-	return nil
-}
-
 // Commit returns once State shows cmd. After an error that is not the state
 // machine's refusal, the command may still commit.
 func (l *Leader) Commit(ctx context.Context, cmd fsm.Command) error { return l.commit(ctx, cmd).err }
@@ -84,8 +80,12 @@ func (l *Leader) commit(ctx context.Context, cmd fsm.Command) result {
 			l.unspread.Ring()
 		}
 	}()
-	future := l.node.raft.Apply(data, rpcTimeout)
-	if await(ctx, future) != nil {
+	var future raft.ApplyFuture
+	apply := func() raft.Future {
+		future = l.node.raft.Apply(data, rpcTimeout)
+		return future
+	}
+	if l.write(ctx, apply) != nil {
 		return result{err: errNotLeader}
 	}
 	l.node.store.cfg.Committed(time.Since(start))
@@ -97,7 +97,7 @@ func (l *Leader) commit(ctx context.Context, cmd fsm.Command) result {
 func (l *Leader) spread(ctx context.Context) {
 	for l.unspread.Wait(ctx) {
 		if l.committing.Load() == 0 && len(l.node.servers()) > 1 {
-			_ = await(ctx, l.node.raft.Barrier(rpcTimeout))
+			_ = l.write(ctx, l.barrier)
 		}
 	}
 }
@@ -129,6 +129,8 @@ func (l *Leader) handle(ctx context.Context, req request) (reply, error) {
 		err = l.promote(ctx, req.Member.ID)
 	case opRemove:
 		err = l.dismiss(ctx, req.Member.ID)
+	case opPrune:
+		err = l.prune(ctx)
 	case opTransfer:
 		err = l.Transfer(ctx, req.Member.ID)
 	default:

@@ -40,7 +40,7 @@ func (l *Leader) silence(id string) time.Duration {
 // alive reports whether a member has answered lately.
 func (l *Leader) alive(id string) bool {
 	s := l.node.store
-	return id == s.id || time.Since(l.node.transport.progressOf(id).heard) < max(2*s.cfg.Heartbeat, time.Second)
+	return id == s.id || time.Since(l.node.transport.progressOf(id).heard) < s.answerTime()
 }
 
 // awaitAnswers gives voters time to answer a leader that has just been elected, before they count as dead.
@@ -129,8 +129,8 @@ func (l *Leader) recordSize(ctx context.Context, size int) error {
 	return l.Commit(ctx, cmd)
 }
 
-func (l *Leader) change(ctx context.Context, future raft.IndexFuture) error {
-	if await(ctx, future) != nil {
+func (l *Leader) change(ctx context.Context, start func() raft.Future) error {
+	if l.write(ctx, start) != nil {
 		return errNotLeader
 	}
 	l.unspread.Ring()
@@ -159,8 +159,10 @@ func (l *Leader) admit(ctx context.Context, member fsm.Member) error {
 	}
 	conn.Close()
 	n.store.log.Info("an agent joins the group", "id", member.ID, "addr", member.Addr.String())
-	n.transport.record(member.ID, &raft.AppendEntriesRequest{}, &raft.AppendEntriesResponse{})
-	return l.change(ctx, n.raft.AddNonvoter(raft.ServerID(member.ID), raft.ServerAddress(member.ID), 0, rpcTimeout))
+	n.transport.expect(member.ID)
+	return l.change(ctx, func() raft.Future {
+		return n.raft.AddNonvoter(raft.ServerID(member.ID), raft.ServerAddress(member.ID), 0, rpcTimeout)
+	})
 }
 
 // errUndecided tells an applicant to ask again: a voter may have just died.
@@ -197,7 +199,9 @@ func (l *Leader) promote(ctx context.Context, id string) error {
 	}
 	delete(l.applicants, id)
 	n.store.log.Info("a member gets its vote", "id", id, "addr", n.store.addrOf(id).String())
-	return l.change(ctx, n.raft.AddVoter(raft.ServerID(id), raft.ServerAddress(id), 0, rpcTimeout))
+	return l.change(ctx, func() raft.Future {
+		return n.raft.AddVoter(raft.ServerID(id), raft.ServerAddress(id), 0, rpcTimeout)
+	})
 }
 
 // standing is a voter as seen when another member applies for a vote.
@@ -229,7 +233,9 @@ func (l *Leader) remove(ctx context.Context, id, why string) error {
 	n.store.log.Warn("removing a member", "id", id, "addr", n.store.addrOf(id).String(), "reason", why)
 	defer n.transport.forget(id)
 	delete(l.applicants, id)
-	return l.change(ctx, n.raft.RemoveServer(raft.ServerID(id), 0, rpcTimeout))
+	return l.change(ctx, func() raft.Future {
+		return n.raft.RemoveServer(raft.ServerID(id), 0, rpcTimeout)
+	})
 }
 
 // dismiss removes a member at an operator's request.
@@ -257,30 +263,29 @@ func (l *Leader) dismiss(ctx context.Context, id string) error {
 	return l.recordSize(ctx, min(n.machine.current().Size, len(rest)))
 }
 
-// Transfer hands leadership to a live voter, or to the one furthest ahead if id is empty.
-func (l *Leader) Transfer(ctx context.Context, id string) error {
-	n := l.node
-	if id == n.store.id {
-		return nil
+// prune removes the members that are dead. One that was only cut off joins again when it is back.
+func (l *Leader) prune(ctx context.Context) error {
+	n, start := l.node, time.Now()
+	if err := l.Verify(ctx); err != nil { // makes every member that is alive answer now
+		return err
 	}
-	if id == "" {
-		_ = l.Verify(ctx) // so that a member which has just died is not the one heard last
-		peers := l.Peers()
-		if len(peers) == 0 {
-			return membershipError("no other voter is alive to take the leadership")
+	var dead []string
+	for _, server := range n.servers() {
+		dead = append(dead, string(server.ID))
+	}
+	decided := func() bool {
+		dead = l.unanswered(dead, start)
+		return !slices.ContainsFunc(dead, func(id string) bool { return l.silence(id) <= n.store.answerTime() })
+	}
+	for answered := n.transport.answered.Next(); !decided(); answered = n.transport.answered.Next() {
+		if !wake.Sleep(ctx, leaderRetry, answered) {
+			return errNotLeader
 		}
-		id = slices.MaxFunc(peers, func(a, b string) int {
-			pa, pb := n.transport.progressOf(a), n.transport.progressOf(b)
-			return cmp.Or(cmp.Compare(pa.matched, pb.matched), pa.heard.Compare(pb.heard))
-		})
 	}
-	if l.awaitAnswers(ctx, id); !slices.Contains(l.Peers(), id) {
-		return membershipError("member %s is not a live voter: `sentineld members` shows who is", id)
-	}
-	n.store.log.Info("handing the leadership over", "id", id, "addr", n.store.addrOf(id).String())
-	err := await(ctx, n.raft.LeadershipTransferToServer(raft.ServerID(id), raft.ServerAddress(id)))
-	if err != nil && l.life.Err() == nil {
-		return membershipError("member %s did not take the leadership (%v): try again", id, err)
+	for _, id := range dead {
+		if err := l.dismiss(ctx, id); err != nil {
+			return err
+		}
 	}
 	return nil
 }

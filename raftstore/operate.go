@@ -2,6 +2,7 @@ package raftstore
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,7 +18,7 @@ import (
 const farewell = 100 * time.Millisecond
 
 // Info describes this agent's place in its group. ready means that it is a
-// voter, has a leader and has caught up. It never waits.
+// voter, has a leader, has caught up and is not stuck. It never waits.
 func (s *Store) Info() (info api.Raft, ready bool) {
 	n := s.node.Load()
 	if n == nil {
@@ -34,7 +35,7 @@ func (s *Store) Info() (info api.Raft, ready bool) {
 	if s.drafting.Load() || n.raft.State() == raft.Shutdown {
 		info.State = "forming"
 	}
-	return info, n.ready()
+	return info, n.ready() && !n.stuck()
 }
 
 // Peers returns the other members, at the addresses where they were last heard
@@ -149,6 +150,18 @@ func (s *Store) RemoveMember(ctx context.Context, name string) error {
 	return err
 }
 
+// RemoveDead takes the members that do not answer the leader out of the group.
+func (s *Store) RemoveDead(ctx context.Context) error {
+	if s.Provisional() {
+		return nil
+	}
+	_, err := s.throughLeader(ctx, request{Op: opPrune})
+	if errors.Is(err, fsm.Error{Code: "unreadable"}) {
+		return nil // a leader of an older release keeps its dead members
+	}
+	return err
+}
+
 // Leave takes this agent out of its group, after which Run returns [ErrLeft].
 func (s *Store) Leave(ctx context.Context) error {
 	n := s.node.Load()
@@ -164,54 +177,4 @@ func (s *Store) Leave(ctx context.Context) error {
 	}
 	time.AfterFunc(farewell, func() { s.stop(ErrLeft) })
 	return nil
-}
-
-// TransferLeader moves the leadership to the member with that address or ID
-// prefix, or to the fittest one if name is empty, and waits for it to arrive.
-func (s *Store) TransferLeader(ctx context.Context, name string) (err error) {
-	n := s.node.Load()
-	if n == nil {
-		return ErrNoQuorum
-	}
-	if err := s.Sync(ctx); err != nil {
-		return err
-	}
-	var wanted string
-	if name != "" {
-		if wanted, err = n.find(name); err != nil {
-			return err
-		}
-	}
-	ctx, cancel := context.WithTimeout(ctx, s.patience())
-	defer cancel()
-	before := n.leaderID()
-	// Sent once: a repeat would move the leadership on again.
-	if _, err := n.call(ctx, before, request{Op: opTransfer, Member: fsm.Member{ID: wanted}}); refused(err) {
-		return err
-	}
-	arrived := func() bool { now := n.leaderID(); return now != "" && (now == wanted || wanted == "" && now != before) }
-	if s.changed.Until(ctx, arrived) != nil {
-		return membershipError("the leadership did not arrive in time: `sentineld members` shows where it is")
-	}
-	return s.Sync(ctx)
-}
-
-// stepDown hands the leadership over, if this agent has it and another can take it.
-func (s *Store) stepDown(ctx context.Context) {
-	n := s.node.Load()
-	if n == nil {
-		return
-	}
-	ctx, cancel := context.WithTimeout(ctx, s.patience())
-	defer cancel()
-	for n.leaderID() == s.id && len(n.voters()) > 1 && ctx.Err() == nil {
-		if s.changed.Until(ctx, func() bool { return n.leader.Load() != nil || n.leaderID() != s.id }) != nil {
-			return
-		}
-		if l := n.leader.Load(); l != nil && (l.Transfer(ctx, "") == nil || len(l.Peers()) == 0) {
-			// The successor may need this agent's vote.
-			_ = s.changed.Until(ctx, func() bool { return n.leaderID() != "" })
-			return
-		}
-	}
 }

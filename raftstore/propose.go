@@ -22,17 +22,26 @@ func (s *Store) Propose(ctx context.Context, cmd fsm.Command) (epoch uint64, err
 			return 0, err
 		}
 	}
-	return propose(ctx, s.throughLeader, cmd)
+	before := s.State()
+	rep, err := propose(ctx, s.throughLeader, cmd)
+	if rep.resent && err != nil {
+		if epoch, ok := s.State().TookEffect(cmd, before); ok {
+			return epoch, nil
+		}
+	}
+	if rep.Epoch != 0 {
+		return rep.Epoch, nil // the failover goes ahead, even if this agent was cut off before it could see that
+	}
+	return 0, err
 }
 
 // propose has send take cmd to the leader, which stamps it with the time.
-func propose(ctx context.Context, send func(context.Context, request) (reply, error), cmd fsm.Command) (epoch uint64, err error) {
+func propose(ctx context.Context, send func(context.Context, request) (reply, error), cmd fsm.Command) (reply, error) {
 	data, err := fsm.Encode(cmd, 0)
 	if err != nil {
-		return 0, err
+		return reply{}, err
 	}
-	rep, err := send(ctx, request{Op: opPropose, Data: data})
-	return rep.Epoch, err
+	return send(ctx, request{Op: opPropose, Data: data})
 }
 
 // Assume shows another party's switch in State while the agent has no leader
@@ -102,14 +111,17 @@ func (s *Store) throughLeader(ctx context.Context, req request) (reply, error) {
 // waits until this agent has applied the index in the reply.
 func (n *node) toLeader(ctx context.Context, req request) (reply, error) {
 	s := n.store
+	var sent bool
 	for n.orphanedFor() < s.patience() && n.life.Err() == nil {
 		changed := s.changed.Next()
 		if leader := n.leaderID(); leader != "" {
 			rep, err := n.callWhileLeader(ctx, leader, req)
+			rep.resent = rep.resent || sent
+			sent = true
 			if err == nil || refused(err) && !errors.Is(err, errNotLeader) {
 				// An agent that has left is sent no more entries.
 				if left := req.Op == opRemove && req.Member.ID == s.id; !left && n.machine.await(ctx, rep.Index) != nil {
-					break
+					return rep, ErrNoQuorum
 				}
 				return rep, err
 			}
@@ -118,7 +130,7 @@ func (n *node) toLeader(ctx context.Context, req request) (reply, error) {
 			break
 		}
 	}
-	return reply{}, ErrNoQuorum
+	return reply{resent: sent}, ErrNoQuorum
 }
 
 // callWhileLeader gives up on a leader that is replaced while it keeps the call waiting.

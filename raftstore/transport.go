@@ -22,7 +22,7 @@ const (
 	redialPause = 50 * time.Millisecond
 )
 
-var errDiskStuck = errors.New("this agent's disk does not answer")
+var errStuck = errors.New("this agent has stopped committing")
 
 // transport is Raft's network transport over upgraded Sentinel connections. It
 // also keeps the leader's record of when each member last answered.
@@ -33,13 +33,20 @@ type transport struct {
 	// started is closed once node.raft is set.
 	started chan struct{}
 
+	backlog backlog
+
 	mu       sync.Mutex
 	progress map[string]progress
+	// answered fires when progress changes.
+	answered wake.Signal
 }
 
 // progress is what a leader knows of one member.
 type progress struct {
 	heard time.Time
+	// The rest holds for term. followed is when the latest request that the member accepted was sent.
+	term     uint64
+	followed time.Time
 	// matched is the last log index that the member is known to hold.
 	matched uint64
 }
@@ -63,12 +70,12 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 	<-t.started
 	n := t.node
 	for {
-		err := errDiskStuck
-		if !n.disk.stuck() {
+		sent, err := time.Now(), errStuck
+		if !n.stuck() {
 			err = retryStale(func() error { return t.NetworkTransport.AppendEntries(id, target, req, resp) })
 		}
 		if err == nil {
-			t.record(string(id), req, resp)
+			t.record(string(id), sent, req, resp)
 			return nil
 		}
 		if !wake.Sleep(n.life, redialPause, nil) || n.raft.State() != raft.Leader || n.raft.CurrentTerm() != req.Term || !n.has(string(id)) {
@@ -85,6 +92,20 @@ func (t *transport) RequestPreVote(id raft.ServerID, target raft.ServerAddress, 
 	return retryStale(func() error { return t.NetworkTransport.RequestPreVote(id, target, req, resp) })
 }
 
+// TimeoutNow gives up on a successor that has frozen: nothing commits until it returns.
+func (t *transport) TimeoutNow(id raft.ServerID, target raft.ServerAddress, req *raft.TimeoutNowRequest, _ *raft.TimeoutNowResponse) error {
+	done := make(chan error, 1)
+	go func() {
+		done <- retryStale(func() error { return t.NetworkTransport.TimeoutNow(id, target, req, &raft.TimeoutNowResponse{}) })
+	}()
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(t.node.store.cfg.Heartbeat):
+		return context.DeadlineExceeded
+	}
+}
+
 // retryStale repeats a call that took a pooled connection to a process that has
 // since restarted. Otherwise that would cost a whole election.
 func retryStale(call func() error) error {
@@ -98,15 +119,29 @@ func retryStale(call func() error) error {
 	return err
 }
 
-func (t *transport) record(id string, req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) {
+func (t *transport) record(id string, sent time.Time, req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) {
+	defer t.answered.Fire()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	p := t.progress[id]
+	if req.Term > p.term {
+		p = progress{term: req.Term} // another leader may have cut the member's log short
+	}
 	p.heard = time.Now()
-	if resp.Success {
+	if resp.Success && req.Term == p.term {
 		p.matched = max(p.matched, req.PrevLogEntry+uint64(len(req.Entries)))
+		if sent.After(p.followed) {
+			p.followed = sent
+		}
 	}
 	t.progress[id] = p
+}
+
+// expect starts the count of a new member's silence.
+func (t *transport) expect(id string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.progress[id] = progress{heard: time.Now()}
 }
 
 func (t *transport) progressOf(id string) progress {

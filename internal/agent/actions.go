@@ -46,7 +46,10 @@ func (a *agent) Reset(ctx context.Context, master string) error {
 	if m == nil {
 		return fsm.ErrNoSuchMaster
 	}
-	return a.Propose(ctx, a.manager.Reset(m))
+	if err := a.Propose(ctx, a.manager.Reset(m)); err != nil {
+		return err
+	}
+	return forClient(a.store.RemoveDead(ctx))
 }
 
 func (a *agent) Failover(ctx context.Context, request server.Failover) (uint64, error) {

@@ -74,6 +74,14 @@ func (a *agent) Usable(master string) (usable, total int) {
 	return len(slices.DeleteFunc(peers, func(s server.Sentinel) bool { return !s.DownSince.IsZero() })) + 1, total
 }
 
+// CanAuthorize also holds without a working group while a redis-sentinel is there to lead the failover.
+func (a *agent) CanAuthorize(ctx context.Context, m *fsm.Master) bool {
+	leads := func(s server.Sentinel) bool {
+		return s.DownSince.IsZero() && slices.Contains(m.Sentinels, fsm.Sentinel{ID: s.ID, Addr: s.Addr})
+	}
+	return slices.ContainsFunc(a.Sentinels(m.Name), leads) && a.neighbours.InCharge(m) != nil || a.store.CanCommit(ctx)
+}
+
 // masters returns the named master, or all of them if the name is empty.
 func (a *agent) masters(name string) []*fsm.Master {
 	state := a.State()
@@ -112,6 +120,7 @@ func (a *agent) Status(ctx context.Context, master string) (api.Status, error) {
 		Epoch: a.State().Epoch, Members: members.Members, Exposed: a.started.BeyondLoopback(), Open: a.server.Open(), Announce: a.Announce,
 	}
 	group.Raft, group.Ready = a.store.Info()
+	group.Ready = group.Ready && a.store.CanCommit(ctx)
 	var masters []status.Master
 	for _, m := range a.masters(master) {
 		masters = append(masters, status.Master{

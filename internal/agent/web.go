@@ -29,12 +29,14 @@ func (b webBackend) Live() error { return nil }
 
 func (b webBackend) Ready() error {
 	switch info, ready := b.agent.Raft(); {
-	case ready:
+	case ready && b.agent.store.CanCommit(context.Background()):
 		return nil
 	case info.State == "forming":
 		return errors.New("not in a group yet")
 	case info.LeaderID == "":
 		return errors.New("the group has no leader")
+	case ready:
+		return errors.New("the group cannot commit")
 	}
 	return errors.New("catching up with the group")
 }

@@ -41,6 +41,7 @@ type fake struct {
 	mu      sync.Mutex
 	nodes   map[fsm.Addr]Node
 	others  []Sentinel
+	stuck   bool
 	refusal error
 	calls   []string
 	logged  strings.Builder
@@ -176,6 +177,11 @@ func (f *fake) Usable(master string) (usable, total int) {
 		usable, total = usable+int(boolInt(other.DownSince.IsZero())), total+1
 	}
 	return usable + 1, total + 1
+}
+
+func (f *fake) CanAuthorize(context.Context, *fsm.Master) (can bool) {
+	f.with(func() { can = !f.stuck })
+	return can
 }
 
 func (f *fake) Status(_ context.Context, name string) (api.Status, error) {

@@ -127,7 +127,9 @@ func (c *conn) checkQuorum(m *fsm.Master, _ []string) {
 		noMajority = "Not enough available Sentinels to reach the majority and authorize a failover"
 	)
 	usable, total := c.s.backend.Usable(m.Name)
-	switch quorum, majority := usable >= m.Settings.Quorum, usable > total/2; {
+	quorum := usable >= m.Settings.Quorum
+	majority := usable > total/2 && (!quorum || c.s.backend.CanAuthorize(c.ctx, m))
+	switch {
 	case quorum && majority:
 		c.w.Simple("OK " + itoa(int64(usable)) + " usable Sentinels. Quorum and failover authorization can be reached")
 	case majority:

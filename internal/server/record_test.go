@@ -99,6 +99,12 @@ func TestCheckQuorumNamesWhatIsLacking(t *testing.T) {
 	}
 }
 
+func TestCheckQuorumFailsWhileNothingCanBeCommitted(t *testing.T) {
+	f := start(t)
+	f.with(func() { f.others, f.stuck = []Sentinel{{}, {}}, true })
+	f.dial().Want("-NOQUORUM 3 usable Sentinels. Not enough available Sentinels to reach the majority and authorize a failover", "sentinel", "ckquorum", "m")
+}
+
 func TestRefusalsOfTheBackendGetTheirCodes(t *testing.T) {
 	f := start(t)
 	for want, refusal := range map[string]error{
