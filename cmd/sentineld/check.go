@@ -6,6 +6,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"sentineld/internal/config"
+	"sentineld/internal/service"
 	"sentineld/internal/tlsconf"
 )
 
@@ -37,7 +38,7 @@ func check(c *cli.Context) error {
 		return fmt.Errorf("%s: %w", file.File, err)
 	}
 	for _, warning := range file.Warnings {
-		fmt.Fprintln(c.App.ErrWriter, "warning:", warning)
+		fmt.Fprintln(service.Warnings(), "warning:", warning)
 	}
 	_, err = fmt.Fprintf(c.App.Writer, "%s%s is valid\n", file.Summary(), c.Args().First())
 	return err

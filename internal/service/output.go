@@ -7,6 +7,7 @@ import (
 	"runtime/debug"
 	"sync"
 
+	"github.com/coreos/go-systemd/v22/journal"
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/internal/config"
@@ -15,6 +16,8 @@ import (
 // output is where log lines go: a file or standard output, and perhaps syslog.
 type output struct {
 	path string
+	// toJournal is set when the lines go to standard output, and that leads to systemd's journal.
+	toJournal bool
 
 	mu     sync.Mutex
 	file   *os.File
@@ -25,6 +28,9 @@ func openOutput(path string) (*output, error) {
 	o := &output{path: path, file: os.Stdout}
 	if path == "/dev/stdout" { // which cannot be opened when it is a socket, as under systemd
 		o.path = ""
+	}
+	if o.path == "" {
+		o.toJournal, _ = journal.StdoutIsJournalStream() // false after an error
 	}
 	return o, o.reopen()
 }
@@ -76,6 +82,9 @@ func (o *output) LevelWrite(level hclog.Level, line []byte) (int, error) {
 			send = o.syslog.Err
 		}
 		_ = send(string(line)) // the file still gets the line
+	}
+	if o.toJournal {
+		return prioritized{o.file, priorityOf(level)}.Write(line)
 	}
 	return o.file.Write(line)
 }
