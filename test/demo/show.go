@@ -2,9 +2,11 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
+	"sentineld/internal/api"
 	"sentineld/test/harness"
 )
 
@@ -27,7 +29,7 @@ func show(t harness.T, stay bool) {
 	harness.Binary(t)
 	t.Logf("Starting a master, two replicas and three agents, with quorum 2 and down-after %d ms.", downAfter.Milliseconds())
 	page := fmt.Sprint("127.0.0.1:", harness.Port(t))
-	c := harness.StartCluster(t, harness.ClusterOptions{
+	c := harness.NewCluster(t, harness.ClusterOptions{
 		Name: name, DownAfter: downAfter,
 		EachAgent: func(i int, o *harness.Options) {
 			if i == 0 {
@@ -39,7 +41,9 @@ func show(t harness.T, stay bool) {
 		r.Must("CONFIG", "SET", "repl-diskless-sync-delay", 5)
 		r.Must("CONFIG", "REWRITE")
 	}
+	c.Start()
 	d := &demo{t: t, cluster: c, events: c.Agents[0].Events()}
+	harness.Until(t, "a status without warnings", d.inOrder)
 	d.status()
 	d.failOver()
 	d.status()
@@ -67,11 +71,19 @@ func (d *demo) failOver() {
 	old.Start()
 	d.tellUntil("the old master to follow", func() bool { return old.Follows(master) == nil })
 	old.WaitSynced(master)
-	d.tellUntil("a healthy status", func() bool {
-		status, err := c.Agents[0].Status()
-		return err == nil && status.Healthy
-	})
+	d.tellUntil("the group to see the old master in sync", d.inOrder)
 	t.Logf("\n%s is now a replica of %s.", old.Addr(), master.Addr())
+}
+
+// inOrder reports whether the status is healthy, with no warning, and either replica could take over.
+func (d *demo) inOrder() bool {
+	status, err := d.cluster.Agents[0].Status()
+	if err != nil || !status.Healthy || len(status.Masters) != 1 {
+		return false
+	}
+	m := status.Masters[0]
+	unfit := func(r api.Replica) bool { return r.State != "ok" || !r.Promotable }
+	return len(m.Warnings) == 0 && m.Failover == nil && !slices.ContainsFunc(m.Replicas, unfit)
 }
 
 // tell prints the new events, each with its time since the kill.
