@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"time"
 
 	"github.com/urfave/cli/v2"
+	"golang.org/x/term"
 
 	"sentineld/internal/client"
 	"sentineld/internal/report"
@@ -98,8 +100,20 @@ func say(c *cli.Context, outcome string) error { return report.New(c.App.Writer)
 
 // sayChanged is say for a command that has changed the settings of the master in its first argument.
 func sayChanged(c *cli.Context, agents *client.Client, outcome string) error {
-	name := c.Args().First()
-	return report.New(c.App.Writer).Changed(outcome, name, agents.SettingWarnings(c.Context, name))
+	return report.New(c.App.Writer).Changed(outcome, agents.AfterChange(c.Context, c.Args().First()))
+}
+
+// confirm asks a person at a terminal, unless -yes was given. A script is not asked.
+func confirm(c *cli.Context, question string) error {
+	if c.Bool("yes") || !term.IsTerminal(int(os.Stdin.Fd())) || !term.IsTerminal(int(os.Stdout.Fd())) {
+		return nil
+	}
+	fmt.Fprint(c.App.Writer, report.Clean(question), " [y/N] ")
+	answer, _ := bufio.NewReader(c.App.Reader).ReadString('\n') // the end of input is a no
+	if answer = strings.ToLower(strings.TrimSpace(answer)); answer != "y" && answer != "yes" {
+		return errors.New("nothing was changed")
+	}
+	return nil
 }
 
 // untilInterrupt returns the context of a command that runs until it is told to stop.

@@ -15,6 +15,7 @@ import (
 	"sentineld/internal/client"
 	"sentineld/internal/cmdline"
 	"sentineld/internal/report"
+	"sentineld/internal/service"
 )
 
 // Exit codes. An action chooses another by returning cli.Exit.
@@ -36,6 +37,7 @@ func commands() []*cli.Command {
 		resumeCommand(),
 		monitorCommand(),
 		setCommand(),
+		settingsCommand(),
 		removeCommand(),
 		forgetCommand(),
 		membersCommand(),
@@ -57,7 +59,7 @@ func main() {
 	}
 	if err.Error() != "" {
 		for line := range strings.SplitSeq("sentineld: "+err.Error(), "\n") {
-			fmt.Fprintln(os.Stderr, report.Clean(line)) // an error may quote an agent
+			fmt.Fprintln(service.Errors(), report.Clean(line)) // an error may quote an agent
 		}
 	}
 	os.Exit(exitCode(err))

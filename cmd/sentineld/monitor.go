@@ -32,7 +32,7 @@ Examples:
 			if err := agents.Monitor(c.Context, c.Args().First(), addr, quorum, options); err != nil {
 				return err
 			}
-			return sayChanged(c, agents, fmt.Sprintf(`Monitoring %s at %s with quorum %d. "sentineld status" shows whether it answers.`, c.Args().First(), addr, quorum))
+			return sayChanged(c, agents, fmt.Sprintf("Monitoring %s at %s with quorum %d.", c.Args().First(), addr, quorum))
 		}),
 	}
 }

@@ -6,7 +6,9 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/acl"
 	"sentineld/internal/api"
+	"sentineld/internal/config"
 	"sentineld/internal/redisnode"
 	"sentineld/internal/server"
 	"sentineld/internal/status"
@@ -101,10 +103,17 @@ func (a *agent) History(master string) api.History {
 func (a *agent) Members(ctx context.Context) (api.Members, error) {
 	members, fromLeader := a.store.Members(ctx)
 	for i, member := range members {
-		if addr, err := fsm.ParseAddr(member.Addr); err == nil && !fromLeader && member.ID != a.store.ID() {
-			if l := a.monitor.PeerLiveness(fsm.Sentinel{ID: member.ID, Addr: addr}); !l.LastValid.IsZero() {
-				members[i].Alive, members[i].LastContactMS = !l.Failing(time.Now(), peerPatience), time.Since(l.LastValid).Milliseconds()
-			}
+		addr, err := fsm.ParseAddr(member.Addr)
+		pings := a.monitor.PeerLiveness(fsm.Sentinel{ID: member.ID, Addr: addr})
+		if err != nil || member.ID == a.store.ID() || pings.LastValid.IsZero() {
+			continue
+		}
+		if !fromLeader {
+			members[i].Alive = !pings.Failing(time.Now(), peerPatience)
+		}
+		// A leader knows only of the contacts that it has had as the leader.
+		if silence := time.Since(pings.LastValid).Milliseconds(); member.LastContactMS < 0 || silence < member.LastContactMS {
+			members[i].LastContactMS = silence
 		}
 	}
 	return api.Members{Members: members}, nil
@@ -118,7 +127,9 @@ func (a *agent) Status(ctx context.Context, master string) (api.Status, error) {
 	group := status.Group{
 		Now: time.Now(), Agent: api.Agent{ID: a.store.ID(), Addr: a.advertised().String(), Version: version.Version(), ExportFile: a.started.ExportFile()},
 		Epoch: a.State().Epoch, Members: members.Members, Exposed: a.started.BeyondLoopback(), Open: a.server.Open(), Announce: a.Announce,
+		Names: status.NamesOf(a.State().Masters()),
 	}
+	group.DefaultUserDefined = slices.ContainsFunc(a.local.Get().Users, func(u config.User) bool { return u.Name == acl.Default })
 	group.Raft, group.Ready = a.store.Info()
 	group.Ready = group.Ready && a.store.CanCommit(ctx)
 	var masters []status.Master
@@ -127,7 +138,19 @@ func (a *agent) Status(ctx context.Context, master string) (api.Status, error) {
 			Master: m, Nodes: a.monitor.Nodes(m.Name), Assessments: a.manager.Assess(m), InCharge: a.neighbours.InCharge(m), Fenced: a.Fenced(m.Name),
 		})
 	}
-	return status.Build(group, masters), err
+	doc := status.Build(group, masters)
+	if master != "" && len(masters) == 1 {
+		doc.Masters[0].Settings = a.settings(masters[0].Master)
+	}
+	return doc, err
+}
+
+func (a *agent) settings(m *fsm.Master) []api.Setting {
+	all := status.Settings(m.Settings)
+	for _, script := range a.local.Get().Scripts[m.Name].Settings() {
+		all = append(all, api.Setting{Name: script.Name, Value: script.Value, Default: script.Value == "", Local: true})
+	}
+	return all
 }
 
 func (a *agent) freshen(ctx context.Context, masters []*fsm.Master) {

@@ -61,7 +61,7 @@ type Member struct {
 	// Role is leader, voter or non-voter.
 	Role  string `json:"role"`
 	Alive bool   `json:"alive"`
-	// LastContactMS is the time since the member last answered, or -1 if it never has.
+	// LastContactMS is the time since the member last answered, or -1 if it has not since this agent started.
 	LastContactMS int64 `json:"last_contact_ms"`
 	// Lag is the number of log entries that the member lacks.
 	Lag     uint64 `json:"lag"`
@@ -72,7 +72,7 @@ type Member struct {
 type Master struct {
 	Name string `json:"name"`
 	Addr string `json:"addr"`
-	// State is ok, sdown (down for this agent), odown or failover.
+	// State is ok, unknown (it has never answered, and is not yet down), sdown (down for this agent), odown or failover.
 	State       string `json:"state"`
 	Epoch       uint64 `json:"epoch"`
 	Quorum      int    `json:"quorum"`
@@ -95,6 +95,22 @@ type Master struct {
 	Failover *Failover `json:"failover,omitempty"`
 	Problems []Finding `json:"problems"`
 	Warnings []Finding `json:"warnings"`
+	// Settings is there only when the master was asked for by name.
+	Settings []Setting `json:"settings,omitempty"`
+}
+
+// Setting is one option of a master, in the words of SENTINEL SET. A secret value is masked.
+type Setting struct {
+	Name    string `json:"name"`
+	Value   string `json:"value"`
+	Default bool   `json:"default"`
+	// Local marks an option that each agent holds for itself.
+	Local bool `json:"local"`
+}
+
+// Settings is what "sentineld settings -json" prints.
+type Settings struct {
+	Settings []Setting `json:"settings"`
 }
 
 // Replica is one known replica, as this agent last saw it.
@@ -117,5 +133,12 @@ type Members struct {
 	Members []Member `json:"members"`
 }
 
-// UnreachableQuorum is the code of the warning that fewer sentinels watch a master than its quorum.
-const UnreachableQuorum = "unreachable-quorum"
+// The codes of the findings that a change to a master can cause at once.
+const (
+	// UnreachableQuorum warns that fewer sentinels watch a master than its quorum.
+	UnreachableQuorum = "unreachable-quorum"
+	// SameNodes warns that a node is monitored under two names.
+	SameNodes = "same-nodes"
+	// NeverAnswered is the problem that no Redis node has ever answered at a master's address.
+	NeverAnswered = "never-answered"
+)

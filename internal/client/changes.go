@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/api"
 )
 
 func (c *Client) change(ctx context.Context, args ...string) error {
@@ -35,16 +34,6 @@ func (c *Client) Monitor(ctx context.Context, name string, addr fsm.Addr, quorum
 // Set changes a master's settings. options are the words after the name in SENTINEL SET.
 func (c *Client) Set(ctx context.Context, name string, options []string) error {
 	return c.change(ctx, append([]string{"SET", name}, options...)...)
-}
-
-// SettingWarnings returns the warnings that follow from a master's settings
-// alone. The others mean nothing until its nodes have been examined.
-func (c *Client) SettingWarnings(ctx context.Context, name string) (warnings []api.Finding) {
-	status, _ := c.Status(ctx, name) // a change stands, whether or not this answers
-	for _, m := range status.Masters {
-		warnings = append(warnings, m.Warnings...)
-	}
-	return slices.DeleteFunc(warnings, func(f api.Finding) bool { return f.Code != api.UnreachableQuorum })
 }
 
 // FillOptions returns options with each value "-" replaced by the next line

@@ -105,7 +105,7 @@ func (s scrape) group(status api.Status) {
 
 func (s scrape) master(m api.Master) {
 	s.set("master_info", 1, m.Name, m.Addr)
-	for _, state := range []string{"ok", "sdown", "odown", "failover"} {
+	for _, state := range []string{"ok", "unknown", "sdown", "odown", "failover"} {
 		s.flag("master_state", m.State == state, m.Name, state)
 	}
 	s.set("master_votes", float64(len(m.Votes)), m.Name)

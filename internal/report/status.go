@@ -34,8 +34,8 @@ func (p *Printer) status(s api.Status) (verdict []span) {
 	slices.SortFunc(masters, func(a, b api.Master) int {
 		return cmp.Or(trouble(b)-trouble(a), strings.Compare(a.Name, b.Name))
 	})
-	problems := gather(s.Problems, masters, func(m api.Master) []api.Finding { return m.Problems })
-	warnings := gather(s.Warnings, masters, func(m api.Master) []api.Finding { return m.Warnings })
+	problems := gather(s.Problems, masters, problemsOf)
+	warnings := gather(s.Warnings, masters, warningsOf)
 
 	verdict = verdictOf(s, len(problems), len(warnings))
 	p.line(verdict...)
@@ -97,6 +97,9 @@ type shared struct {
 	masters []string
 }
 
+func problemsOf(m api.Master) []api.Finding { return m.Problems }
+func warningsOf(m api.Master) []api.Finding { return m.Warnings }
+
 func gather(group []api.Finding, masters []api.Master, of func(api.Master) []api.Finding) []shared {
 	var all []shared
 	for _, finding := range group {
@@ -131,10 +134,11 @@ func (p *Printer) findings(label span, findings []shared) {
 	}
 }
 
-// Changed prints the outcome of a change to a master, and the warnings that it leaves.
-func (p *Printer) Changed(outcome, master string, warnings []api.Finding) error {
+// Changed prints the outcome of a change to a master, and the findings that it leaves.
+func (p *Printer) Changed(outcome string, m api.Master) error {
 	p.line(span{plain, outcome})
-	p.findings(span{risky, "warning"}, gather(nil, []api.Master{{Name: master}}, func(api.Master) []api.Finding { return warnings }))
+	p.findings(span{bad, "problem"}, gather(nil, []api.Master{m}, problemsOf))
+	p.findings(span{risky, "warning"}, gather(nil, []api.Master{m}, warningsOf))
 	return p.flush()
 }
 
@@ -150,7 +154,7 @@ func (p *Printer) Members(members []api.Member) error {
 func (p *Printer) members(members []api.Member) {
 	rows := []row{heading("AGENT", "ID", "ROLE", "STATE", "LAST CONTACT", "LAG", "VERSION")}
 	for _, m := range members {
-		role, state, contact := span{plain, m.Role}, span{good, "up"}, "never"
+		role, state, contact := span{plain, m.Role}, span{good, "up"}, "unknown"
 		if m.Role == "leader" {
 			role.style = bold
 		}

@@ -45,6 +45,8 @@ func (m Master) document(g Group) api.Master {
 		doc.State = "odown"
 	case own.Down != "":
 		doc.State = "sdown"
+	case m.neverAnswered():
+		doc.State = "unknown"
 	}
 	if m.Failover != nil {
 		doc.Failover = new(Failover(m.Name, m.Failover, g.Announce))
@@ -67,6 +69,7 @@ func (m Master) document(g Group) api.Master {
 		f.problem("cannot-failover", "it could not fail over now: "+doc.WhyNot, mend)
 	}
 	m.checkSetUp(g, &f)
+	m.checkNames(g, &f)
 	doc.Problems, doc.Warnings = f.problems, f.warnings
 	return doc
 }
@@ -87,6 +90,17 @@ func (m Master) replica(g Group, r fsm.Replica, a failover.Assessment) api.Repli
 		doc.LagBytes = max(m.Nodes[m.Addr].Offset-o.Offset, 0)
 	}
 	return doc
+}
+
+// neverAnswered reports whether neither this agent nor the group has any sign of a Redis node under this name.
+func (m Master) neverAnswered() bool {
+	own := m.Nodes[m.Addr]
+	return own.LastReply.IsZero() && own.Info == nil && m.RunID == "" && m.ConfigEpoch == 0 && len(m.Replicas) == 0
+}
+
+// unexamined reports whether a master's silence or password keeps the agents from learning its replicas.
+func (m Master) unexamined() bool {
+	return m.neverAnswered() || len(m.Replicas) == 0 && redisnode.IsAuth(m.Nodes[m.Addr].Err)
 }
 
 func (m Master) checkMaster(f *findings, doc api.Master) {
@@ -111,6 +125,15 @@ func (m Master) checkMaster(f *findings, doc api.Master) {
 		message = "reports itself a replica"
 	case fsm.CauseAuth:
 		message, mend = "refuses the password", "see auth-failed"
+	}
+	if m.neverAnswered() {
+		silence := "no Redis node has ever answered at " + doc.Addr
+		if redisnode.IsRefused(m.Nodes[m.Addr].Err) {
+			silence += ", which refuses connections"
+		}
+		f.problem(api.NeverAnswered, silence,
+			"if the address is wrong, run `sentineld remove "+m.Name+"` and add the right one; if not, start the node, and check its bind, the firewall and tls-replication")
+		mend = "see " + api.NeverAnswered
 	}
 	if cause != "" {
 		f.problem("master-down", fmt.Sprintf("the master at %s %s (%d of %d votes)", doc.Addr, message, len(m.Votes), m.Settings.Quorum), mend)
@@ -169,7 +192,7 @@ func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, mend string
 			fmt.Sprintf("add agents, or run `sentineld set %s quorum %d`", m.Name, watchers/2+1))
 	}
 	promotable := slices.ContainsFunc(doc.Replicas, func(r api.Replica) bool { return r.Promotable })
-	if !promotable {
+	if !promotable && !m.unexamined() {
 		f.warn("no-promotable-replica", "no replica could take the master's place", "add a replica, or mend the reason shown beside each one")
 	}
 	if m.Paused {
@@ -187,6 +210,8 @@ func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, mend string
 		return "the group has no leader", ""
 	case live < m.Settings.Quorum:
 		return fmt.Sprintf("the quorum is %d and the live sentinels are %d", m.Settings.Quorum, live), "bring agents back, or lower the quorum"
+	case m.unexamined():
+		return "its replicas are unknown until it answers", ""
 	case len(m.Replicas) == 0:
 		return "it has no replica", "add one with REPLICAOF"
 	case !promotable:

@@ -23,6 +23,10 @@ type Group struct {
 	Members []api.Member
 	// Exposed means that the agent listens beyond loopback, and Open that it asks for no password.
 	Exposed, Open bool
+	// DefaultUserDefined means that a "user default" line, or ACL SETUSER, takes the place of requirepass.
+	DefaultUserDefined bool
+	// Names covers all masters, also those that are not reported.
+	Names NodeNames
 	// Announce returns the form in which clients are told an address.
 	Announce func(fsm.Addr) fsm.Addr
 }
@@ -80,7 +84,11 @@ func (g Group) findings() findings {
 		}
 	}
 	if g.Exposed && g.Open {
-		f.warn("no-password", "this agent listens beyond loopback without a password, so whoever reaches it controls the group", "set requirepass on every agent, or bind to 127.0.0.1")
+		fix := "set requirepass on every agent, or bind to 127.0.0.1"
+		if g.DefaultUserDefined {
+			fix = "on every agent, set requirepass and delete the `user default` line of the config file or aclfile, whose nopass overrides it; or bind to 127.0.0.1"
+		}
+		f.warn("no-password", "this agent listens beyond loopback without a password, so whoever reaches it controls the group", fix)
 	}
 	if own, err := fsm.ParseAddr(g.Agent.Addr); err == nil && g.Exposed && loopback(own) {
 		f.warn("loopback-announced", "this agent announces itself as "+g.Agent.Addr+", which other hosts cannot reach", "set `sentinel announce-ip` or -advertise")

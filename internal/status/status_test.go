@@ -35,6 +35,16 @@ func TestEachTroubleIsReportedWithAMend(t *testing.T) {
 			m.Nodes[m.Addr] = redisnode.Observation{Info: &redisnode.Info{IsMaster: true}}
 			m.Nodes[m.Replicas[0].Addr] = redisnode.Observation{Info: &redisnode.Info{LinkDown: redisnode.NeverLinked}}
 		}, false, true},
+		"never-answered": {func(_ *Group, m *Master) { m.Replicas = nil }, false, false},
+		"never-answered master-down": {func(_ *Group, m *Master) {
+			m.Replicas, m.Nodes[m.Addr] = nil, redisnode.Observation{Down: fsm.CauseDown}
+		}, false, false},
+		"auth-failed": {func(_ *Group, m *Master) {
+			m.Replicas, m.Nodes[m.Addr] = nil, redisnode.Observation{Liveness: redisnode.Liveness{LastReply: time.Now(), Err: redisnode.Refusal("NOAUTH")}}
+		}, false, false},
+		"same-nodes": {func(g *Group, m *Master) {
+			g.Names = NamesOf(slices.Values([]*fsm.Master{m.Master, fsm.NewMaster("other", m.Replicas[0].Addr, m.Settings)}))
+		}, true, true},
 		"denied-command": {func(_ *Group, m *Master) { m.Nodes[m.Addr] = redisnode.Observation{Denied: []string{"ROLE"}} }, true, true},
 	} {
 		g := Group{
@@ -56,6 +66,26 @@ func TestEachTroubleIsReportedWithAMend(t *testing.T) {
 		}
 		if got := strings.Join(codes, " "); got != want || doc.Healthy != test.healthy || doc.Masters[0].CanFailover != test.canFailover {
 			t.Errorf("want %q, got %q, healthy %v, can fail over %v", want, got, doc.Healthy, doc.Masters[0].CanFailover)
+		}
+	}
+}
+
+func TestANodeIsRecognisedUnderAnotherNameByAnAddressOrItsRunID(t *testing.T) {
+	at := func(port int) fsm.Addr { return fsm.Addr{Host: "127.0.0.1", Port: port} }
+	first := &fsm.Master{Name: "first", Node: fsm.Node{Addr: at(1), Aliases: []fsm.Addr{at(2)}, RunID: "a"}}
+	for _, test := range []struct {
+		node fsm.Node
+		want string
+	}{
+		{fsm.Node{Addr: at(1)}, "first"},
+		{fsm.Node{Addr: at(2)}, "first"},
+		{fsm.Node{Addr: at(3), RunID: "a"}, "first"},
+		{fsm.Node{Addr: at(3), RunID: "b"}, ""},
+		{fsm.Node{Addr: at(3)}, ""},
+	} {
+		second := &fsm.Master{Name: "second", Node: test.node}
+		if got, _ := NamesOf(slices.Values([]*fsm.Master{second, first})).other(second); got != test.want {
+			t.Errorf("%+v is also known as %q, want %q", test.node, got, test.want)
 		}
 	}
 }

@@ -36,7 +36,7 @@ func atTerminal(t *testing.T, env []string, args ...string) terminal {
 	harness.Must(t, err)
 	defer tty.Close()
 	cmd := exec.CommandContext(t.Context(), harness.Binary(t), args...)
-	cmd.Env, cmd.Stdout, cmd.Stderr = append(env, "TERM=xterm"), tty, tty
+	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = append(env, "TERM=xterm"), tty, tty, tty
 	harness.Must(t, cmd.Start())
 	t.Cleanup(func() { _ = cmd.Wait() })
 	return terminal{t: t, cmd: cmd, screen: screen}
@@ -86,4 +86,28 @@ func TestOnlyATerminalGetsColourAndARedraw(t *testing.T) {
 	watch.readTo("", home+"\x1b[?7l\x1b[2K\x1b[1;32mHEALTHY")
 	harness.Must(t, watch.cmd.Process.Signal(syscall.SIGINT))
 	harness.Must(t, watch.cmd.Wait())
+}
+
+func TestRemoveAsksAtATerminal(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{Agents: 1, Quorum: 1, Replicas: harness.None})
+	a := c.Agents[0]
+	answer := func(keys, outcome string) {
+		t.Helper()
+		term := atTerminal(t, a.CLIEnv(), "remove", "m")
+		term.readTo("no longer find m", "[y/N] ")
+		_, err := term.screen.WriteString(keys)
+		harness.Must(t, err)
+		term.readTo("", outcome)
+	}
+	const endOfInput = "\x04"
+	for _, no := range []string{"\n", "no\n", endOfInput} {
+		answer(no, "nothing was changed")
+		expect(t, a.CLI("settings", "m"), 0)
+	}
+	answer("Y\n", "m is no longer monitored")
+	expect(t, a.CLI("settings", "m"), 1, "No such master")
+
+	expect(t, a.CLI("monitor", "m", c.Redis[0].Addr(), "1"), 0)
+	atTerminal(t, a.CLIEnv(), "remove", "m", "-yes").readTo("", "m is no longer monitored")
 }

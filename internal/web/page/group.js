@@ -14,7 +14,7 @@ export function agentRows(status) {
       el("div", "title",
         el("span", `node-dot addr ${member.alive ? "good" : "bad"}`, member.addr),
         pill(member.role === "leader" ? "accent" : "", member.role)),
-      !member.alive && el("p", "bad", member.last_contact_ms < 0 ? "Down: never seen" : `Down: silent for ${period(member.last_contact_ms)}`),
+      !member.alive && el("p", "bad", member.last_contact_ms < 0 ? "Down: last contact unknown" : `Down: silent for ${period(member.last_contact_ms)}`),
       el("p", "faint", facts.filter(Boolean).join(" · ")),
       down.length > 0 && el("p", "bad", `Votes down: ${down.slice(0, namesShown).join(", ")}${more}`));
   });

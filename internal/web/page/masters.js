@@ -2,7 +2,7 @@
 
 import { bytes, dateTime, el, pill } from "./dom.js";
 
-const stateNames = { ok: "up", sdown: "down for this agent", odown: "down", failover: "failing over" };
+const stateNames = { ok: "up", unknown: "has never answered", sdown: "down for this agent", odown: "down", failover: "failing over" };
 const replicaTones = { ok: "good", syncing: "risky", unknown: "risky" };
 
 // trouble ranks a master: 2 and above needs someone's attention.
