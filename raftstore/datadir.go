@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"syscall"
 
+	"github.com/hashicorp/go-hclog"
+
 	"sentineld/fsm"
 	"sentineld/internal/atomicfile"
 )
@@ -47,20 +49,27 @@ type dataDir struct {
 	path     string
 	lock     *os.File
 	identity identity
+	overflow *overflow
 }
 
-// openDataDir locks the directory, creating it if need be, and reads or makes the identity.
-func openDataDir(path string) (*dataDir, error) {
+// openDataDir locks the directory, creating it if need be, and reads or makes
+// the identity. draft is the provisional state, or nil if there is none.
+func openDataDir(path string, log hclog.Logger) (d *dataDir, draft *fsm.State, err error) {
 	lock, err := lockDir(path)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	id, err := loadIdentity(path)
+	d = &dataDir{path: path, lock: lock, overflow: &overflow{dir: path, log: log, owed: map[string]func() error{}}}
+	if withheld(path) {
+		draft, err = d.succeed()
+	} else if d.identity, err = loadIdentity(path); err == nil {
+		draft, err = loadDraft(path)
+	}
 	if err != nil {
-		lock.Close()
-		return nil, err
+		d.close()
+		return nil, nil, err
 	}
-	return &dataDir{path: path, lock: lock, identity: id}, nil
+	return d, draft, nil
 }
 
 func (d *dataDir) close() { d.lock.Close() }
@@ -71,9 +80,26 @@ func (d *dataDir) saveIdentity(change func(*identity)) error {
 	if next == d.identity {
 		return nil
 	}
+	data, err := json.Marshal(next)
+	if err == nil {
+		err = d.overflow.writeFile(identityFile, append(data, '\n'))
+	}
+	if next.Group != d.identity.Group {
+		d.overflow.forget(raftDir) // the log of the group before
+	}
 	d.identity = next
-	return next.save(d.path)
+	return err
 }
+
+func (d *dataDir) saveDraft(state *fsm.State) error {
+	data, err := state.Snapshot()
+	if err != nil {
+		return err
+	}
+	return d.overflow.writeFile(draftFile, data)
+}
+
+func (d *dataDir) removeDraft() error { return d.overflow.writeFile(draftFile, nil) }
 
 func newID() string {
 	var id [idBytes]byte

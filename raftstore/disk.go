@@ -1,8 +1,14 @@
 package raftstore
 
 import (
+	"encoding/binary"
 	"errors"
+	"maps"
+	"os"
+	"path/filepath"
 	"runtime"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -14,83 +20,249 @@ import (
 // stuckAfter is how long an append may take before a leader lets the others replace it.
 const stuckAfter = 3 * time.Second
 
-// disk is the Raft log and stable store. A failed write stops the agent: Raft
-// alone would carry on, and a leader that cannot write blocks its whole group.
+// disk is the directory raft: the log, the stable store, the snapshots and the
+// applied index. What a full disk refuses goes to memory. Any other failed write
+// stops the agent: Raft alone would carry on, and a leader that cannot write blocks its whole group.
 type disk struct {
-	*raftboltdb.BoltStore
-	path string
-	fail func(error)
+	dir      string
+	overflow *overflow
+	fail     func(error)
 	// appending is the start of the append under way, or nil.
 	appending atomic.Pointer[time.Time]
+
+	// files is nil while there is no room to create them.
+	files atomic.Pointer[files]
+	// spilled holds the whole log while the files are behind.
+	spilled atomic.Pointer[raft.InmemStore]
+	// held is the newest snapshot, if that was taken while the files were behind.
+	held    atomic.Pointer[heldSnapshot]
+	applied atomic.Uint64
+	// stable holds the values that were set since the start.
+	stableMu sync.Mutex
+	stable   map[string][]byte
 }
 
-func openDisk(path string, fail func(error)) (*disk, error) {
-	bolt, err := raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{Timeout: boltLockWait}})
-	if err != nil {
-		return nil, unwritable(path, err)
+type files struct {
+	bolt      *raftboltdb.BoltStore
+	snapshots *raft.FileSnapshotStore
+	applied   *os.File
+}
+
+func openDisk(dir *dataDir, fail func(error)) (*disk, error) {
+	d := &disk{dir: dir.path, overflow: dir.overflow, fail: fail, stable: map[string][]byte{}}
+	if info, err := os.Stat(d.path(boltFile)); err == nil && info.Size() > 0 {
+		return d, d.openFiles()
 	}
-	return &disk{BoltStore: bolt, path: path, fail: fail}, nil
+	return d, d.write(d.createFiles, func() error { return nil })
 }
 
-func (d *disk) check(err error) error {
-	if err != nil && !errors.Is(err, bbolt.ErrDatabaseNotOpen) { //nolint:staticcheck // the alias is what this bbolt returns
-		d.fail(unwritable(d.path, err))
+func (d *disk) path(file string) string { return filepath.Join(d.dir, file) }
+
+// createFiles leaves no half of a log behind.
+func (d *disk) createFiles() error {
+	err := d.openFiles()
+	if err != nil {
+		os.Remove(d.path(boltFile))
 	}
 	return err
 }
 
-// snapshotStore stops the agent when a snapshot cannot be written. The log would grow without bound.
-type snapshotStore struct {
-	raft.SnapshotStore
-	fail func(error)
-}
-
-type snapshotSink struct {
-	raft.SnapshotSink
-	store snapshotStore
-}
-
-func (s snapshotStore) check(err error) error {
-	if err != nil {
-		s.fail(err)
+func (d *disk) openFiles() (err error) {
+	if err := os.MkdirAll(d.path(raftDir), 0o700); err != nil {
+		return unwritable(d.dir, err)
 	}
-	return err
+	f := &files{}
+	if f.snapshots, err = openSnapshots(d.dir); err != nil {
+		return err
+	}
+	if f.applied, err = os.OpenFile(d.path(appliedFile), os.O_WRONLY|os.O_CREATE, 0o600); err != nil {
+		return unwritable(d.path(appliedFile), err)
+	}
+	if f.bolt, err = raftboltdb.New(raftboltdb.Options{Path: d.path(boltFile), BoltOptions: &bbolt.Options{Timeout: boltLockWait}}); err != nil {
+		f.applied.Close()
+		return unwritable(d.path(boltFile), err)
+	}
+	d.files.Store(f)
+	return nil
 }
 
-func (s snapshotStore) Create(version raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, trans raft.Transport) (raft.SnapshotSink, error) {
-	sink, err := s.SnapshotStore.Create(version, index, term, members, membersIndex, trans)
-	return snapshotSink{sink, s}, s.check(err)
+func (d *disk) close() {
+	if f := d.files.Load(); f != nil {
+		f.bolt.Close()
+		f.applied.Close()
+	}
 }
-
-func (s snapshotSink) Write(data []byte) (int, error) {
-	n, err := s.SnapshotSink.Write(data)
-	return n, s.store.check(err)
-}
-
-func (s snapshotSink) Close() error { return s.store.check(s.SnapshotSink.Close()) }
 
 func (d *disk) stuck() bool {
 	since := d.appending.Load()
 	return since != nil && time.Since(*since) > stuckAfter
 }
 
-func (d *disk) StoreLog(log *raft.Log) error { return d.StoreLogs([]*raft.Log{log}) }
+func (d *disk) write(toDisk, toMemory func() error) error {
+	spill := func() error {
+		if err := d.spill(); err != nil {
+			return err
+		}
+		return toMemory()
+	}
+	return d.overflow.write(raftDir, toDisk, spill, d.writeBack)
+}
+
+// check stops the agent if a file could not be written.
+func (d *disk) check(file string, err error) error {
+	if err != nil && !errors.Is(err, os.ErrClosed) && !errors.Is(err, bbolt.ErrDatabaseNotOpen) { //nolint:staticcheck // the alias is what this bbolt returns
+		d.fail(unwritable(d.path(file), err))
+	}
+	return err
+}
+
+// spill copies the log to memory, unless it is there.
+func (d *disk) spill() error {
+	if d.spilled.Load() != nil {
+		return nil
+	}
+	memory := raft.NewInmemStore()
+	if f := d.files.Load(); f != nil {
+		if err := copyLog(f.bolt, memory); err != nil {
+			return err
+		}
+	}
+	d.spilled.Store(memory)
+	return nil
+}
+
+// writeBack brings all files up to date. No write runs beside it.
+func (d *disk) writeBack() error {
+	if d.files.Load() == nil {
+		if err := d.createFiles(); err != nil {
+			return err
+		}
+	}
+	f := d.files.Load()
+	if held := d.held.Load(); held != nil && held.fileID == "" {
+		if err := held.save(d); err != nil {
+			return err
+		}
+	}
+	if err := copyLog(d.spilled.Load(), f.bolt); err != nil {
+		return err
+	}
+	d.stableMu.Lock()
+	stable := maps.Clone(d.stable)
+	d.stableMu.Unlock()
+	for key, value := range stable {
+		if err := f.bolt.Set([]byte(key), value); err != nil {
+			return err
+		}
+	}
+	if index := d.applied.Load(); index > 0 {
+		if _, err := f.applied.WriteAt(encodeApplied(index), 0); err != nil {
+			return err
+		}
+	}
+	d.spilled.Store(nil)
+	return nil
+}
+
+// copyLog makes to hold the newest unbroken run of entries in from, and no others.
+// A snapshot covers whatever lies before a gap.
+func copyLog(from, to raft.LogStore) error {
+	last, errLast := from.LastIndex()
+	oldFirst, errOldFirst := to.FirstIndex()
+	oldLast, errOldLast := to.LastIndex()
+	if err := errors.Join(errLast, errOldFirst, errOldLast); err != nil {
+		return err
+	}
+	var entries []*raft.Log
+	for index := last; index > 0; index-- {
+		entry := new(raft.Log)
+		if err := from.GetLog(index, entry); errors.Is(err, raft.ErrLogNotFound) {
+			break
+		} else if err != nil {
+			return err
+		}
+		entries = append(entries, entry)
+	}
+	slices.Reverse(entries)
+	err := to.StoreLogs(entries)
+	if before := last - uint64(len(entries)); err == nil && oldFirst > 0 && oldFirst <= before {
+		err = to.DeleteRange(oldFirst, before)
+	}
+	if err == nil && oldLast > last {
+		err = to.DeleteRange(last+1, oldLast)
+	}
+	return err
+}
+
+// setApplied records how far the log has been applied.
+func (d *disk) setApplied(index uint64) {
+	d.applied.Store(index)
+	toDisk := func() error {
+		_, err := d.files.Load().applied.WriteAt(encodeApplied(index), 0)
+		return err
+	}
+	_ = d.check(appliedFile, d.write(toDisk, func() error { return nil }))
+}
+
+// The rest is [raft.LogStore] and [raft.StableStore].
+
+func (d *disk) log() raft.LogStore {
+	if memory := d.spilled.Load(); memory != nil {
+		return memory
+	}
+	return d.files.Load().bolt
+}
+
+func (d *disk) FirstIndex() (uint64, error)              { return d.log().FirstIndex() }
+func (d *disk) LastIndex() (uint64, error)               { return d.log().LastIndex() }
+func (d *disk) GetLog(index uint64, log *raft.Log) error { return d.log().GetLog(index, log) }
+func (d *disk) StoreLog(log *raft.Log) error             { return d.StoreLogs([]*raft.Log{log}) }
 
 func (d *disk) StoreLogs(logs []*raft.Log) error {
 	d.appending.Store(new(time.Now()))
 	defer d.appending.Store(nil)
-	return d.check(d.BoltStore.StoreLogs(logs))
+	store := func() error { return d.log().StoreLogs(logs) }
+	return d.check(boltFile, d.write(store, store))
 }
 
-func (d *disk) DeleteRange(from, to uint64) error { return d.check(d.BoltStore.DeleteRange(from, to)) }
+func (d *disk) DeleteRange(from, to uint64) error {
+	remove := func() error { return d.log().DeleteRange(from, to) }
+	return d.check(boltFile, d.write(remove, remove))
+}
 
-func (d *disk) Set(key, value []byte) error { return d.check(d.BoltStore.Set(key, value)) }
+func (d *disk) Get(key []byte) ([]byte, error) {
+	d.stableMu.Lock()
+	value, ok := d.stable[string(key)]
+	d.stableMu.Unlock()
+	if ok {
+		return value, nil
+	}
+	if f := d.files.Load(); f != nil {
+		return f.bolt.Get(key)
+	}
+	return nil, raftboltdb.ErrKeyNotFound
+}
+
+func (d *disk) Set(key, value []byte) error {
+	d.stableMu.Lock()
+	d.stable[string(key)] = value
+	d.stableMu.Unlock()
+	return d.check(boltFile, d.write(func() error { return d.files.Load().bolt.Set(key, value) }, func() error { return nil }))
+}
+
+func (d *disk) GetUint64(key []byte) (uint64, error) {
+	value, err := d.Get(key)
+	if err != nil {
+		return 0, err
+	}
+	return binary.BigEndian.Uint64(value), nil
+}
 
 // SetUint64 ends the calling goroutine if the write fails. Raft would panic,
 // and must not go on with a term that it has not saved. Saving what is already
 // there, as Raft does while it is constructed, writes nothing.
 func (d *disk) SetUint64(key []byte, value uint64) error {
-	if saved, _ := d.GetUint64(key); saved != value && d.check(d.BoltStore.SetUint64(key, value)) != nil {
+	if saved, _ := d.GetUint64(key); saved != value && d.Set(key, binary.BigEndian.AppendUint64(nil, value)) != nil {
 		runtime.Goexit()
 	}
 	return nil

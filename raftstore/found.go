@@ -152,7 +152,7 @@ func (k *keeper) collectPromises(ctx context.Context, others []sighting) bool {
 // enter starts Raft for a group. The view stays provisional until the agent has caught up.
 func (k *keeper) enter(ctx context.Context, group string, found bool) error {
 	k.forming = forming{}
-	err := k.withDraft(context.WithoutCancel(ctx), func() error { return saveDraft(k.cfg.Dir, k.State()) })
+	err := k.withDraft(context.WithoutCancel(ctx), func() error { return k.dir.saveDraft(k.State()) })
 	if err == nil {
 		err = discardLog(k.cfg.Dir) // what a crash left of an earlier attempt
 	}
@@ -179,7 +179,7 @@ func (n *node) bootstrap(ctx context.Context) error {
 	id := n.store.id
 	alone := raft.Configuration{Servers: []raft.Server{{Suffrage: raft.Voter, ID: raft.ServerID(id), Address: raft.ServerAddress(id)}}}
 	if err := await(ctx, n.raft.BootstrapCluster(alone)); err != nil && ctx.Err() == nil {
-		return unwritable(n.disk.path, err)
+		return unwritable(n.disk.path(boltFile), err)
 	}
 	return nil
 }

@@ -3,8 +3,6 @@ package raftstore
 import (
 	"context"
 	"errors"
-	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -123,9 +121,8 @@ func (k *keeper) catchUp(ctx context.Context, n *node) error {
 		if err != nil {
 			return err
 		}
-		path := filepath.Join(k.cfg.Dir, draftFile)
-		if err := os.Remove(path); err != nil && !errors.Is(err, os.ErrNotExist) {
-			k.stop(unwritable(path, err))
+		if err := k.dir.removeDraft(); err != nil {
+			k.stop(err)
 			return err
 		}
 		k.drafting.Store(false)
@@ -184,7 +181,7 @@ func (k *keeper) dissolve(ctx context.Context, n *node, why string) error {
 		n.close()
 		k.callers.closeIdle()
 		draft := asDraft(k.State())
-		if err := saveDraft(k.cfg.Dir, draft); err != nil {
+		if err := k.dir.saveDraft(draft); err != nil {
 			return err
 		}
 		k.drafting.Store(true)

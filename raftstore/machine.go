@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"sync"
 	"sync/atomic"
 
@@ -20,7 +19,7 @@ import (
 type machine struct {
 	show    func(*fsm.State, fsm.Outcome)
 	fail    func(error)
-	applied *os.File
+	applied func(index uint64)
 
 	mu       sync.Mutex
 	state    *fsm.State
@@ -81,9 +80,7 @@ func (m *machine) Apply(log *raft.Log) any {
 
 func (m *machine) advance(next *fsm.State, out fsm.Outcome) {
 	m.state = next
-	if _, err := m.applied.WriteAt(encodeApplied(next.Index), 0); err != nil && !errors.Is(err, os.ErrClosed) {
-		m.fail(unwritable(m.applied.Name(), err))
-	}
+	m.applied(next.Index)
 	if m.isLive() {
 		m.show(next, out)
 	}

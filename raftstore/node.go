@@ -3,8 +3,6 @@ package raftstore
 import (
 	"context"
 	"errors"
-	"os"
-	"path/filepath"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -61,27 +59,18 @@ func (s *Store) openNode() (_ *node, err error) {
 			n.close()
 		}
 	}()
-	if err := os.MkdirAll(filepath.Join(dir, raftDir), 0o700); err != nil {
-		return nil, unwritable(dir, err)
-	}
-	if n.machine.applied, err = os.OpenFile(filepath.Join(dir, appliedFile), os.O_WRONLY|os.O_CREATE, 0o600); err != nil {
-		return nil, unwritable(filepath.Join(dir, appliedFile), err)
-	}
-	if n.disk, err = openDisk(filepath.Join(dir, boltFile), s.stop); err != nil {
+	if n.disk, err = openDisk(s.dir, s.stop); err != nil {
 		return nil, err
 	}
-	snapshots := snapshotStore{fail: func(err error) { s.stop(unwritable(filepath.Join(dir, snapshotDir), err)) }}
-	if snapshots.SnapshotStore, err = openSnapshots(dir); err != nil {
-		return nil, err
-	}
+	n.machine.applied = n.disk.setApplied
 	logs, err := raft.NewLogCache(cachedLogs, n.disk)
 	if err != nil {
 		return nil, err
 	}
 	conf := s.raftConfig()
 	n.transport = newTransport(n, conf.Logger)
-	if n.raft, err = raft.NewRaft(conf, n.machine, logs, n.disk, snapshots, n.transport); err != nil {
-		return nil, unreadable(dir, n.disk.path, err)
+	if n.raft, err = raft.NewRaft(conf, n.machine, logs, n.disk, snapshotStore{n.disk}, n.transport); err != nil {
+		return nil, unreadable(dir, n.disk.path(boltFile), err)
 	}
 	close(n.transport.started)
 	return n, nil
@@ -199,9 +188,8 @@ func (n *node) close() {
 		}
 	}
 	if n.disk != nil {
-		n.disk.Close()
+		n.disk.close()
 	}
-	n.machine.applied.Close()
 }
 
 // await waits for a future, which may hang for ever across a shutdown.

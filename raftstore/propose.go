@@ -81,7 +81,7 @@ func (s *Store) proposeDraft(ctx context.Context, cmd fsm.Command) (done bool, e
 		if out.Err != nil {
 			return out.Err
 		}
-		if err := saveDraft(s.cfg.Dir, next); err != nil {
+		if err := s.dir.saveDraft(next); err != nil {
 			s.stop(err)
 			return err
 		}

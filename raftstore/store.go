@@ -91,7 +91,8 @@ type Store struct {
 func Open(cfg Config) (_ *Store, err error) {
 	s := &Store{cfg: cfg, log: cfg.Logger}
 	s.life, s.stop = context.WithCancelCause(context.Background())
-	if s.dir, err = openDataDir(cfg.Dir); err != nil {
+	var state *fsm.State
+	if s.dir, state, err = openDataDir(cfg.Dir, s.log); err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -104,10 +105,6 @@ func Open(cfg Config) (_ *Store, err error) {
 	s.switchboard = &switchboard{id: s.dir.identity.ID, version: cfg.Version, advertise: cfg.Advertise, connect: cfg.Dial, recorded: s.recordedMember}
 	s.scout = &scout{
 		board: s.switchboard, view: s.view, log: s.log, discovery: cfg.Discovery, own: s.keeper.description, bell: wake.NewBell(), drafted: cfg.Elected,
-	}
-	state, err := loadDraft(cfg.Dir)
-	if err != nil {
-		return nil, err
 	}
 	s.drafting.Store(state != nil || s.dir.identity.Group == "")
 	if s.dir.identity.Group != "" {
@@ -133,6 +130,11 @@ func (s *Store) Run(ctx context.Context) error {
 	if n := s.node.Load(); n != nil {
 		s.tasks.Go(n.serve)
 	}
+	writing, stopWriting := context.WithCancel(s.life)
+	var writer sync.WaitGroup
+	writer.Go(func() { s.dir.overflow.keepWritingBack(writing) })
+	defer writer.Wait()
+	defer stopWriting()
 	tending, stopTending := context.WithCancel(s.life)
 	defer stopTending()
 	defer context.AfterFunc(ctx, stopTending)()

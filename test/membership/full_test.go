@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -33,25 +35,87 @@ func smallDisk(t *testing.T, a *harness.Agent) (fill, free func()) {
 	return fill, func() { harness.Must(t, os.Remove(ballast)) }
 }
 
-func TestALeaderWithAFullDiskSaysSoAndReturnsAsItselfOnceThereIsRoom(t *testing.T) {
+// startOnSmallDisks starts a cluster in which each agent has a smallDisk.
+func startOnSmallDisks(t *testing.T) (c *harness.Cluster, fill, free func()) {
 	t.Parallel()
-	c := harness.NewCluster(t, harness.ClusterOptions{})
-	a, other := c.Agents[0], c.Agents[1]
-	fill, free := smallDisk(t, a)
+	c = harness.NewCluster(t, harness.ClusterOptions{})
+	var fills, frees []func()
+	for _, a := range c.Agents {
+		fill, free := smallDisk(t, a)
+		fills, frees = append(fills, fill), append(frees, free)
+	}
 	c.Start()
-	id := a.ID()
-	other.Must("SENTINEL", "TRANSFER-LEADER", id)
+	all := func(steps []func()) func() {
+		return func() {
+			for _, step := range steps {
+				step()
+			}
+		}
+	}
+	return c, all(fills), all(frees)
+}
+
+// commitUntilAllOverflow commits large changes until no agent's files have room for one.
+func commitUntilAllOverflow(t *testing.T, c *harness.Cluster) {
+	t.Helper()
+	i := 0
+	harness.Until(t, "all agents to say that their disks are full", func() bool {
+		i++
+		c.Agents[0].Must("SENTINEL", "SET", "m", "rename-command", "UNUSED", fmt.Sprint(i, strings.Repeat("x", 1000)))
+		return !slices.ContainsFunc(c.Agents, func(a *harness.Agent) bool { return !strings.Contains(a.Log(), "the disk is full") })
+	})
+}
+
+func TestFullDisksStopNoFailoverAndHoldEverythingOnceThereIsRoom(t *testing.T) {
+	c, fill, free := startOnSmallDisks(t)
+	var ids []string
+	for _, a := range c.Agents {
+		ids = append(ids, a.ID())
+	}
 	fill()
-	commitUntilItEnds(t, a, other)
-	fails(t, harness.Result{Code: a.Wait(), Stdout: a.Log()}, a.DataDir(), "no space left", "free space")
+	commitUntilAllOverflow(t, c)
+	c.Agents[0].Must("SENTINEL", "TRANSFER-LEADER")
 	master := failOver(t, c)
+	forceSnapshot(t, c.Leader())
+	c.Agents[0].Must("SENTINEL", "SET", "m", "parallel-syncs", 7)
+	waitSetting(t, "parallel-syncs", "7", c.Agents...)
 
 	free()
-	a.Start()
-	waitMembers(t, c.Agents...)
-	if a.ID() != id || c.Master() != master {
-		t.Errorf("the member returned as %s and the master is %s, want %s and %s", a.ID(), c.Master(), id, master)
+	for _, a := range c.Agents {
+		a.WaitLog("the disk has room again")
 	}
+	for _, a := range c.Agents {
+		a.Kill()
+	}
+	for i, a := range c.Agents {
+		a.Start()
+		addr, err := a.MasterAddr("m")
+		if a.ID() != ids[i] || err != nil || !master.Is(addr) || a.Master("m")["parallel-syncs"] != "7" {
+			t.Errorf("%s returned as %s with %v, want %s, the master %s and 7 parallel syncs", a, a.ID(), a.Master("m"), ids[i], master)
+		}
+	}
+	waitMembers(t, c.Agents...)
+}
+
+func TestAgentsThatRestartOnFullDisksReturnAsNewMembersAndFailOver(t *testing.T) {
+	c, fill, _ := startOnSmallDisks(t)
+	c.Agents[0].Must("SENTINEL", "SET", "m", "parallel-syncs", 7)
+	waitSetting(t, "parallel-syncs", "7", c.Agents...)
+	fill()
+	commitUntilAllOverflow(t, c)
+	var ids []string
+	for _, a := range c.Agents {
+		ids = append(ids, a.ID())
+		a.Kill()
+	}
+	c.Start()
+	for _, a := range c.Agents {
+		if slices.Contains(ids, a.ID()) {
+			t.Errorf("%s has forgotten entries, and returned under its old ID", a)
+		}
+	}
+	waitSetting(t, "parallel-syncs", "7", c.Agents...)
+	failOver(t, c)
 }
 
 func TestAFirstStartOnAFullDiskSaysSoAndLeavesNothingBroken(t *testing.T) {
