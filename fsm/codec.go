@@ -10,12 +10,12 @@ import (
 	"slices"
 )
 
-// FormatVersion is the format of the log entries and snapshots that this
-// release writes, and the newest that it reads. Both are one version byte, a
+// FormatVersion is the newest format of log entries and snapshots that this
+// release reads and writes. Both are one version byte, a
 // big-endian CRC-32 (IEEE) of the rest, and a JSON document. Any new command
 // or field needs a new version: an older agent must stop rather than apply
 // half of an entry.
-const FormatVersion = 1
+const FormatVersion = 2
 
 const frameHeader = 5
 
@@ -33,7 +33,7 @@ type envelope[Body any] struct {
 
 // Encode returns the log entry for cmd, proposed at the given time.
 func Encode(cmd Command, at Time) ([]byte, error) {
-	return frame(envelope[Command]{Kind: cmd.kind(), At: at, Body: cmd})
+	return frame(FormatOf(cmd), envelope[Command]{Kind: cmd.kind(), At: at, Body: cmd})
 }
 
 // Decode reads a log entry. The caller fills in Index and Term.
@@ -92,6 +92,8 @@ func decoder(kind string) func([]byte) (Command, error) {
 		return decodeAs[Repoint]
 	case Abort{}.kind():
 		return decodeAs[Abort]
+	case Upgrade{}.kind():
+		return decodeAs[Upgrade]
 	}
 	return nil
 }
@@ -105,7 +107,8 @@ type snapshot struct {
 
 // Snapshot returns the whole state, passwords included.
 func (s *State) Snapshot() ([]byte, error) {
-	return frame(snapshot{header: s.header, Masters: slices.Collect(s.Masters())})
+	masters := slices.Collect(s.Masters())
+	return frame(max(s.Format(), formatOfMasters(masters)), snapshot{header: s.header, Masters: masters})
 }
 
 // Restore reads a snapshot.
@@ -126,16 +129,16 @@ func Restore(data []byte) (*State, error) {
 	return s, nil
 }
 
-func frame[T any](document T) ([]byte, error) {
+func frame[T any](format int, document T) ([]byte, error) {
 	body, err := json.Marshal(document)
 	if err != nil {
 		return nil, err
 	}
-	return seal(body), nil
+	return withHeader(format, body), nil
 }
 
-func seal(body []byte) []byte {
-	data := append(make([]byte, 0, frameHeader+len(body)), FormatVersion)
+func withHeader(format int, body []byte) []byte {
+	data := append(make([]byte, 0, frameHeader+len(body)), byte(format))
 	return append(binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(body)), body...)
 }
 

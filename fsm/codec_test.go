@@ -88,8 +88,8 @@ func FuzzDecode(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
 		_, _ = Decode(body)
-		_, _ = Restore(seal(body))
-		e, err := Decode(seal(body))
+		_, _ = Restore(withHeader(FormatVersion, body))
+		e, err := Decode(withHeader(FormatVersion, body))
 		if err != nil {
 			return
 		}

@@ -42,8 +42,20 @@ type Node struct {
 	// ConfigFile helps to recognise the node after a restart that lost its replication ID.
 	ConfigFile string `json:"config_file,omitempty"`
 	// Priority is kept because INFO reports it only while the node is a replica.
-	Priority int `json:"priority"`
+	Priority int  `json:"priority"`
+	Disk     Disk `json:"disk,omitempty"`
 }
+
+// Disk is what a node keeps on disk.
+type Disk string
+
+// The kinds of persistence. A node with both an AOF and RDB files loads its AOF.
+const (
+	DiskUnknown Disk = ""
+	DiskNone    Disk = "none"
+	DiskRDB     Disk = "rdb"
+	DiskAOF     Disk = "aof"
+)
 
 // Is reports whether the node answers at addr.
 func (n Node) Is(addr Addr) bool { return n.Addr == addr || slices.Contains(n.Aliases, addr) }

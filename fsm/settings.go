@@ -68,6 +68,8 @@ type Settings struct {
 	CatchUp time.Duration `json:"catch_up"`
 	// ForgetAfter is how long a replica may be gone before it is dropped. Zero is for ever.
 	ForgetAfter time.Duration `json:"forget_after"`
+	// WaitForData bounds the wait for a node with the latest data. See [Master.DataWait].
+	WaitForData Wait `json:"wait_for_data,omitempty"`
 }
 
 // DefaultSettings returns the settings of a master that was only given a quorum.
@@ -115,6 +117,12 @@ func (s *Settings) Set(o Option) error {
 		return setPeriod(&s.CatchUp, o, 1)
 	case "forget-replica-after-milliseconds":
 		return setPeriod(&s.ForgetAfter, o, 0)
+	case waitForDataOption:
+		wait, err := parseWait(v)
+		if err != nil {
+			return err
+		}
+		s.WaitForData = wait
 	case "auth-user":
 		if !utf8.ValidString(v) {
 			return errors.New("auth-user takes UTF-8 text")
@@ -209,6 +217,7 @@ func (s Settings) Options() []Option {
 		{Name: "fence", Value: fence},
 		number("catch-up-milliseconds", s.CatchUp.Milliseconds()),
 		number("forget-replica-after-milliseconds", s.ForgetAfter.Milliseconds()),
+		{Name: waitForDataOption, Value: Secret(s.WaitForData.String())},
 	}
 	for _, command := range slices.Sorted(maps.Keys(s.Renames)) {
 		options = append(options, Option{Name: "rename-command", Key: command, Value: s.Renames[command]})

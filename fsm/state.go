@@ -36,6 +36,8 @@ type header struct {
 	Size int `json:"size,omitempty"`
 	// Removed names the masters that were removed, so that a stale file cannot bring them back.
 	Removed []string `json:"removed,omitempty"`
+	// Upgraded is the format of the last [Upgrade], or zero.
+	Upgraded int `json:"upgraded,omitempty"`
 }
 
 // New returns the empty state.

@@ -25,8 +25,9 @@ const (
 	opSave     op = "save"
 	opRestore  op = "restore"
 	// Any member answers these.
-	opAsk   op = "ask"
-	opLeave op = "leave"
+	opAsk    op = "ask"
+	opLeave  op = "leave"
+	opFormat op = "format"
 	// The leader answers these.
 	opPropose  op = "propose"
 	opSync     op = "sync"
@@ -63,6 +64,7 @@ type reply struct {
 	Data        []byte       `json:"data,omitempty"`
 	Members     []api.Member `json:"members,omitempty"`
 	Description description  `json:"description,omitzero"`
+	Format      int          `json:"format,omitempty"`
 	// resent says that an earlier copy of the request got no answer, and may have been carried out.
 	resent bool
 }
@@ -231,6 +233,8 @@ func (n *node) handle(ctx context.Context, req request) (reply, error) {
 	case opAsk:
 		answer, err := n.store.cfg.Answer(ctx, req.Data)
 		return reply{Data: answer}, err
+	case opFormat:
+		return reply{Format: fsm.FormatVersion}, nil
 	case opLeave:
 		return reply{}, n.store.Leave(ctx)
 	}

@@ -114,7 +114,7 @@ func (k *keeper) catchUp(ctx context.Context, n *node) error {
 		}
 		var err error
 		if k.drafting.Load() {
-			_, err = propose(ctx, n.toLeader, k.State().Export())
+			err = offerMasters(ctx, n, k.State().Export())
 		} else {
 			_, err = n.toLeader(ctx, request{Op: opSync})
 		}
@@ -130,6 +130,16 @@ func (k *keeper) catchUp(ctx context.Context, n *node) error {
 		k.announce()
 		return nil
 	})
+}
+
+// offerMasters leaves out what a group with older agents cannot hold, rather than stay outside it.
+func offerMasters(ctx context.Context, n *node, masters fsm.Import) error {
+	_, err := propose(ctx, n.toLeader, masters)
+	if refused(err) && fsm.FormatOf(masters) > 1 {
+		n.store.log.Warn("the group cannot take this agent's wait-for-data-milliseconds yet: set it again when every agent is upgraded", "reason", err)
+		_, err = propose(ctx, n.toLeader, masters.InFormat1())
+	}
+	return err
 }
 
 func (k *keeper) reasonToDissolve(n *node, sightings []sighting) string {

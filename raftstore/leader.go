@@ -47,6 +47,7 @@ func (n *node) lead(term uint64) (revoke func()) {
 		l.unspread.Ring()
 		tasks.Go(func() { l.spread(ctx) })
 		tasks.Go(func() { l.keepHouse(ctx) })
+		tasks.Go(func() { l.keepFormatCurrent(ctx) })
 		if n.store.changed.Until(ctx, n.machine.isLive) == nil {
 			n.store.cfg.Lead(ctx, l)
 		}
@@ -66,6 +67,13 @@ func (l *Leader) Term() uint64 { return l.term }
 func (l *Leader) Commit(ctx context.Context, cmd fsm.Command) error { return l.commit(ctx, cmd).err }
 
 func (l *Leader) commit(ctx context.Context, cmd fsm.Command) result {
+	if err := l.allowFormat(ctx, fsm.FormatOf(cmd)); err != nil {
+		return result{err: err}
+	}
+	return l.append(ctx, cmd)
+}
+
+func (l *Leader) append(ctx context.Context, cmd fsm.Command) result {
 	start := time.Now()
 	data, err := fsm.Encode(cmd, fsm.At(start))
 	if err != nil {

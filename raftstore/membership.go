@@ -158,6 +158,9 @@ func (l *Leader) admit(ctx context.Context, member fsm.Member) error {
 		return membershipError("the leader cannot reach the new agent at %s (%v): check its -advertise or announce-ip, its password and the firewall", member.Addr, err)
 	}
 	conn.Close()
+	if format := n.machine.current().Format(); l.reads(ctx, member.ID, format) != nil {
+		return membershipError("the group uses format %d, which the new agent at %s does not read: upgrade that agent", format, member.Addr)
+	}
 	n.store.log.Info("an agent joins the group", "id", member.ID, "addr", member.Addr.String())
 	n.transport.expect(member.ID)
 	return l.change(ctx, func() raft.Future {

@@ -13,8 +13,9 @@ func setCommand() *cli.Command {
 		ArgsUsage: "NAME OPTION VALUE [OPTION VALUE ...]",
 		Description: `Takes the options of SENTINEL SET, among them quorum, down-after-milliseconds,
 crash-down-after-milliseconds, failover-timeout, parallel-syncs, auth-user, auth-pass,
-fence, catch-up-milliseconds and forget-replica-after-milliseconds. A value of "-" is
-read from standard input, which keeps a password out of ps and the shell's history.
+fence, catch-up-milliseconds, forget-replica-after-milliseconds and
+wait-for-data-milliseconds. A value of "-" is read from standard input, which keeps a
+password out of ps and the shell's history.
 
 Examples:
   sentineld set mymaster down-after-milliseconds 3000 fence yes

@@ -62,6 +62,8 @@ func optionShape(name string) directive {
 		return fixed("NAME USER", nil).free()
 	case "fence":
 		return fixed("NAME yes|no", nil)
+	case "wait-for-data-milliseconds":
+		return fixed("NAME MILLISECONDS|forever", nil)
 	case "quorum", "parallel-syncs":
 		return fixed("NAME COUNT", nil)
 	}

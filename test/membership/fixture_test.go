@@ -66,6 +66,7 @@ func writeFixture(t *testing.T, path string) {
 	})
 	a := c.Agents[0]
 	failOver(t, c)
+	a.Must("SENTINEL", "SET", "m", "wait-for-data-milliseconds", "forever") // needs format 2
 	forceSnapshot(t, a)
 	a.Must("SENTINEL", "SET", "m", "parallel-syncs", 7)
 	a.Must("SENTINEL", "PAUSE", "m")

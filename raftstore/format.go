@@ -1,0 +1,71 @@
+package raftstore
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/wake"
+)
+
+// upgradeAfter is how long the members must have been the same before the leader
+// moves the group to a newer format unasked. Older agents may still be joining until then.
+const upgradeAfter = 3 * time.Second
+
+// errOlderMember refuses a change that some member could not read.
+var errOlderMember = fsm.Error{Code: "older-member"}
+
+// keepFormatCurrent moves the group to this release's format once every member reads it.
+func (l *Leader) keepFormatCurrent(ctx context.Context) {
+	members := l.node.servers()
+	for l.node.machine.current().Format() < fsm.FormatVersion && wake.Sleep(ctx, upgradeAfter, nil) {
+		before := members
+		members = l.node.servers()
+		if slices.Equal(before, members) {
+			_ = l.allowFormat(ctx, fsm.FormatVersion) // tried again next round
+		}
+	}
+}
+
+// allowFormat returns nil once the group may use the format.
+func (l *Leader) allowFormat(ctx context.Context, format int) error {
+	if l.node.machine.current().Format() >= format {
+		return nil
+	}
+	// The members are asked without the lock, which a silent one would keep held.
+	members := l.node.servers()
+	for _, server := range members {
+		if err := l.reads(ctx, string(server.ID), format); err != nil {
+			return err
+		}
+	}
+	l.membership.Lock()
+	defer l.membership.Unlock()
+	if !slices.Equal(members, l.node.servers()) {
+		return errNotLeader // the caller sends its change again
+	}
+	l.node.store.log.Info("every member reads a newer format, so the group uses it from now on", "format", format)
+	return l.append(ctx, fsm.Upgrade{Format: format}).err
+}
+
+// reads returns nil if an agent can read the format. An agent of format 1 refuses the question.
+func (l *Leader) reads(ctx context.Context, id string, format int) error {
+	if format <= 1 {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, l.node.store.answerTime())
+	defer cancel()
+	rep, err := l.node.call(ctx, id, request{Op: opFormat})
+	refusal, addr := errOlderMember, l.node.store.addrOf(id)
+	switch {
+	case err != nil && !refused(err):
+		refusal.Message = fmt.Sprintf("this needs format %d on every agent, and the one at %s does not answer: start it or remove it first", format, addr)
+	case rep.Format < format:
+		refusal.Message = fmt.Sprintf("this needs format %d on every agent, and the one at %s runs an older release: upgrade it first", format, addr)
+	default:
+		return nil
+	}
+	return refusal
+}
