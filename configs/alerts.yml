@@ -67,7 +67,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "An agent holds the writes of a cut-off master of {{ $labels.master }}"
-          mend: Mend the network between that agent and the others.
+          mend: Fix the network between that agent and the others.
 
       - alert: SentineldCannotFailOver
         expr: max by (job, master) (sentineld_master_can_failover) == 0 unless max by (job, master) (sentineld_master_paused) == 1

@@ -175,7 +175,7 @@ func (n *node) notePing(pulse redisnode.Pulse, err error) {
 	}
 	if !redisnode.Alive(err) {
 		if redisnode.IsAuth(err) && !redisnode.IsAuth(seen.Err) {
-			n.watch.monitor.cfg.Logger.Error("wrong or missing password for a Redis node: mend auth-pass and auth-user with `sentineld set`",
+			n.watch.monitor.cfg.Logger.Error("wrong or missing password for a Redis node: fix auth-pass and auth-user with `sentineld set`",
 				"master", n.watch.master.Name, "node", n.addr.String(), "reply", err)
 		}
 		n.setErr(err)

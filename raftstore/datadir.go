@@ -134,7 +134,7 @@ func lockDir(dir string) (*os.File, error) {
 }
 
 func unwritable(path string, err error) error {
-	return fmt.Errorf("cannot write to %s (%w): free space on its disk, mend its owner and mode, or choose another -data-dir", path, err)
+	return fmt.Errorf("cannot write to %s (%w): free space on its disk, fix its owner and mode, or choose another -data-dir", path, err)
 }
 
 // unreadable words the way out for a file whose content cannot be used.

@@ -16,7 +16,7 @@ func checkCommand() *cli.Command {
 		Usage:     "Validate a config file without starting",
 		ArgsUsage: "FILE",
 		Description: `Reads the file and all that it names: includes, the aclfile, certificates and scripts.
-Prints what an agent would take from it, or each bad line with its likely mend.
+Prints what an agent would take from it, or each bad line with its likely fix.
 Exits 1 if an agent would refuse it. Warnings do not change the exit code.
 
 Examples:

@@ -27,6 +27,7 @@ import (
 	"sentineld/internal/server"
 	"sentineld/internal/service"
 	"sentineld/internal/stall"
+	"sentineld/internal/status"
 	"sentineld/internal/tlsconf"
 	"sentineld/internal/version"
 	"sentineld/internal/wake"
@@ -115,7 +116,8 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	a.log.Info("starting", "version", version.Version(), "id", a.store.ID(), "port", a.started.PeerPort(),
 		"data_dir", a.started.DataDir, "masters", a.store.State().Len())
 	if a.started.BeyondLoopback() && a.server.Open() {
-		a.log.Warn("listening beyond loopback without a password: whoever reaches this port controls the group. Set requirepass, or bind to 127.0.0.1")
+		warning := status.NoPassword(a.defaultUserDefined())
+		a.log.Warn(warning.Message + ": " + warning.Mend)
 	}
 
 	// The parts outlive ctx: handing the leadership over needs the port.

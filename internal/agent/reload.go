@@ -97,7 +97,7 @@ func (a *agent) importFile(ctx context.Context) error {
 	for _, cmd := range plan.Commands {
 		_, err := a.store.Propose(ctx, cmd)
 		if refusal, refused := errors.AsType[fsm.Error](err); refused {
-			a.log.Error("the group refuses a change in the config file; mend it, or use `sentineld set`", "file", cfg.File, "error", refusal)
+			a.log.Error("the group refuses a change in the config file; fix it, or use `sentineld set`", "file", cfg.File, "error", refusal)
 		} else if err != nil {
 			return err
 		}

@@ -127,9 +127,8 @@ func (a *agent) Status(ctx context.Context, master string) (api.Status, error) {
 	group := status.Group{
 		Now: time.Now(), Agent: api.Agent{ID: a.store.ID(), Addr: a.advertised().String(), Version: version.Version(), ExportFile: a.started.ExportFile()},
 		Epoch: a.State().Epoch, Members: members.Members, Exposed: a.started.BeyondLoopback(), Open: a.server.Open(), Announce: a.Announce,
-		Names: status.NamesOf(a.State().Masters()),
+		Names: status.NamesOf(a.State().Masters()), DefaultUserDefined: a.defaultUserDefined(),
 	}
-	group.DefaultUserDefined = slices.ContainsFunc(a.local.Get().Users, func(u config.User) bool { return u.Name == acl.Default })
 	group.Raft, group.Ready = a.store.Info()
 	group.Ready = group.Ready && a.store.CanCommit(ctx)
 	var masters []status.Master
@@ -143,6 +142,10 @@ func (a *agent) Status(ctx context.Context, master string) (api.Status, error) {
 		doc.Masters[0].Settings = a.settings(masters[0].Master)
 	}
 	return doc, err
+}
+
+func (a *agent) defaultUserDefined() bool {
+	return slices.ContainsFunc(a.local.Get().Users, func(u config.User) bool { return u.Name == acl.Default })
 }
 
 func (a *agent) settings(m *fsm.Master) []api.Setting {

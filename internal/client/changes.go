@@ -26,7 +26,7 @@ func (c *Client) Monitor(ctx context.Context, name string, addr fsm.Addr, quorum
 		return err
 	}
 	if err := c.Set(ctx, name, options); err != nil {
-		return fmt.Errorf("%s is monitored, but its options were not set (mend them with \"sentineld set\"): %w", name, err)
+		return fmt.Errorf("%s is monitored, but its options were not set (fix them with \"sentineld set\"): %w", name, err)
 	}
 	return nil
 }

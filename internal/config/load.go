@@ -141,7 +141,7 @@ func (l *loader) failAt(at position, err error) {
 	if len(l.errs) < maxProblems {
 		l.errs = append(l.errs, fmt.Errorf("%s: %w", at, err))
 	} else if len(l.errs) == maxProblems {
-		l.errs = append(l.errs, errors.New("more errors follow: mend these first"))
+		l.errs = append(l.errs, errors.New("more errors follow: fix these first"))
 	}
 }
 
@@ -149,7 +149,7 @@ func (l *loader) warn(at position, message string) {
 	if c := l.config; len(c.Warnings) < maxProblems {
 		c.Warnings = append(c.Warnings, fmt.Sprintf("%s: %s", at, message))
 	} else if len(c.Warnings) == maxProblems {
-		c.Warnings = append(c.Warnings, "more warnings follow: mend these to see them")
+		c.Warnings = append(c.Warnings, "more warnings follow: fix these to see them")
 	}
 }
 

@@ -51,7 +51,7 @@ DEGRADED  2 masters, 1 of 2 agents up, 1 problem, 1 warning
 Seen by a:1 (leader); leader a:1, term 2, epoch 3
 
 problem  缓存: it is down [master-down]
-   mend  start it
+    fix  start it
 
 AGENT  ID        ROLE    STATE  LAST CONTACT  LAG  VERSION
 a:1    01234567  leader  up     0 ms ago      0    1.0
@@ -64,7 +64,7 @@ fine       a:2   ok       0      0/2             ready
   replica  c:2   syncing                -        not promotable: never synced; follows b:2
 
 warning  group: two voters [even-group]
-   mend  add one
+    fix  add one
 `)
 }
 

@@ -18,7 +18,7 @@ const (
 	screenful = 40
 )
 
-// Status prints the verdict, what is wrong and how to mend it, the members, and
+// Status prints the verdict, what is wrong and how to fix it, the members, and
 // the masters with the troubled ones first.
 func (p *Printer) Status(s api.Status) error {
 	verdict := p.status(s)
@@ -129,7 +129,7 @@ func (p *Printer) findings(label span, findings []shared) {
 		}
 		p.paragraph(span{plain, cmp.Or(subject, "group") + ": " + f.Message + " [" + f.Code + "]"}, label, span{plain, gap})
 		if f.Mend != "" {
-			p.paragraph(span{plain, f.Mend}, span{faint, "   mend"}, span{plain, gap})
+			p.paragraph(span{plain, f.Mend}, span{faint, "    fix"}, span{plain, gap})
 		}
 	}
 }

@@ -13,7 +13,7 @@ import (
 const (
 	errMaxClients = "ERR max number of clients reached"
 	protectedText = "sentineld is running in protected mode: the default user has no password, so only this host may connect; " +
-		"set requirepass or a password for the default user, or set 'protected-mode no' if the network is trusted, and reload"
+		"set requirepass and delete any 'user default' line, or give that line a password in place of nopass, or set 'protected-mode no' if the network is trusted, and reload"
 )
 
 // accept returns when the listener is closed. It waits out other errors, such as a lack of descriptors.

@@ -106,7 +106,7 @@ func (m Master) unexamined() bool {
 func (m Master) checkMaster(f *findings, doc api.Master) {
 	for _, addr := range append([]fsm.Addr{m.Addr}, m.replicaAddrs()...) {
 		if redisnode.IsAuth(m.Nodes[addr].Err) {
-			f.problem("auth-failed", addr.String()+" refuses the password", "mend it with `sentineld set "+m.Name+" auth-pass -`, and auth-user if the node has ACL users")
+			f.problem("auth-failed", addr.String()+" refuses the password", "fix it with `sentineld set "+m.Name+" auth-pass -`, and auth-user if the node has ACL users")
 		}
 	}
 	cause := m.Nodes[m.Addr].Down
@@ -115,7 +115,7 @@ func (m Master) checkMaster(f *findings, doc api.Master) {
 	}
 	message, mend := "does not answer", "restart it, or wait for the failover; `sentineld history "+m.Name+"` shows the attempts"
 	if m.Paused {
-		mend = "mend it, or let it be failed over with `sentineld resume " + m.Name + "`"
+		mend = "fix it, or let it be failed over with `sentineld resume " + m.Name + "`"
 	}
 	switch cause {
 	case fsm.CauseDataLoss:
@@ -139,7 +139,7 @@ func (m Master) checkMaster(f *findings, doc api.Master) {
 		f.problem("master-down", fmt.Sprintf("the master at %s %s (%d of %d votes)", doc.Addr, message, len(m.Votes), m.Settings.Quorum), mend)
 	}
 	if m.Fenced {
-		f.problem("fenced", "this agent holds the master's writes, because both are cut off from the rest", "mend the network; the fence lifts by itself")
+		f.problem("fenced", "this agent holds the master's writes, because both are cut off from the rest", "fix the network; the fence lifts by itself")
 	}
 }
 
@@ -193,7 +193,7 @@ func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, mend string
 	}
 	promotable := slices.ContainsFunc(doc.Replicas, func(r api.Replica) bool { return r.Promotable })
 	if !promotable && !m.unexamined() {
-		f.warn("no-promotable-replica", "no replica could take the master's place", "add a replica, or mend the reason shown beside each one")
+		f.warn("no-promotable-replica", "no replica could take the master's place", "add a replica, or fix the reason shown beside each one")
 	}
 	if m.Paused {
 		f.warn("paused", "automatic failover is paused", "run `sentineld resume "+m.Name+"` when the maintenance is over")

@@ -84,16 +84,22 @@ func (g Group) findings() findings {
 		}
 	}
 	if g.Exposed && g.Open {
-		fix := "set requirepass on every agent, or bind to 127.0.0.1"
-		if g.DefaultUserDefined {
-			fix = "on every agent, set requirepass and delete the `user default` line of the config file or aclfile, whose nopass overrides it; or bind to 127.0.0.1"
-		}
-		f.warn("no-password", "this agent listens beyond loopback without a password, so whoever reaches it controls the group", fix)
+		f.warnings = append(f.warnings, NoPassword(g.DefaultUserDefined))
 	}
 	if own, err := fsm.ParseAddr(g.Agent.Addr); err == nil && g.Exposed && loopback(own) {
 		f.warn("loopback-announced", "this agent announces itself as "+g.Agent.Addr+", which other hosts cannot reach", "set `sentinel announce-ip` or -advertise")
 	}
 	return f
+}
+
+// NoPassword is the warning for an agent that other hosts can use without logging in.
+// Its argument is [Group.DefaultUserDefined].
+func NoPassword(defaultUserDefined bool) api.Finding {
+	fix := "set requirepass on every agent, or bind to 127.0.0.1"
+	if defaultUserDefined {
+		fix = "on every agent, set requirepass and delete the `user default` line of the config file or aclfile, whose nopass overrides it; or bind to 127.0.0.1"
+	}
+	return api.Finding{Code: "no-password", Message: "this agent listens beyond loopback without a password, so whoever reaches it controls the group", Mend: fix}
 }
 
 func (g Group) liveMembers() int {

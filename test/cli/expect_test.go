@@ -74,7 +74,7 @@ func reports(t *testing.T, a *harness.Agent, code, hint string) {
 			return fmt.Errorf("the mend of %+v lacks %q", f, hint)
 		}
 		r := a.CLI("status")
-		return check(r, r.Code, "["+code+"] mend "+strings.Join(strings.Fields(f.Mend), " "))
+		return check(r, r.Code, "["+code+"] fix "+strings.Join(strings.Fields(f.Mend), " "))
 	})
 }
 

@@ -76,7 +76,9 @@ func TestTheAdviceOnAPasswordWorksOnAFileThatRedisSentinelHasRewritten(t *testin
 	a.Stop()
 	a.Legacy = false
 	a.Start()
-	reports(t, a, "no-password", "set requirepass and delete the `user default` line")
+	const advice = "set requirepass and delete the `user default` line"
+	reports(t, a, "no-password", advice)
+	a.WaitLog(advice)
 
 	old, err := os.ReadFile(a.ConfigFile)
 	harness.Must(t, err)

@@ -121,7 +121,7 @@ tests:
           - exp_labels: {severity: critical, job: sentineld, master: m}
             exp_annotations:
               summary: "An agent holds the writes of a cut-off master of m"
-              mend: Mend the network between that agent and the others.
+              mend: Fix the network between that agent and the others.
 
   - name: a pause excuses a master that cannot fail over
     interval: 1m
