@@ -69,6 +69,12 @@ func (a Addr) String() string {
 // IsZero reports whether a names no address.
 func (a Addr) IsZero() bool { return a == Addr{} }
 
+// IsLoopback reports whether a leads to another place on each host.
+func (a Addr) IsLoopback() bool {
+	ip, err := netip.ParseAddr(a.Host)
+	return err == nil && ip.IsLoopback() || a.Host == "localhost"
+}
+
 // MarshalText writes host:port.
 func (a Addr) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
 

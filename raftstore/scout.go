@@ -9,6 +9,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/overlap"
 	"sentineld/internal/wake"
 )
 
@@ -40,6 +41,10 @@ type description struct {
 	Willing bool `json:"willing,omitempty"`
 	// Knows lists other agents that are forming.
 	Knows []fsm.Addr `json:"knows,omitempty"`
+	// Watched lists its masters, unless the one who asked is a member of its group.
+	Watched *overlap.Watched `json:"watched,omitempty"`
+	// TooFew says that the agents of its deployment cannot make their own quorums.
+	TooFew bool `json:"too_few,omitempty"`
 }
 
 // outranks reports whether d's group, rather than other's, is the one to act
@@ -70,7 +75,12 @@ type contact struct {
 	description description
 	described   time.Time
 	err         error
+	kinship     kinship
+	// explained is set once the log has said what the kinship means.
+	explained bool
 }
+
+func (c *contact) inSight() bool { return c.err == nil && time.Since(c.described) <= descriptionLife }
 
 // scout keeps track of the agents outside this one's group.
 type scout struct {
@@ -81,6 +91,8 @@ type scout struct {
 	discovery bool
 	// own returns this agent's description.
 	own func() description
+	// seen is Config.Seen.
+	seen func(*fsm.Master) []string
 	// bell rings when there is news. drafted is told of news while the view is provisional.
 	bell    wake.Bell
 	drafted func()
@@ -173,11 +185,12 @@ func (s *scout) interview(ctx context.Context, addr fsm.Addr, c *contact, listed
 	if err == nil && !validID(d.ID) {
 		err = errNotAgent
 	}
-	group := s.own().Group
+	group, kinship := s.own().Group, s.kinshipWith(d)
+	d.Watched = nil
 	if err == nil && group != "" && d.Group == group && d.ID != s.board.id {
 		s.board.book.learn(d.Member)
 	}
-	if err == nil && group == "" && (listed || s.discovery) {
+	if err == nil && group == "" && (listed || s.discovery && kinship.relation <= overlap.Partial) {
 		for _, other := range d.Knows[:min(len(d.Knows), maxMembers)] {
 			s.meet(other, "", listed)
 		}
@@ -192,6 +205,7 @@ func (s *scout) interview(ctx context.Context, addr fsm.Addr, c *contact, listed
 	c.asking, c.err = false, err
 	if err == nil {
 		c.description, c.described = d, time.Now()
+		s.noteKinship(addr, c, kinship)
 	}
 	if news {
 		s.bell.Ring()
@@ -206,24 +220,28 @@ type sighting struct {
 	description
 	// dialled is where it answered.
 	dialled fsm.Addr
-	// eligible says that this agent may form a group with it.
+	// eligible says that this agent may form a group with it: -join names it, or it is of this deployment.
 	eligible bool
 	// related says that -join names it, or that it watches one of this agent's masters.
 	related bool
 }
 
-// sightings returns each agent in sight once. complete is false while a new contact has yet to answer or fail.
+// sightings returns each agent in sight once. complete is false while a new contact has yet to answer or fail,
+// or to be told from an agent of another deployment.
 func (s *scout) sightings() (all []sighting, complete bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	complete = true
-	index := map[string]int{}
+	index, tooFew := map[string]int{}, s.tooFew()
 	for addr, c := range s.contacts {
 		complete = complete && (c.err != nil || !c.described.IsZero())
-		if c.err != nil || c.description.ID == s.board.id || time.Since(c.described) > descriptionLife {
+		if !c.inSight() || c.description.ID == s.board.id {
 			continue
 		}
-		eligible, related := c.listed || s.discovery, c.listed || time.Since(c.heard) < helloLife
+		admitted, decided := c.admits(tooFew)
+		admitted = admitted && !s.collides(c.description.Group)
+		complete = complete && (decided || c.listed || !s.discovery)
+		eligible, related := c.listed || s.discovery && admitted, c.listed || time.Since(c.heard) < helloLife
 		if i, seen := index[c.description.ID]; seen {
 			all[i].eligible, all[i].related = all[i].eligible || eligible, all[i].related || related
 			continue
@@ -239,7 +257,11 @@ func (s *scout) describe(asker fsm.Member, listed bool) description {
 	d := s.own()
 	if asker.ID != "" && !s.knowsAt(asker.ID, asker.Addr) {
 		d.Willing = s.meet(asker.Addr, asker.ID, listed)
+		d.Watched = s.watched()
 	}
+	s.mu.Lock()
+	d.TooFew = s.tooFew()
+	s.mu.Unlock()
 	sightings, _ := s.sightings()
 	for _, other := range sightings {
 		if other.Group == "" && other.eligible && other.ID != asker.ID {

@@ -3,7 +3,7 @@
 // port, and forwards proposals to the leader.
 //
 // It knows nothing about Redis nodes. Of the project it may import fsm and the
-// small packages api, atomicfile and wake.
+// small packages api, atomicfile, overlap and wake.
 package raftstore
 
 import (
@@ -27,8 +27,8 @@ var (
 	ErrLeft = errors.New("this agent has left its group")
 )
 
-// Config is what a Store needs from its agent. Every field but Join, Expect and
-// DeadAfter must be set.
+// Config is what a Store needs from its agent. Every field but Join, Expect,
+// DeadAfter and Seen must be set.
 type Config struct {
 	// Dir is the data directory.
 	Dir string
@@ -58,6 +58,8 @@ type Config struct {
 	Lead func(ctx context.Context, l *Leader)
 	// Answer replies to another member's Ask.
 	Answer func(ctx context.Context, question []byte) ([]byte, error)
+	// Seen returns the run IDs and replication IDs that a master's nodes report now. It must not block.
+	Seen func(*fsm.Master) []string
 	// Committed is told how long each of the leader's commits took.
 	Committed func(time.Duration)
 }
@@ -104,7 +106,8 @@ func Open(cfg Config) (_ *Store, err error) {
 	s.view = &view{publish: cfg.Publish, draft: make(chan struct{}, 1)}
 	s.switchboard = &switchboard{id: s.dir.identity.ID, version: cfg.Version, advertise: cfg.Advertise, connect: cfg.Dial, recorded: s.recordedMember}
 	s.scout = &scout{
-		board: s.switchboard, view: s.view, log: s.log, discovery: cfg.Discovery, own: s.keeper.description, bell: wake.NewBell(), drafted: cfg.Elected,
+		board: s.switchboard, view: s.view, log: s.log, discovery: cfg.Discovery, own: s.keeper.description, seen: cfg.Seen,
+		bell: wake.NewBell(), drafted: cfg.Elected,
 	}
 	s.drafting.Store(state != nil || s.dir.identity.Group == "")
 	if s.dir.identity.Group != "" {

@@ -31,6 +31,7 @@ func (a *agent) storeConfig() raftstore.Config {
 		Dir: cfg.DataDir, Join: cfg.Join, Expect: cfg.BootstrapExpect, Discovery: cfg.Discovery,
 		Heartbeat: cfg.RaftHeartbeat, DeadAfter: cfg.DeadMemberTimeout, Version: version.Version(), Logger: a.log,
 		Advertise: a.advertised, Dial: a.dialMember, Publish: a.publish, Elected: a.elected, Answer: a.answer,
+		Seen:      func(m *fsm.Master) []string { return a.monitor.IDs(m.Name) },
 		Committed: func(took time.Duration) { a.metrics.ObserveCommit(took) },
 		Lead: func(ctx context.Context, leader *raftstore.Leader) {
 			a.leading.Store(true)
