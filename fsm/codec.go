@@ -80,6 +80,8 @@ func decoder(kind string) func([]byte) (Command, error) {
 		return decodeAs[Discover]
 	case Record{}.kind():
 		return decodeAs[Record]
+	case Readdress{}.kind():
+		return decodeAs[Readdress]
 	case Adopt{}.kind():
 		return decodeAs[Adopt]
 	case Authorize{}.kind():

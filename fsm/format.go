@@ -6,7 +6,7 @@ import "slices"
 // written in the lowest format that holds it, and the leader commits one of a
 // newer format only after an [Upgrade], for which every member must read it.
 //
-// Format 2 added Upgrade, [Settings.WaitForData] and [Node.Disk].
+// Format 2 added Upgrade, [Readdress], [Settings.WaitForData] and [Node.Disk].
 
 // Upgrade lets the group use a newer format from now on.
 type Upgrade struct {

@@ -127,7 +127,7 @@ func (a *agent) Status(ctx context.Context, master string) (api.Status, error) {
 	group := status.Group{
 		Now: time.Now(), Agent: api.Agent{ID: a.store.ID(), Addr: a.advertised().String(), Version: version.Version(), ExportFile: a.started.ExportFile()},
 		Epoch: a.State().Epoch, Members: members.Members, Exposed: a.started.BeyondLoopback(), Open: a.server.Open(), Announce: a.Announce,
-		Names: status.NamesOf(a.State().Masters()), DefaultUserDefined: a.defaultUserDefined(),
+		Names: status.NamesOf(a.State().Masters()), DiskFull: a.store.DiskFull(), DefaultUserDefined: a.defaultUserDefined(),
 	}
 	group.Raft, group.Ready = a.store.Info()
 	group.Ready = group.Ready && a.store.CanCommit(ctx)
@@ -135,6 +135,7 @@ func (a *agent) Status(ctx context.Context, master string) (api.Status, error) {
 	for _, m := range a.masters(master) {
 		masters = append(masters, status.Master{
 			Master: m, Nodes: a.monitor.Nodes(m.Name), Assessments: a.manager.Assess(m), InCharge: a.neighbours.InCharge(m), Fenced: a.Fenced(m.Name),
+			Collision: a.neighbours.Collision(m.Name),
 		})
 	}
 	doc := status.Build(group, masters)

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"syscall"
 	"time"
 
 	"sentineld/fsm"
@@ -78,7 +79,8 @@ func openBallotBox(dir string, epochs map[string]uint64) (*ballotBox, error) {
 	return b, nil
 }
 
-// vote returns the vote that stands afterwards. It is on disk before anyone hears of it.
+// vote returns the vote that stands afterwards. It is on disk before anyone
+// hears of it, unless the disk is full: a redis-sentinel votes then too.
 func (b *ballotBox) vote(want Vote, currentEpoch uint64) (Vote, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -93,7 +95,7 @@ func (b *ballotBox) vote(want Vote, currentEpoch uint64) (Vote, error) {
 	if err == nil {
 		err = atomicfile.Write(b.path, data)
 	}
-	if err != nil {
+	if err != nil && !errors.Is(err, syscall.ENOSPC) && !errors.Is(err, syscall.EDQUOT) {
 		return last, err
 	}
 	b.votes = next

@@ -1,7 +1,7 @@
 // Package coexist lets a group share a master with other watchers, with one
-// actor at a time: redis-sentinel processes during a migration, or a second
-// group by mistake. Of the project it may import fsm, monitor, raftstore and the
-// small packages below them.
+// actor at a time: redis-sentinel processes during a migration, or another
+// deployment's group. Of the project it may import fsm, monitor, raftstore and
+// the small packages below them.
 package coexist
 
 import (
@@ -40,6 +40,8 @@ type Config struct {
 	// Dir is the data directory. LeaderEpochs are the votes on record in the config file.
 	Dir          string
 	LeaderEpochs map[string]uint64
+	// Given returns the masters as the config file has them now.
+	Given func() []*fsm.Master
 	// DeadAfter is how long a redis-sentinel may be silent before it stops counting. Zero is for ever.
 	DeadAfter time.Duration
 
@@ -62,6 +64,8 @@ type Neighbours struct {
 	// heard holds each master's latest hellos from outside the group, by sender.
 	heard map[string]map[fsm.Addr]heardHello
 	links map[fsm.Addr]*redisnode.Link
+	// collisions holds the answers of Collision.
+	collisions map[string]fsm.Addr
 }
 
 type heardHello struct {
@@ -78,11 +82,12 @@ func Open(cfg Config) (*Neighbours, error) {
 	return &Neighbours{cfg: cfg, box: box, bell: wake.NewBell(), heard: map[string]map[fsm.Addr]heardHello{}, links: map[fsm.Addr]*redisnode.Link{}}, nil
 }
 
-// Run keeps the roster, follows others' switches and gathers their reports, until ctx ends.
+// Run keeps the roster, follows others' switches, gathers their reports and looks for collisions, until ctx ends.
 func (n *Neighbours) Run(ctx context.Context) {
 	var tasks sync.WaitGroup
 	tasks.Go(func() { n.keepRoster(ctx) })
 	tasks.Go(func() { n.gatherReports(ctx) })
+	tasks.Go(func() { n.compareGiven(ctx) })
 	tasks.Wait()
 	n.closeLinks(func(fsm.Addr) bool { return true })
 }

@@ -127,10 +127,10 @@ func (r roster) due(claim hello.Hello) bool {
 	return !tried
 }
 
-func (r roster) propose(ctx context.Context, cmd fsm.Command) {
+func (n *Neighbours) propose(ctx context.Context, cmd fsm.Command) {
 	ctx, cancel := context.WithTimeout(ctx, proposeWait)
 	defer cancel()
-	_, _ = r.cfg.Store.Propose(ctx, cmd) // the next round sees whether it is still due
+	_, _ = n.cfg.Store.Propose(ctx, cmd) // the next round sees whether it is still due
 }
 
 // meet records a redis-sentinel, once it has confirmed its hello itself.
@@ -193,8 +193,7 @@ func (r roster) announceStanding(m *fsm.Master, hellos []heardHello) {
 	switch was := r.stoodDown[m.Name]; {
 	case i >= 0 && !was:
 		r.stoodDown[m.Name] = true
-		r.cfg.Logger.Error("standing down: another sentineld group watches this master, so this group will not fail it over. "+
-			"Remove the master from one group, or merge the two by starting one's agents with empty data directories and -join",
+		r.cfg.Logger.Warn("standing down: another sentineld group looks after this master. This group follows its switches, and takes over if it falls silent",
 			"master", m.Name, "other", hellos[i].Sender.Addr.String())
 	case i < 0 && was:
 		delete(r.stoodDown, m.Name)

@@ -32,25 +32,39 @@ type Data struct {
 func Of(state *fsm.State, seen func(*fsm.Master) []string) *Watched {
 	w := &Watched{Masters: make(map[string]Data, state.Len()), Removed: state.Removed}
 	for m := range state.Masters() {
-		data, ids := Data{Addrs: []fsm.Addr{m.Addr}}, slices.Concat(m.Lineage, []string{m.RunID})
+		var now []string
 		if seen != nil {
-			ids = append(ids, seen(m)...)
+			now = seen(m)
 		}
-		for _, r := range m.Replicas {
-			data.Addrs, ids = append(data.Addrs, r.Addr), append(ids, r.RunID)
-		}
-		if !slices.Contains(data.Addrs, m.Origin) {
-			data.Addrs = append(data.Addrs, m.Origin)
-		}
-		for _, id := range ids {
-			id = id[:min(len(id), idLength)]
-			if id != "" && !slices.Contains(data.IDs, id) {
-				data.IDs = append(data.IDs, id)
-			}
-		}
-		w.Masters[m.Name] = data
+		w.Masters[m.Name] = dataOf(m, now)
 	}
 	return w
+}
+
+func dataOf(m *fsm.Master, seen []string) Data {
+	addrs, ids := []fsm.Addr{m.Addr}, slices.Concat(m.Lineage, seen, []string{m.RunID})
+	for _, r := range m.Replicas {
+		addrs, ids = append(addrs, r.Addr), append(ids, r.RunID)
+	}
+	if !slices.Contains(addrs, m.Origin) {
+		addrs = append(addrs, m.Origin)
+	}
+	return Data{Addrs: addrs, IDs: shorten(ids)}
+}
+
+func shorten(ids []string) (short []string) {
+	for _, id := range ids {
+		id = id[:min(len(id), idLength)]
+		if id != "" && !slices.Contains(short, id) {
+			short = append(short, id)
+		}
+	}
+	return short
+}
+
+// Excludes reports whether a node that has the IDs given is known to hold other data than m, whose nodes report seen.
+func Excludes(m *fsm.Master, seen []string, ids ...string) bool {
+	return dataOf(m, seen).compare(Data{IDs: shorten(ids)}) == Colliding
 }
 
 // Relation is how the masters of two agents compare.

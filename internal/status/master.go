@@ -1,7 +1,6 @@
 package status
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,7 +9,6 @@ import (
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/api"
-	"sentineld/internal/coexist"
 	"sentineld/internal/redisnode"
 )
 
@@ -29,6 +27,8 @@ type Master struct {
 	// InCharge is why the group leaves the master to others, or nil.
 	InCharge error
 	Fenced   bool
+	// Collision is where this agent was told to monitor the name, if other data is there.
+	Collision fsm.Addr
 }
 
 func (m Master) document(g Group) api.Master {
@@ -70,6 +70,7 @@ func (m Master) document(g Group) api.Master {
 	}
 	m.checkSetUp(g, &f)
 	m.checkNames(g, &f)
+	m.checkSharing(g, &f)
 	doc.Problems, doc.Warnings = f.problems, f.warnings
 	return doc
 }
@@ -199,9 +200,6 @@ func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, mend string
 		f.warn("paused", "automatic failover is paused", "run `sentineld resume "+m.Name+"` when the maintenance is over")
 	}
 	switch live := g.liveMembers() + len(m.Sentinels); {
-	case errors.Is(m.InCharge, coexist.ErrStoodDown):
-		f.problem("stood-down", m.InCharge.Error(), "remove the master from one group, or merge the groups: start one's agents with empty data directories and -join")
-		return "another group is in charge", ""
 	case m.Paused:
 		return "it is paused", ""
 	case g.Raft.State == "forming":
@@ -226,7 +224,7 @@ func (m Master) checkSetUp(g Group, f *findings) {
 		if commands := m.Nodes[addr].Denied; len(commands) > 0 {
 			denied, where = append(denied, commands...), append(where, addr.String())
 		}
-		if shown := g.Announce(addr); g.Exposed && loopback(shown) && !slices.ContainsFunc(f.warnings, func(w api.Finding) bool { return w.Code == "loopback-announced" }) {
+		if shown := g.Announce(addr); g.Exposed && shown.IsLoopback() && !slices.ContainsFunc(f.warnings, func(w api.Finding) bool { return w.Code == "loopback-announced" }) {
 			f.warn("loopback-announced", "clients on other hosts are told "+shown.String()+", which they cannot reach",
 				"monitor the master by an address that they can reach, and set replica-announce-ip on the replicas")
 		}

@@ -5,7 +5,6 @@ package status
 
 import (
 	"fmt"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -25,6 +24,8 @@ type Group struct {
 	Exposed, Open bool
 	// DefaultUserDefined means that a "user default" line, or ACL SETUSER, takes the place of requirepass.
 	DefaultUserDefined bool
+	// DiskFull means that the agent goes on from memory.
+	DiskFull bool
 	// Names covers all masters, also those that are not reported.
 	Names NodeNames
 	// Announce returns the form in which clients are told an address.
@@ -83,10 +84,14 @@ func (g Group) findings() findings {
 			f.problem("member-down", fmt.Sprintf("member %.8s at %s does not answer", member.ID, member.Addr), mend)
 		}
 	}
+	if g.DiskFull {
+		f.problem("disk-full", "this agent's disk is full, so it keeps the group's state in memory",
+			"free space on the disk of its data directory; if the agent stops before that, it returns as a new member")
+	}
 	if g.Exposed && g.Open {
 		f.warnings = append(f.warnings, NoPassword(g.DefaultUserDefined))
 	}
-	if own, err := fsm.ParseAddr(g.Agent.Addr); err == nil && g.Exposed && loopback(own) {
+	if own, err := fsm.ParseAddr(g.Agent.Addr); err == nil && g.Exposed && own.IsLoopback() {
 		f.warn("loopback-announced", "this agent announces itself as "+g.Agent.Addr+", which other hosts cannot reach", "set `sentinel announce-ip` or -advertise")
 	}
 	return f
@@ -104,9 +109,4 @@ func NoPassword(defaultUserDefined bool) api.Finding {
 
 func (g Group) liveMembers() int {
 	return len(slices.DeleteFunc(slices.Clone(g.Members), func(m api.Member) bool { return !m.Alive }))
-}
-
-func loopback(addr fsm.Addr) bool {
-	ip, err := netip.ParseAddr(addr.Host)
-	return err == nil && ip.IsLoopback() || addr.Host == "localhost"
 }

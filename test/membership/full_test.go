@@ -74,6 +74,7 @@ func TestFullDisksStopNoFailoverAndHoldEverythingOnceThereIsRoom(t *testing.T) {
 	}
 	fill()
 	commitUntilAllOverflow(t, c)
+	fails(t, c.Agents[0].CLI("status"), "disk is full", "free space")
 	c.Agents[0].Must("SENTINEL", "TRANSFER-LEADER")
 	master := failOver(t, c)
 	forceSnapshot(t, c.Leader())
@@ -116,6 +117,18 @@ func TestAgentsThatRestartOnFullDisksReturnAsNewMembersAndFailOver(t *testing.T)
 	}
 	waitSetting(t, "parallel-syncs", "7", c.Agents...)
 	failOver(t, c)
+}
+
+func TestAnAgentWithAFullDiskStillVotesForARedisSentinel(t *testing.T) {
+	t.Parallel()
+	c := harness.NewCluster(t, harness.ClusterOptions{Agents: 1, Quorum: 2, Replicas: harness.None})
+	a, master, candidate := c.Agents[0], c.Redis[0], strings.Repeat("a", 40)
+	fill, _ := smallDisk(t, a)
+	a.Start()
+	fill()
+	for _, asking := range []string{candidate, strings.Repeat("b", 40)} {
+		mentions(t, a.Must("SENTINEL", "IS-MASTER-DOWN-BY-ADDR", master.Host, master.Port, 1, asking).String(), "[0 "+candidate+" 1]")
+	}
 }
 
 func TestAFirstStartOnAFullDiskSaysSoAndLeavesNothingBroken(t *testing.T) {
