@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"sentineld/fsm"
@@ -17,7 +18,13 @@ const (
 	closeEnough = 20 * time.Millisecond
 	// pauseMargin lets a pause outlast an election, so that the next leader finds it in place.
 	pauseMargin = 2 * time.Second
+	// maxParkings is how often a source is parked whose last writes do not reach the target.
+	maxParkings = 5
+	// relinkWait is the time that a replica may take to try its master again.
+	relinkWait = time.Second
 )
+
+var errCutOff = errors.New("its link was cut before it had the last writes, as Redis 6.2 does to the replicas of a master that is not paused: allow +client|pause and +client|unpause")
 
 // handover moves every write from a source to the target before the target is
 // promoted. The source is the master in a planned switch, or else a replica that
@@ -29,24 +36,33 @@ type handover struct {
 	target, source *redisnode.Info
 	// behind is set once the handover has gone on although writes may be lost.
 	behind bool
-	notes  []string
+	// beforeParking is the source's last INFO as a master. pausedUntil is zero unless this leader has paused it.
+	beforeParking *redisnode.Info
+	pausedUntil   time.Time
+	notes         []string
 }
 
-// insists reports whether losing writes is better than giving up: by an
+// mayLoseWrites reports whether losing writes is better than giving up: by an
 // operator's word, or because a quorum still cannot use the master.
-func (h *handover) insists() bool {
+func (h *handover) mayLoseWrites() bool {
 	f, now := h.m.Failover, h.State().Master(h.m.Name)
 	return f.Force || f.Source == h.m.Addr && f.Cause != fsm.CauseManual && now != nil && now.ODown()
 }
 
 // risk turns a failure into a note if the handover is to go on regardless.
 func (h *handover) risk(err error) error {
-	if err == nil || !h.insists() || errors.Is(err, errNotLeading) {
+	if err == nil || !h.mayLoseWrites() || errors.Is(err, errNotLeading) {
 		return err
 	}
 	h.behind = true
-	h.notes = append(h.notes, fmt.Sprintf("went ahead although %v: writes that it lacked are lost", err))
+	h.note(fmt.Sprintf("went ahead although %v: writes that it lacked are lost", err))
 	return nil
+}
+
+func (h *handover) note(text string) {
+	if text != "" && !slices.Contains(h.notes, text) {
+		h.notes = append(h.notes, text)
+	}
 }
 
 func (h *handover) takeWrites(ctx context.Context) error {
@@ -64,19 +80,32 @@ func (h *handover) takeWrites(ctx context.Context) error {
 			return err
 		}
 	}
+	err := h.drainSource(ctx, h.patience())
+	// A master whose last writes did not get through serves again, until the target is back in sync.
+	for parkings := 1; errors.Is(err, errCutOff) && f.Source == h.m.Addr && parkings < maxParkings; parkings++ {
+		if err = h.makeSourceMaster(ctx); err == nil {
+			h.releaseLookups(ctx)
+			err = h.drainSource(ctx, h.patience()+relinkWait)
+		}
+	}
+	return h.risk(err)
+}
+
+// drainSource ends the source's writes, and waits until the target has them all.
+func (h *handover) drainSource(ctx context.Context, patience time.Duration) error {
 	if h.source.IsMaster {
-		if err := h.risk(h.closeIn(ctx)); err != nil {
+		if err := h.risk(h.closeIn(ctx, time.Now().Add(patience))); err != nil {
 			return err
 		}
 	}
 	deadline := time.Now().Add(h.patience())
 	if h.source.IsMaster {
-		if err := h.hold(ctx, deadline); err != nil {
+		if err := h.stopWrites(ctx, deadline); err != nil {
 			return err
 		}
 	}
 	// Only now is the source's offset final: a pause may have run out, or been denied.
-	return h.risk(h.catchUp(ctx, deadline))
+	return h.catchUp(ctx, deadline)
 }
 
 func (h *handover) patience() time.Duration {
@@ -87,16 +116,31 @@ func (h *handover) patience() time.Duration {
 // become a master first, unannounced: a replica without a link serves no sync.
 func (h *handover) attachToSource(ctx context.Context) error {
 	f := h.m.Failover
-	follow := func(upstream fsm.Addr) func(context.Context, Node) error {
-		return func(ctx context.Context, node Node) error { return node.Follow(ctx, h.Announce(upstream)) }
-	}
 	if !lineage.Of(h.m, h.source).Known() {
 		return fmt.Errorf("%s no longer holds the master's data", f.Source)
 	}
-	if !h.source.Parked() {
-		if err := h.command(ctx, h.m, f.Source, follow(fsm.Addr{})); err != nil {
-			return fmt.Errorf("%s could not pass its writes on: %w", f.Source, brief(err))
-		}
+	if h.source.Parked() {
+		return nil // an earlier leader got further
+	}
+	if err := h.makeSourceMaster(ctx); err != nil {
+		return err
+	}
+	if err := h.follow(ctx, f.To, f.Source); err != nil {
+		return fmt.Errorf("%s could not follow %s: %w", f.To, f.Source, brief(err))
+	}
+	h.note(fmt.Sprintf("%s was behind, and first caught up with %s", f.To, f.Source))
+	return nil
+}
+
+func (h *handover) follow(ctx context.Context, addr, upstream fsm.Addr) error {
+	return h.command(ctx, h.m, addr, func(ctx context.Context, node Node) error { return node.Follow(ctx, h.Announce(upstream)) })
+}
+
+// makeSourceMaster lets the source serve a sync, and records the replication ID that this gives it.
+func (h *handover) makeSourceMaster(ctx context.Context) error {
+	source := h.m.Failover.Source
+	if err := h.follow(ctx, source, fsm.Addr{}); err != nil {
+		return fmt.Errorf("%s could not pass its writes on: %w", source, brief(err))
 	}
 	if err := h.refreshSource(ctx); err != nil {
 		return err
@@ -104,16 +148,11 @@ func (h *handover) attachToSource(ctx context.Context) error {
 	if err := h.group.Commit(ctx, fsm.Record{Ref: h.m.Ref(), ReplID: h.source.ReplID}); err != nil {
 		return errors.Join(errNotLeading, err)
 	}
-	if err := h.command(ctx, h.m, f.To, follow(f.Source)); err != nil {
-		return fmt.Errorf("%s could not follow %s: %w", f.To, f.Source, brief(err))
-	}
-	h.notes = append(h.notes, fmt.Sprintf("%s was behind, and first caught up with %s", f.To, f.Source))
 	return nil
 }
 
-// closeIn waits, with writes flowing, until the target keeps up closely enough for a short hold.
-func (h *handover) closeIn(ctx context.Context) error {
-	deadline := time.Now().Add(h.patience())
+// closeIn waits, with writes flowing, until the target keeps up closely enough for them to be stopped briefly.
+func (h *handover) closeIn(ctx context.Context, deadline time.Time) error {
 	for rounds := 0; ; rounds++ {
 		start := time.Now()
 		if err := h.catchUp(ctx, deadline); err != nil {
@@ -126,28 +165,41 @@ func (h *handover) closeIn(ctx context.Context) error {
 	}
 }
 
-// hold stops the source's writes for good. Where it may, it pauses them first,
-// so that writers see no error unless the switch goes through.
-func (h *handover) hold(ctx context.Context, deadline time.Time) error {
-	f := h.m.Failover
-	err := h.command(ctx, h.m, f.Source, func(ctx context.Context, node Node) error { return node.Pause(ctx, h.patience()+pauseMargin) })
-	switch {
-	case errors.Is(err, errNotLeading):
+// stopWrites parks the source, once its writers wait and the target has caught up.
+func (h *handover) stopWrites(ctx context.Context, deadline time.Time) error {
+	if err := h.risk(h.makeWritersWait(ctx)); err != nil {
 		return err
-	case redisnode.Answered(err) && err != nil:
-		h.notes = append(h.notes, "CLIENT PAUSE is denied on "+f.Source.String()+", so it was made read-only first: writers saw errors instead of a short wait")
-	case err != nil:
-		return h.risk(fmt.Errorf("%s could not be paused: %w", f.Source, brief(err)))
-	default:
-		h.Reached("pause")
-		if err := h.risk(h.catchUp(ctx, deadline)); err != nil {
-			return err
-		}
 	}
-	if err := h.command(ctx, h.m, f.Source, park); err != nil {
-		return h.risk(fmt.Errorf("%s could not be made read-only: %w", f.Source, brief(err)))
+	if err := h.risk(h.catchUp(ctx, deadline)); err != nil {
+		return err
+	}
+	h.beforeParking = h.source
+	h.holdLookups(ctx)
+	source := h.m.Failover.Source
+	if err := h.command(ctx, h.m, source, park); err != nil {
+		return h.risk(fmt.Errorf("%s could not be made read-only: %w", source, brief(err)))
 	}
 	h.Reached("demotion")
+	return nil
+}
+
+// makeWritersWait pauses the source. Where that is denied, it disconnects the
+// clients, which then wait for their look-ups.
+func (h *handover) makeWritersWait(ctx context.Context) error {
+	source, length := h.m.Failover.Source, h.patience()+pauseMargin
+	until := time.Now().Add(length)
+	err := h.command(ctx, h.m, source, func(ctx context.Context, node Node) error { return node.Pause(ctx, length) })
+	switch {
+	case err == nil:
+		h.pausedUntil = until
+		h.Reached("pause")
+	case errors.Is(err, errNotLeading) || !redisnode.Answered(err):
+		return fmt.Errorf("%s could not be paused: %w", source, brief(err))
+	case source == h.m.Addr:
+		h.note(fmt.Sprintf("CLIENT PAUSE is denied on %s, so its clients were disconnected without a pause first", source))
+		h.holdLookups(ctx)
+		_ = h.control(ctx, h.m, source, dropClients) // parking ends the writes in any case
+	}
 	return nil
 }
 
@@ -179,14 +231,12 @@ func (h *handover) catchUp(ctx context.Context, deadline time.Time) error {
 			if holdsAll(target, h.source) {
 				return nil
 			}
+			if cutOff(target, h.source) {
+				return fmt.Errorf("%s did not catch up with %s: %w", f.To, f.Source, errCutOff)
+			}
 		}
 		if h.target.IsMaster || !time.Now().Before(deadline) || !wake.Sleep(ctx, min(time.Since(start)/4, closeEnough), nil) {
 			return fmt.Errorf("%s did not catch up with %s within %v", f.To, f.Source, h.patience())
 		}
 	}
-}
-
-func holdsAll(target, source *redisnode.Info) bool {
-	return target.ReplID == source.ReplID && target.Offset >= source.Offset ||
-		target.IsMaster && target.ReplID2 == source.ReplID && target.ForkOffset >= source.Offset
 }

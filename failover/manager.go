@@ -35,8 +35,10 @@ type Leadership interface {
 // Node changes the role of one Redis node. The methods are those of [redisnode.Link].
 type Node interface {
 	Follow(ctx context.Context, upstream fsm.Addr) error
+	Reassign(ctx context.Context, upstream fsm.Addr) error
 	Park(context.Context) error
-	Seal(context.Context) error
+	DropClients(context.Context) error
+	Settle(context.Context) error
 	Pause(context.Context, time.Duration) error
 	Unpause(context.Context) error
 }
@@ -70,8 +72,9 @@ type Config struct {
 
 // Manager looks after every master while its agent leads.
 type Manager struct {
-	cfg   Config
-	reign atomic.Pointer[reign]
+	cfg     Config
+	reign   atomic.Pointer[reign]
+	lookups Lookups
 }
 
 // New returns a manager that does nothing until Lead.
@@ -80,10 +83,11 @@ func New(cfg Config) *Manager { return &Manager{cfg: cfg} }
 // reign is one term of leadership.
 type reign struct {
 	*Config
-	group Leadership
-	life  context.Context
-	began time.Time
-	tasks sync.WaitGroup
+	group   Leadership
+	lookups *Lookups
+	life    context.Context
+	began   time.Time
+	tasks   sync.WaitGroup
 	// blind rings when a failover found no replica, which another member may see.
 	blind wake.Bell
 
@@ -93,7 +97,7 @@ type reign struct {
 
 // Lead returns when ctx has ended and no command is under way any more.
 func (mg *Manager) Lead(ctx context.Context, group Leadership) {
-	r := &reign{Config: &mg.cfg, group: group, life: ctx, began: time.Now(), blind: wake.NewBell(), workers: map[string]*worker{}}
+	r := &reign{Config: &mg.cfg, group: group, lookups: &mg.lookups, life: ctx, began: time.Now(), blind: wake.NewBell(), workers: map[string]*worker{}}
 	mg.reign.Store(r)
 	for m := range r.State().Masters() {
 		r.wake(m.Name)

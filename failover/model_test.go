@@ -182,27 +182,36 @@ func (n *model) run(ctx context.Context, command func()) (err error) {
 	return ctx.Err()
 }
 
-func (n *model) Follow(ctx context.Context, upstream fsm.Addr) error {
-	return n.run(ctx, func() {
-		if upstream == n.upstream {
-			return
-		}
-		n.unlink()
-		if n.upstream = upstream; n.isMaster() {
-			n.linkLost = time.Time{}
-			n.fork()
-		}
-	})
+func (n *model) follow(upstream fsm.Addr) {
+	if upstream == n.upstream {
+		return
+	}
+	n.unlink()
+	if n.sim.redis62 {
+		n.dropReplicas()
+	}
+	if n.upstream = upstream; n.isMaster() {
+		n.linkLost = time.Time{}
+		n.fork()
+	}
 }
 
-func (n *model) Park(ctx context.Context) error { return n.Follow(ctx, fsm.Addr{Host: "127.0.0.1"}) }
+func (n *model) Follow(ctx context.Context, upstream fsm.Addr) error {
+	return n.run(ctx, func() { n.follow(upstream) })
+}
 
-func (n *model) Seal(ctx context.Context) error {
+func (n *model) Reassign(ctx context.Context, upstream fsm.Addr) error {
 	return n.run(ctx, func() {
-		n.pausedUntil = time.Time{}
+		n.follow(upstream)
 		n.dropClients()
 	})
 }
+
+func (n *model) Park(ctx context.Context) error { return n.Reassign(ctx, fsm.Addr{Host: "127.0.0.1"}) }
+
+func (n *model) DropClients(ctx context.Context) error { return n.run(ctx, n.dropClients) }
+
+func (n *model) Settle(ctx context.Context) error { return n.Unpause(ctx) }
 
 func (n *model) Pause(ctx context.Context, d time.Duration) error {
 	if n.sim.denyPause {

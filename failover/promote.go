@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"sentineld/fsm"
 	"sentineld/internal/lineage"
@@ -25,10 +26,11 @@ func (w *worker) promote(ctx context.Context, m *fsm.Master, v view) error {
 	case err != nil:
 		return h.giveUp(ctx, err)
 	}
-	cmd := fsm.Switch{Attempt: m.Attempt(), Leader: w.ID, To: f.To, RunID: promoted.RunID, ReplID: promoted.ReplID, Notes: h.notes}
-	cmd.Lossless = f.Source == m.Addr && h.source != nil && h.source.Parked() &&
-		promoted.ReplID2 == h.source.ReplID && promoted.ForkOffset >= h.source.Offset
-	if !cmd.Lossless {
+	seen := h.evidence(ctx, promoted)
+	lossless, doubt := seen.lossless()
+	h.note(doubt)
+	cmd := fsm.Switch{Attempt: m.Attempt(), Leader: w.ID, To: f.To, RunID: promoted.RunID, ReplID: promoted.ReplID, Lossless: lossless, Notes: h.notes}
+	if !seen.handedOver() {
 		cmd.Away = append(cmd.Away, m.Addr)
 	}
 	for _, r := range m.Replicas {
@@ -40,7 +42,7 @@ func (w *worker) promote(ctx context.Context, m *fsm.Master, v view) error {
 		return err
 	}
 	w.Reached("switch")
-	// Its writers are waiting. The commit in direct also tells the other agents of the switch before those writers ask them.
+	// The commit in direct also tells the other agents of the switch, for which their look-ups are waiting.
 	if m = w.State().Master(m.Name); m != nil && m.Failover != nil && !m.Switching() && h.source != nil {
 		w.track(m)
 		return w.direct(ctx, m, repointing{send: []fsm.Addr{f.Source}, progress: []fsm.Progress{{Addr: f.Source, Reconf: fsm.ReconfSent}}})
@@ -75,6 +77,22 @@ func (h *handover) run(ctx context.Context) (*redisnode.Info, error) {
 		return nil, fmt.Errorf("%s did not stay master", f.To)
 	}
 	return promoted, nil
+}
+
+// evidence takes a last look at an old master that can take writes although it is parked.
+func (h *handover) evidence(ctx context.Context, promoted *redisnode.Info) evidence {
+	e := evidence{old: h.m.Addr, promoted: promoted}
+	if h.m.Failover.Source != h.m.Addr || h.source == nil {
+		return e
+	}
+	if h.source.Writable {
+		err := h.refreshSource(ctx)
+		if err == nil && time.Until(h.pausedUntil) > commandWait {
+			e.paused = h.beforeParking
+		}
+	}
+	e.parked = h.source
+	return e
 }
 
 // brief drops what differs from one attempt to the next, so that like aborts share a record.

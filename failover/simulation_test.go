@@ -49,7 +49,7 @@ func (s *simulation) hinder(random *rand.Rand) {
 func TestAPlannedSwitchLosesNoWriteAndHasOneMasterWheneverTheLeaderDies(t *testing.T) {
 	switches := 0
 	simulate(t, func(s *simulation, random *rand.Rand) {
-		s.denyPause = random.IntN(4) == 0
+		s.denyPause, s.redis62 = random.IntN(4) == 0, random.IntN(3) == 0
 		for range 2 {
 			s.hinder(random)
 			s.requestFailover()

@@ -136,17 +136,22 @@ var errNotLeading = errors.New("the leadership is in doubt")
 // reassign gives a node its role: a replica of upstream, or master if that is zero.
 func (w *worker) reassign(ctx context.Context, m *fsm.Master, addr, upstream fsm.Addr) error {
 	return w.command(ctx, m, addr, func(ctx context.Context, node Node) error {
-		if err := node.Follow(ctx, w.Announce(upstream)); err != nil {
+		if err := node.Reassign(ctx, w.Announce(upstream)); err != nil {
 			return err
 		}
-		_ = node.Seal(ctx) // the role has changed, whatever becomes of the rest
+		_ = node.Settle(ctx) // the role has changed, whatever becomes of the rest
 		return nil
 	})
 }
 
-func seal(ctx context.Context, node Node) error    { return node.Seal(ctx) }
-func park(ctx context.Context, node Node) error    { return node.Park(ctx) }
-func unpause(ctx context.Context, node Node) error { return node.Unpause(ctx) }
+// seal completes a change of role that someone else made.
+func seal(ctx context.Context, node Node) error {
+	return errors.Join(node.DropClients(ctx), node.Settle(ctx))
+}
+
+func dropClients(ctx context.Context, node Node) error { return node.DropClients(ctx) }
+func park(ctx context.Context, node Node) error        { return node.Park(ctx) }
+func unpause(ctx context.Context, node Node) error     { return node.Unpause(ctx) }
 
 // complain logs why nothing is done, once for each reason in a row.
 func (w *worker) complain(message string, reason error) {

@@ -36,6 +36,8 @@ type simulation struct {
 	tasks   sync.WaitGroup
 	// denyPause gives the nodes the ACL of Redis's manual.
 	denyPause bool
+	// redis62 makes a node drop its replicas whenever it is given another upstream.
+	redis62 bool
 
 	mu     sync.Mutex
 	random *rand.Rand

@@ -19,11 +19,12 @@ const (
 	maxQuestion = 256
 )
 
-// Question asks a member which nodes it reaches.
+// Question asks a member which nodes it reaches, or to hold look-ups.
 type Question struct {
 	Nodes []Place `json:"nodes"`
 	// Fresh has the first of them probed now.
-	Fresh bool `json:"fresh,omitempty"`
+	Fresh bool  `json:"fresh,omitempty"`
+	Hold  *Hold `json:"hold,omitempty"`
 }
 
 // Place is one of a master's nodes.
@@ -42,6 +43,10 @@ type Answer struct {
 
 // Answer replies to the leader's question.
 func (mg *Manager) Answer(ctx context.Context, q Question) (a Answer) {
+	if q.Hold != nil {
+		mg.lookups.obey(*q.Hold, mg.cfg.State)
+		return a
+	}
 	state, now := mg.cfg.State(), time.Now()
 	for i, place := range q.Nodes {
 		age, o := time.Duration(-1), mg.cfg.Observe(place.Master)[place.Addr]

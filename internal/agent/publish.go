@@ -19,6 +19,7 @@ func (a *agent) publish(state *fsm.State, out fsm.Outcome) {
 		a.manager.Wake(name)
 	}
 	a.tell(out.Events)
+	a.manager.Lookups().Update(state)
 	for _, name := range out.Changed {
 		if a.published != nil {
 			a.noteChange(a.published.Master(name), state.Master(name))

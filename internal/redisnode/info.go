@@ -48,7 +48,13 @@ type Info struct {
 	LinkDown time.Duration
 	Priority int
 	Hidden   bool
+	// Writable is replica-read-only no, which only a replica reports.
+	Writable bool
+	Changes  Changes
 }
+
+// Changes differs between two replies of a node that took a write, or saved, in between.
+type Changes struct{ LastSave, SinceSave int64 }
 
 // Attached is a replica as its upstream lists it.
 type Attached struct {
@@ -127,6 +133,12 @@ func (i *Info) set(key, value string) {
 		i.LinkDown = seconds(value)
 	case "slave_priority":
 		i.Priority = int(min(max(number(value), 0), 1<<31-1))
+	case "slave_read_only":
+		i.Writable = value == "0"
+	case "rdb_last_save_time":
+		i.Changes.LastSave = number(value)
+	case "rdb_changes_since_last_save":
+		i.Changes.SinceSave = number(value)
 	case "replica_announced":
 		i.Hidden = value == "0"
 	default:

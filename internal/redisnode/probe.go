@@ -41,10 +41,14 @@ func (l *Link) run(ctx context.Context, label string, words ...string) (answer, 
 		return answer{}, err
 	}
 	l.noteDenied(label, IsDenied(err))
+	return answers[0], explainDenial(label, err)
+}
+
+func explainDenial(label string, err error) error {
 	if IsDenied(err) {
-		err = fmt.Errorf("%s is denied or renamed (%w)", label, err)
+		return fmt.Errorf("%s is denied or renamed (%w)", label, err)
 	}
-	return answers[0], err
+	return err
 }
 
 // KillScript ends a script that keeps the node busy, unless it has written.

@@ -8,35 +8,55 @@ import (
 	"sentineld/fsm"
 )
 
-// Follow makes the node a replica of upstream, or a master if upstream is zero.
-// It uses SLAVEOF, which is all that the ACL in Redis's manual allows.
+// Follow makes the node a replica of upstream, or a master if upstream is zero. Its clients stay connected.
 func (l *Link) Follow(ctx context.Context, upstream fsm.Addr) error {
-	host, port := "NO", "ONE"
-	if !upstream.IsZero() {
-		host, port = upstream.Host, strconv.Itoa(upstream.Port)
-	}
-	_, err := l.run(ctx, "SLAVEOF", "SLAVEOF", host, port)
+	_, err := l.run(ctx, "SLAVEOF", slaveOf(upstream)...)
 	return err
 }
 
-// Park makes a master read-only without giving it anyone to sync from: it
-// becomes a replica of port 0. It keeps its data, its history and its replicas.
-func (l *Link) Park(ctx context.Context) error { return l.Follow(ctx, fsm.Addr{Host: "127.0.0.1"}) }
+// slaveOf avoids REPLICAOF, which the ACL in Redis's manual does not allow.
+func slaveOf(upstream fsm.Addr) []string {
+	if upstream.IsZero() {
+		return []string{"SLAVEOF", "NO", "ONE"}
+	}
+	return []string{"SLAVEOF", upstream.Host, strconv.Itoa(upstream.Port)}
+}
 
-// Seal follows a change of role. It saves the role, disconnects clients so that
-// they look the master up again, and ends any pause. Each may fail or be denied.
-func (l *Link) Seal(ctx context.Context) error {
-	answers, err := l.send(ctx,
-		[]string{"CLIENT", "KILL", "TYPE", "normal"},
-		[]string{"CLIENT", "KILL", "TYPE", "pubsub"},
-		[]string{"CLIENT", "UNPAUSE"},
-		[]string{"CONFIG", "REWRITE"},
-	)
+func killClients(kind string) []string { return []string{"CLIENT", "KILL", "TYPE", kind} }
+
+// Reassign is Follow, and disconnects the node's clients in the same step, if it
+// may. They look the master up again, and never read -UNBLOCKED or -READONLY.
+func (l *Link) Reassign(ctx context.Context, upstream fsm.Addr) error {
+	answers, err := l.transact(ctx, slaveOf(upstream), killClients("normal"), killClients("pubsub"))
 	if answers == nil {
 		return err
 	}
-	l.noteDenied("CLIENT KILL", IsDenied(answers[0].err))
-	l.noteDenied("CONFIG REWRITE", IsDenied(answers[3].err))
+	l.noteDenied("SLAVEOF", IsDenied(err))
+	l.noteDenied("CLIENT KILL", IsDenied(answers[1].err))
+	return explainDenial("SLAVEOF", err)
+}
+
+// Park reassigns a master without giving it anyone to sync from: it becomes a
+// replica of port 0. It keeps its data and its history, and from Redis 7.0 on its
+// replicas. It refuses writes unless it has replica-read-only no.
+func (l *Link) Park(ctx context.Context) error { return l.Reassign(ctx, fsm.Addr{Host: "127.0.0.1"}) }
+
+// DropClients disconnects the node's clients, so that they look the master up again.
+func (l *Link) DropClients(ctx context.Context) error {
+	answers, err := l.send(ctx, killClients("normal"), killClients("pubsub"))
+	if answers != nil {
+		l.noteDenied("CLIENT KILL", IsDenied(err))
+	}
+	return err
+}
+
+// Settle follows a change of role. It ends any pause, and saves the role. Each may fail or be denied.
+func (l *Link) Settle(ctx context.Context) error {
+	answers, err := l.send(ctx, []string{"CLIENT", "UNPAUSE"}, []string{"CONFIG", "REWRITE"})
+	if answers == nil {
+		return err
+	}
+	l.noteDenied("CONFIG REWRITE", IsDenied(answers[1].err))
 	return nil
 }
 

@@ -19,7 +19,7 @@ var (
 )
 
 // Backend is the agent behind the server. Its methods are called from many
-// goroutines at once. Each context has a deadline.
+// goroutines at once. Each context but that of AwaitSwitch has a deadline.
 type Backend interface {
 	View
 	Actions
@@ -54,6 +54,8 @@ type Actions interface {
 	Reset(ctx context.Context, master string) error
 	// Failover returns the epoch of the failover once it is authorized.
 	Failover(ctx context.Context, request Failover) (epoch uint64, err error)
+	// AwaitSwitch waits while a planned switch swaps the master's roles. It runs for every look-up, and ends by itself.
+	AwaitSwitch(ctx context.Context, master string)
 	// MasterDown answers a redis-sentinel. With a candidate, it asks for a vote in epoch too.
 	MasterDown(ctx context.Context, addr fsm.Addr, epoch uint64, candidate string) Verdict
 	// Hello takes a message that a client published on __sentinel__:hello, unchecked.

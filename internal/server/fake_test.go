@@ -144,7 +144,9 @@ func (f *fake) Propose(_ context.Context, cmd fsm.Command) error {
 	return outcome.Err
 }
 
-func (f *fake) State() *fsm.State  { return f.state.Load() }
+func (f *fake) State() *fsm.State                   { return f.state.Load() }
+func (f *fake) AwaitSwitch(context.Context, string) {}
+
 func (f *fake) Fenced(string) bool { return f.fenced.Load() }
 
 // Announce and Resolve know one name.

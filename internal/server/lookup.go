@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -20,21 +21,23 @@ func onMaster(run func(c *conn, m *fsm.Master, args []string)) func(*conn, []str
 	}
 }
 
-// answersFor closes the connection if this agent has fenced the master. That
+// lookUp returns the master as a client is to be told of it, after any planned switch that is about to end.
+// It closes the connection and reports false if this agent has fenced the master. That
 // sends every client on to another sentinel; an error or an old address would not.
-func (c *conn) answersFor(m *fsm.Master) bool {
-	fenced := c.s.backend.Fenced(m.Name)
-	if fenced {
+func (c *conn) lookUp(m *fsm.Master) (*fsm.Master, bool) {
+	c.s.backend.AwaitSwitch(c.ctx, m.Name)
+	if c.s.backend.Fenced(m.Name) {
 		c.stop()
+		return nil, false
 	}
-	return !fenced
+	return cmp.Or(c.s.backend.State().Master(m.Name), m), true
 }
 
 func (c *conn) masterAddr(args []string) {
 	m := c.s.backend.State().Master(args[0])
 	if m == nil {
 		c.w.NullArray()
-	} else if c.answersFor(m) {
+	} else if m, ok := c.lookUp(m); ok {
 		addr := c.s.backend.Announce(m.Addr)
 		c.w.Array(2)
 		c.w.Bulk(addr.Host)
@@ -43,18 +46,18 @@ func (c *conn) masterAddr(args []string) {
 }
 
 func (c *conn) master(m *fsm.Master, _ []string) {
-	if c.answersFor(m) {
+	if m, ok := c.lookUp(m); ok {
 		c.writeRecord(c.s.masterRecord(m, time.Now()))
 	}
 }
 
 func (c *conn) masters([]string) {
-	state := c.s.backend.State()
-	for m := range state.Masters() {
-		if !c.answersFor(m) {
+	for m := range c.s.backend.State().Masters() {
+		if _, ok := c.lookUp(m); !ok {
 			return
 		}
 	}
+	state := c.s.backend.State()
 	c.w.Array(state.Len())
 	for m := range state.Masters() {
 		c.writeRecord(c.s.masterRecord(m, time.Now()))
@@ -62,7 +65,8 @@ func (c *conn) masters([]string) {
 }
 
 func (c *conn) replicas(m *fsm.Master, _ []string) {
-	if !c.answersFor(m) {
+	m, ok := c.lookUp(m)
+	if !ok {
 		return
 	}
 	var records []*record

@@ -1,0 +1,140 @@
+package failover
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"sentineld/fsm"
+)
+
+const (
+	// longestHold is when an agent answers look-ups again although it has not heard how the switch ended.
+	longestHold = time.Second
+	// holdWait is what a member that does not answer adds to a planned switch.
+	holdWait = 100 * time.Millisecond
+)
+
+// Hold asks a member to delay its answers to look-ups of a master until a planned
+// switch has ended. Clients that the old master sends away are then not sent back to it.
+type Hold struct {
+	fsm.Attempt
+	// Release ends the hold early.
+	Release bool `json:"release,omitempty"`
+}
+
+// over reports whether the switch has ended. A member's state may not show yet that it began.
+func (h Hold) over(state *fsm.State) bool {
+	m := state.Master(h.Name)
+	if m == nil || m.ConfigEpoch >= h.Epoch {
+		return true
+	}
+	last := lastFailover(m)
+	return last != nil && last.Epoch >= h.Epoch
+}
+
+// Lookups delays one agent's answers to look-ups while they are held. The zero value holds none.
+type Lookups struct {
+	// count is the length of held, for look-ups to read without the lock.
+	count atomic.Int32
+
+	mu   sync.Mutex
+	held map[string]*heldLookups
+}
+
+type heldLookups struct {
+	Hold
+	timer    *time.Timer
+	released chan struct{}
+}
+
+// Wait returns once look-ups of the master may be answered, or ctx has ended.
+func (l *Lookups) Wait(ctx context.Context, master string) {
+	if l.count.Load() == 0 {
+		return
+	}
+	l.mu.Lock()
+	held := l.held[master]
+	l.mu.Unlock()
+	if held == nil {
+		return
+	}
+	select {
+	case <-held.released:
+	case <-ctx.Done():
+	}
+}
+
+// Update releases the look-ups whose switch has ended in state.
+func (l *Lookups) Update(state *fsm.State) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, held := range l.held {
+		if held.over(state) {
+			l.release(held)
+		}
+	}
+}
+
+// obey begins, renews or ends a hold. It reads the state under the lock, so that it misses no Update.
+func (l *Lookups) obey(h Hold, state func() *fsm.State) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch held := l.held[h.Name]; {
+	case h.over(state()) || held != nil && held.Epoch > h.Epoch:
+	case held != nil && h.Release:
+		l.release(held)
+	case held != nil:
+		held.Hold = h
+		held.timer.Reset(longestHold)
+	case !h.Release:
+		l.begin(h)
+	}
+}
+
+func (l *Lookups) begin(h Hold) {
+	held := &heldLookups{Hold: h, released: make(chan struct{})}
+	held.timer = time.AfterFunc(longestHold, func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		if l.held[h.Name] == held {
+			l.release(held)
+		}
+	})
+	if l.held == nil {
+		l.held = map[string]*heldLookups{}
+	}
+	l.held[h.Name] = held
+	l.count.Add(1)
+}
+
+func (l *Lookups) release(held *heldLookups) {
+	held.timer.Stop()
+	close(held.released)
+	delete(l.held, held.Name)
+	l.count.Add(-1)
+}
+
+// Lookups returns what this agent's look-ups must wait for.
+func (mg *Manager) Lookups() *Lookups { return &mg.lookups }
+
+// tellMembers passes a hold on to every member, this one included. One that
+// misses it, or whose release knows no holds, goes on naming the old master.
+func (h *handover) tellMembers(ctx context.Context, hold Hold) {
+	if h.m.Failover.Cause != fsm.CauseManual || h.m.Failover.Source != h.m.Addr {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, holdWait)
+	defer cancel()
+	h.lookups.obey(hold, h.State)
+	h.askPeers(ctx, Question{Hold: &hold})
+}
+
+func (h *handover) holdLookups(ctx context.Context) {
+	h.tellMembers(ctx, Hold{Attempt: h.m.Attempt()})
+}
+
+func (h *handover) releaseLookups(ctx context.Context) {
+	h.tellMembers(ctx, Hold{Attempt: h.m.Attempt(), Release: true})
+}

@@ -1,0 +1,49 @@
+package failover
+
+import (
+	"fmt"
+
+	"sentineld/fsm"
+	"sentineld/internal/redisnode"
+)
+
+// holdsAll reports whether the target has the source's whole replication stream.
+func holdsAll(target, source *redisnode.Info) bool {
+	return target.ReplID == source.ReplID && target.Offset >= source.Offset ||
+		target.IsMaster && target.ReplID2 == source.ReplID && target.ForkOffset >= source.Offset
+}
+
+// cutOff reports whether the target can get no more from the source. A parked
+// node serves no new sync, and Redis 6.2 drops its replicas when it is parked.
+func cutOff(target, source *redisnode.Info) bool {
+	return source.Parked() && !target.IsMaster && !target.LinkUp
+}
+
+// evidence is what a leader has seen of the old master's last writes.
+type evidence struct {
+	old fsm.Addr
+	// paused is the old master's INFO from before it was parked, under a pause
+	// that outlasts the switch. It is nil if there is no such pause.
+	paused *redisnode.Info
+	// parked is its latest INFO, or nil. promoted is the new master's.
+	parked, promoted *redisnode.Info
+}
+
+// handedOver reports whether the new master has all that the old one wrote as a master.
+func (e evidence) handedOver() bool {
+	return e.parked != nil && e.parked.Parked() && holdsAll(e.promoted, e.parked)
+}
+
+// lossless reports whether it is proven that no acknowledged write is lost. If
+// only replica-read-only stands in the way, the note says so: the writes that a
+// parked node takes do not move its offset.
+func (e evidence) lossless() (proven bool, note string) {
+	switch {
+	case !e.handedOver():
+		return false, ""
+	case !e.parked.Writable, e.paused != nil && e.paused.Changes == e.parked.Changes:
+		return true, ""
+	}
+	return false, fmt.Sprintf("%s has replica-read-only no, and is not known to have been paused throughout: "+
+		"if a client wrote to it during the switch without asking an agent first, that write is lost", e.old)
+}
