@@ -16,6 +16,8 @@ type Fault struct {
 	Links []Link
 	// Percent is the share of packets dropped.
 	Percent int
+	// Above spares the packets of up to so many bytes, as a link with too small an MTU does.
+	Above int
 }
 
 // OneWay drops what the hosts in from send to those in to. Packets still flow back.
@@ -75,7 +77,7 @@ func (l *Lab) apply() error {
 			chance = fmt.Sprintf("numgen random mod 100 < %d", f.Percent)
 		}
 		for _, link := range f.Links {
-			fmt.Fprintf(&script, "add rule bridge lab faults ip saddr %s ip daddr %s %s drop\n", link.From.IP, link.To.IP, chance)
+			fmt.Fprintf(&script, "add rule bridge lab faults ip saddr %s ip daddr %s meta length > %d %s drop\n", link.From.IP, link.To.IP, f.Above, chance)
 		}
 	}
 	return run(script.String(), append(l.hub.Prefix(), "nft", "-f", "-")...)
