@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"strings"
 	"time"
 
 	"sentineld/fsm"
@@ -22,7 +21,7 @@ func (m *Monitor) Hello(master *fsm.Master) hello.Hello {
 
 // Hear takes a hello from a node's channel or from a client. This agent's own, and one that is malformed, are dropped.
 func (m *Monitor) Hear(payload string) {
-	if strings.Contains(payload, m.cfg.ID) {
+	if m.isOwn(payload) {
 		return
 	}
 	h, err := hello.Parse(payload)
@@ -36,6 +35,9 @@ func (m *Monitor) Hear(payload string) {
 	w.mu.Lock()
 	if w.hellos == nil || len(w.hellos) >= maxHeard {
 		w.hellos = map[string]time.Time{}
+	}
+	if _, known := w.hellos[h.Sender.ID]; !known && w.nodes[w.master.Addr] != nil {
+		w.nodes[w.master.Addr].greetNow.Ring() // a newcomer need not wait a round to hear who else is there
 	}
 	w.hellos[h.Sender.ID] = time.Now()
 	w.mu.Unlock()
@@ -54,8 +56,7 @@ func (n *node) keepListening() {
 	for n.reached.Until(n.life, n.answering) == nil && n.life.Err() == nil {
 		began := time.Now()
 		period := m.cfg.Periods().Hello
-		// The first hello follows the subscription, so that of two agents at least one hears the other.
-		err := n.listener.Listen(n.life, hello.Channel, 3*max(period, time.Second), n.greetNow.Ring, m.Hear)
+		err := n.listener.Listen(n.life, hello.Channel, 3*max(period, time.Second), n.subscribed, n.hear)
 		pause := steadyRetry
 		switch {
 		case redisnode.Answered(err):
@@ -78,6 +79,7 @@ func (n *node) keepGreeting() {
 		}
 		var master *fsm.Master
 		n.locked(func() { master = n.watch.master })
-		_ = n.greeter.Publish(n.life, time.Now().Add(shortestWait), hello.Channel, m.Hello(master).String()) // the probe reports a node that fails
+		subscribers, _ := n.greeter.Publish(n.life, time.Now().Add(shortestWait), hello.Channel, m.Hello(master).String()) // the probe reports a node that fails
+		n.locked(func() { n.channel.subscribers = subscribers })
 	}
 }

@@ -52,6 +52,7 @@ type node struct {
 	timer                      *time.Timer
 	due, audited, doubtedUntil time.Time
 	wantInfo, wantAudit        bool
+	channel                    channel
 	shape                      uint64
 	infoDials                  uint64
 	// secretive is set for a node that will not show its configuration.

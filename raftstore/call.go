@@ -24,6 +24,7 @@ const (
 	opPromise  op = "promise"
 	opSave     op = "save"
 	opRestore  op = "restore"
+	opRecover  op = "recover"
 	// Any member answers these.
 	opAsk    op = "ask"
 	opLeave  op = "leave"
@@ -55,6 +56,10 @@ type request struct {
 	Data   []byte     `json:"data,omitempty"`
 	// Listed says that the caller was told to join the agent, and did not merely hear of it.
 	Listed bool `json:"listed,omitempty"`
+	// Replaces is the group in whose place the caller means to found one.
+	Replaces string `json:"replaces,omitempty"`
+	// DryRun asks only what would be done.
+	DryRun bool `json:"dry_run,omitempty"`
 }
 
 type reply struct {
@@ -216,11 +221,13 @@ func (s *Store) handle(ctx context.Context, g greeting, req request) (reply, err
 	case req.Op == opDescribe:
 		return reply{Description: s.describe(g.from, req.Listed)}, nil
 	case req.Op == opPromise:
-		return reply{}, s.keeper.promiseTo(g.from.ID)
+		return reply{}, s.keeper.promiseTo(g.from.ID, req.Replaces)
 	case req.Op == opSave:
 		return s.save(ctx)
 	case req.Op == opRestore:
 		return reply{}, s.restore(ctx, req.Data)
+	case req.Op == opRecover:
+		return s.keeper.recoverNow(ctx, req.DryRun)
 	case n == nil || n.group != g.group:
 		return reply{}, errors.New("only members may ask that")
 	default:

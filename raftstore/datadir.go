@@ -1,6 +1,7 @@
 package raftstore
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/hex"
 	"encoding/json"
@@ -38,10 +39,19 @@ type identity struct {
 	// Voter is saved before the agent asks for a vote. From then on the group
 	// relies on its log, which it may therefore never throw away.
 	Voter bool `json:"voter,omitempty"`
-	// Replaces is the group that this agent was recovered from.
+	// Replaces is the group in whose place this agent's group was founded.
 	Replaces string `json:"replaces,omitempty"`
 	// Recovered makes the agent found its next group alone and at once.
 	Recovered bool `json:"recovered,omitempty"`
+}
+
+// leave ends the agent's membership.
+func (id *identity) leave() { id.Group, id.Voter, id.Recovered = "", false, false }
+
+// recover makes the agent the founder of a group in place of its own.
+func (id *identity) recover() {
+	id.Replaces = cmp.Or(id.Group, id.Replaces)
+	id.Group, id.Voter, id.Recovered = "", false, true
 }
 
 // dataDir is a locked data directory. Its identity belongs to the goroutine in Run.

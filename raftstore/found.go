@@ -13,8 +13,8 @@ import (
 const (
 	// settleTime is how long the agents in sight must stay the same before one founds a group.
 	settleTime = time.Second
-	// listenTime takes its place when the size of the group is not given. A group that cannot
-	// talk to this agent shows only in its hellos, so the wait must outlast the 2 s between two.
+	// listenTime takes its place when the size of the group is not given, and some subscriber to the hellos has
+	// not been heard. A group that cannot talk to this agent shows only in its hellos, which are 2 s apart.
 	listenTime  = 3 * time.Second
 	promiseLife = 3 * time.Second
 )
@@ -42,8 +42,9 @@ func (p *promise) give(founder string) error {
 	return nil
 }
 
-func (k *keeper) promiseTo(founder string) error {
-	if k.node.Load() != nil {
+// promiseTo binds a member only to a founder who replaces its group, and only while that has no leader.
+func (k *keeper) promiseTo(founder, replaces string) error {
+	if n := k.node.Load(); n != nil && (n.group != replaces || n.leaderID() != "") {
 		return errors.New("this agent has a group")
 	}
 	return k.promise.give(founder)
@@ -73,13 +74,15 @@ func (k *keeper) expect() int {
 type plan struct {
 	// join is a member of the group to join.
 	join *sighting
+	// enough is set if those in sight can found a group.
+	enough bool
 	// found is set if this agent is the one to found a group, with these others.
 	found  bool
 	others []sighting
 }
 
 func planFor(self description, sightings []sighting) (p plan) {
-	blocked := false
+	var blocked, yields bool
 	needed := self.Expect
 	for _, other := range sightings {
 		switch {
@@ -91,13 +94,14 @@ func planFor(self description, sightings []sighting) (p plan) {
 			}
 		case other.Willing:
 			p.others = append(p.others, other)
-			blocked = blocked || other.ID < self.ID
+			yields = yields || other.ID < self.ID
 			if self.Expect == 0 {
 				needed = max(needed, other.Expect)
 			}
 		}
 	}
-	p.found = !blocked && needed > 0 && len(p.others)+1 >= needed
+	p.enough = !blocked && needed > 0 && len(p.others)+1 >= needed
+	p.found = p.enough && !yields
 	return p
 }
 
@@ -105,14 +109,18 @@ func planFor(self description, sightings []sighting) (p plan) {
 func (k *keeper) form(ctx context.Context) error {
 	if k.dir.identity.Recovered {
 		k.log.Warn("founding a new group from the recovered state", "replaces", k.dir.identity.Replaces)
-		return k.enter(ctx, newID(), true)
+		k.seeded = true
+		return k.found(ctx, k.dir.identity.Replaces)
 	}
 	sightings, complete := k.sightings()
 	p := planFor(k.description(), sightings)
+	k.expecting.Store(p.join != nil || p.enough)
 	if p.join != nil {
 		k.log.Info("joining a group", "group", p.join.Group, "through", p.join.dialled.String())
 		k.book.learn(p.join.Leader)
-		return k.enter(ctx, p.join.Group, false)
+		// A group that was founded afresh knows no settings but those of the config files.
+		k.seeded = k.seeded && p.join.Replaces == "" && p.join.Group != k.dir.identity.Replaces
+		return k.enter(ctx, p.join.Group, p.join.Replaces)
 	}
 	var inSight []string
 	for _, other := range p.others {
@@ -125,24 +133,26 @@ func (k *keeper) form(ctx context.Context) error {
 	wait := settleTime
 	if k.cfg.Expect == 0 {
 		// Those out of reach may be a group already, which has another password or is behind a firewall.
-		wait, complete = listenTime, complete && k.unreachable() <= len(p.others)
+		complete = complete && k.unreachable() <= len(p.others)
+		if !p.found || !k.cfg.HeardEveryone() {
+			wait = listenTime
+		}
 	}
-	if !p.found || !complete || time.Since(k.forming.since) < wait || !k.collectPromises(ctx, p.others) {
+	if !p.found || !complete || time.Since(k.forming.since) < wait || !k.collectPromises(ctx, p.others, "") {
 		return nil
 	}
-	group := newID()
-	k.log.Info("founding a group", "group", group, "in_sight", len(p.others)+1)
-	return k.enter(ctx, group, true)
+	k.log.Info("founding a group", "in_sight", len(p.others)+1)
+	return k.found(ctx, "")
 }
 
-func (k *keeper) collectPromises(ctx context.Context, others []sighting) bool {
+func (k *keeper) collectPromises(ctx context.Context, others []sighting, replaces string) bool {
 	ctx, cancel := context.WithTimeout(ctx, promiseLife/2)
 	defer cancel()
-	if k.promiseTo(k.id) != nil {
+	if k.promiseTo(k.id, replaces) != nil {
 		return false
 	}
 	for _, other := range others {
-		if _, err := k.callOutsider(ctx, other.dialled, other.ID, request{Op: opPromise}); err != nil {
+		if _, err := k.callOutsider(ctx, other.dialled, other.ID, request{Op: opPromise, Replaces: replaces}); err != nil {
 			return false
 		}
 	}
@@ -150,14 +160,14 @@ func (k *keeper) collectPromises(ctx context.Context, others []sighting) bool {
 }
 
 // enter starts Raft for a group. The view stays provisional until the agent has caught up.
-func (k *keeper) enter(ctx context.Context, group string, found bool) error {
+func (k *keeper) enter(ctx context.Context, group, replaces string) error {
 	k.forming = forming{}
 	err := k.withDraft(context.WithoutCancel(ctx), func() error { return k.dir.saveDraft(k.State()) })
 	if err == nil {
 		err = discardLog(k.cfg.Dir) // what a crash left of an earlier attempt
 	}
 	if err == nil {
-		err = k.dir.saveIdentity(func(id *identity) { id.Group, id.Voter = group, false })
+		err = k.dir.saveIdentity(func(id *identity) { id.Group, id.Replaces, id.Voter = group, replaces, false })
 	}
 	if err != nil {
 		return err
@@ -169,29 +179,41 @@ func (k *keeper) enter(ctx context.Context, group string, found bool) error {
 	k.node.Store(n)
 	k.tasks.Go(n.serve)
 	k.announce()
-	if !found {
-		return nil
-	}
-	return n.bootstrap(ctx)
-}
-
-func (n *node) bootstrap(ctx context.Context) error {
-	id := n.store.id
-	alone := raft.Configuration{Servers: []raft.Server{{Suffrage: raft.Voter, ID: raft.ServerID(id), Address: raft.ServerAddress(id)}}}
-	if err := await(ctx, n.raft.BootstrapCluster(alone)); err != nil && ctx.Err() == nil {
-		return unwritable(n.disk.path(boltFile), err)
-	}
 	return nil
 }
 
+// found starts a group of which this agent is the only member.
+func (k *keeper) found(ctx context.Context, replaces string) error {
+	if err := k.enter(ctx, newID(), replaces); err != nil {
+		return err
+	}
+	n := k.node.Load()
+	alone := raft.Configuration{Servers: []raft.Server{{Suffrage: raft.Voter, ID: raft.ServerID(k.id), Address: raft.ServerAddress(k.id)}}}
+	if err := await(ctx, n.raft.BootstrapCluster(alone)); err != nil && ctx.Err() == nil {
+		return unwritable(n.disk.path(boltFile), err)
+	}
+	return n.campaign()
+}
+
+// campaign has a member that never heard a leader stand for election now. Raft
+// has no call for that, but looks at the time again when its timeout is shortened.
+func (n *node) campaign() error {
+	usual := n.raft.ReloadableConfig()
+	longer := usual
+	longer.HeartbeatTimeout++
+	longer.ElectionTimeout++
+	return errors.Join(n.raft.ReloadConfig(longer), n.raft.ReloadConfig(usual))
+}
+
 func (k *keeper) description() description {
-	d := description{Member: k.self()}
+	d := description{Member: k.self(), Started: k.started}
 	n := k.node.Load()
 	if n == nil {
 		d.Expect = k.expect()
 		return d
 	}
 	d.Group, d.Replaces, d.Voters = n.group, n.replaces, len(n.voters())
+	d.Applied, d.Regroups = k.State().Index, k.cfg.RegroupAfter > 0
 	if leader := n.leaderID(); leader != "" {
 		d.Leader = k.member(leader)
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"sentineld/fsm"
@@ -21,14 +22,26 @@ const (
 // keeper finds the agent its group, and decides when to give one up.
 type keeper struct {
 	*Store
-	// forming belongs to the goroutine in Run.
-	forming forming
+	// started tells this process from another with the same ID.
+	started int64
 	promise promise
+	// expecting is set while the agents in sight are about to give this one a group.
+	expecting atomic.Bool
+
+	// The token in turn is held for a round, or for an operator's request between two. It guards the rest.
+	turn    chan struct{}
+	forming forming
+	vigil   vigil
+	// seeded is set while the agent is alone with a recovered state, whose settings it takes to another group.
+	seeded bool
+	// superseded is when a group that replaces this one came into sight.
+	superseded time.Time
 }
 
 // tend brings the agent into a group and keeps it there, until ctx ends.
 func (k *keeper) tend(ctx context.Context) {
 	settled, complaint := time.Now(), ""
+	k.turn <- struct{}{}
 	for ctx.Err() == nil {
 		n := k.node.Load()
 		ready := n != nil && n.ready()
@@ -48,7 +61,9 @@ func (k *keeper) tend(ctx context.Context) {
 		k.survey(ctx, pause)
 
 		var fatal error
-		if n == nil {
+		if original := k.original(); !original.IsZero() {
+			fatal = k.renew(ctx, n, original)
+		} else if n == nil {
 			fatal = k.form(ctx)
 		} else if !k.leaving.Load() {
 			var trouble error
@@ -61,7 +76,9 @@ func (k *keeper) tend(ctx context.Context) {
 		if fatal != nil {
 			k.stop(fatal)
 		}
+		<-k.turn
 		wake.Sleep(ctx, round, k.bell)
+		k.turn <- struct{}{}
 	}
 }
 
@@ -69,12 +86,11 @@ func (k *keeper) tend(ctx context.Context) {
 func (k *keeper) settle(ctx context.Context, n *node) (trouble, fatal error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*k.patience())
 	defer cancel()
-	sightings, _ := k.sightings()
+	sightings, complete := k.sightings()
 	if why := k.reasonToDissolve(n, sightings); why != "" {
-		return nil, k.dissolve(ctx, n, why)
+		return nil, k.dissolve(ctx, n, why, asDraft, (*identity).leave)
 	}
-	leader := n.leaderID()
-	if leader == "" {
+	if n.leaderID() == "" {
 		// A member that was removed while it was away hears no leader until it has asked to join.
 		for _, other := range sightings {
 			if other.Group == n.group && other.Leader.ID == other.ID {
@@ -85,8 +101,13 @@ func (k *keeper) settle(ctx context.Context, n *node) (trouble, fatal error) {
 				k.meet(other.Leader.Addr, "", false)
 			}
 		}
-		return nil, nil
+		if k.cfg.RegroupAfter == 0 {
+			return nil, nil
+		}
+		return nil, k.regroup(ctx, n, sightings, complete)
 	}
+	k.vigil = vigil{}
+	k.seeded = k.seeded && (k.drafting.Load() || len(n.voters()) == 1)
 	if known, _ := n.machine.current().Member(k.id); known != k.self() || !n.has(k.id) {
 		if _, trouble = n.toLeader(ctx, request{Op: opJoin, Member: k.self()}); trouble != nil {
 			return trouble, nil
@@ -114,7 +135,7 @@ func (k *keeper) catchUp(ctx context.Context, n *node) error {
 		}
 		var err error
 		if k.drafting.Load() {
-			err = offerMasters(ctx, n, k.State().Export())
+			err = k.offerDraft(ctx, n)
 		} else {
 			_, err = n.toLeader(ctx, request{Op: opSync})
 		}
@@ -132,16 +153,6 @@ func (k *keeper) catchUp(ctx context.Context, n *node) error {
 	})
 }
 
-// offerMasters leaves out what a group with older agents cannot hold, rather than stay outside it.
-func offerMasters(ctx context.Context, n *node, masters fsm.Import) error {
-	_, err := propose(ctx, n.toLeader, masters)
-	if refused(err) && fsm.FormatOf(masters) > 1 {
-		n.store.log.Warn("the group cannot take this agent's wait-for-data-milliseconds yet: set it again when every agent is upgraded", "reason", err)
-		_, err = propose(ctx, n.toLeader, masters.InFormat1())
-	}
-	return err
-}
-
 func (k *keeper) reasonToDissolve(n *node, sightings []sighting) string {
 	own := k.description()
 	if !k.dir.identity.Voter && !n.votes(k.id) && n.orphanedFor() > abandonAfter {
@@ -154,16 +165,27 @@ func (k *keeper) reasonToDissolve(n *node, sightings []sighting) string {
 	if n.orphanedFor() > k.patience() && supplanted(n.group, seats, sightings) {
 		return "the agents at its members' addresses have founded another"
 	}
-	for _, other := range sightings {
-		switch {
-		case !other.outranks(own):
-		case other.Replaces == n.group && n.orphanedFor() > k.patience():
-			return "it was recovered as a new group"
-		case other.eligible && own.Voters == 1 && own.Leader.ID == k.id:
-			return "this agent is alone in it, and another group is in sight"
-		}
+	if k.givesWayToSuccessor(n, own, sightings) {
+		return "a new group has been founded in its place"
+	}
+	if own.Voters == 1 && own.Leader.ID == k.id && slices.ContainsFunc(sightings, func(other sighting) bool { return other.eligible && other.outranks(own) }) {
+		return "this agent is alone in it, and another group is in sight"
 	}
 	return ""
+}
+
+// givesWayToSuccessor lets a round of hellos pass first, in which the new group hears of this one's last switches.
+func (k *keeper) givesWayToSuccessor(n *node, own description, sightings []sighting) bool {
+	i := slices.IndexFunc(sightings, func(other sighting) bool { return other.Replaces == n.group && other.outranks(own) })
+	if i < 0 {
+		k.superseded = time.Time{}
+		return false
+	}
+	if k.superseded.IsZero() {
+		k.superseded = time.Now()
+	}
+	k.meet(sightings[i].dialled, "", true) // to be joined also without discovery
+	return max(time.Since(k.superseded), n.orphanedFor()) > k.helloRound()
 }
 
 // supplanted reports whether a group can never have a majority again, because
@@ -177,8 +199,9 @@ func supplanted(group string, seats []fsm.Addr, sightings []sighting) bool {
 	return len(free) < len(seats) && len(free) <= len(seats)/2
 }
 
-// dissolve gives up the group and keeps its masters as the provisional state.
-func (k *keeper) dissolve(ctx context.Context, n *node, why string) error {
+// dissolve gives up the group, keeps what draftOf makes of the view as the provisional state, and changes the identity.
+// The leader of several voters does nothing: its turn comes when its followers have gone.
+func (k *keeper) dissolve(ctx context.Context, n *node, why string, draftOf func(*fsm.State) *fsm.State, change func(*identity)) error {
 	if l := n.leader.Load(); l != nil {
 		l.membership.Lock()
 		defer l.membership.Unlock()
@@ -187,10 +210,11 @@ func (k *keeper) dissolve(ctx context.Context, n *node, why string) error {
 		}
 	}
 	k.log.Warn("giving up the group", "group", n.group, "reason", why)
+	k.vigil, k.superseded = vigil{}, time.Time{}
 	return k.withDraft(context.WithoutCancel(ctx), func() error {
 		n.close()
 		k.callers.closeIdle()
-		draft := asDraft(k.State())
+		draft := draftOf(k.State())
 		if err := k.dir.saveDraft(draft); err != nil {
 			return err
 		}
@@ -198,6 +222,6 @@ func (k *keeper) dissolve(ctx context.Context, n *node, why string) error {
 		k.node.Store(nil)
 		k.show(draft, draft.Since(k.State()))
 		k.announce()
-		return k.dir.saveIdentity(func(id *identity) { id.Group, id.Voter = "", false })
+		return k.dir.saveIdentity(change)
 	})
 }

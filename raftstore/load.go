@@ -24,6 +24,25 @@ const (
 	boltLockWait  = time.Second
 )
 
+// reopenNode starts Raft for the group that the agent was in, or returns nil if
+// there is none. No group relies on the log of an agent that was still entering,
+// so one that a crash left unfinished is dropped, and the agent looks for a group again.
+func (s *Store) reopenNode(entering bool) (*node, error) {
+	id := s.dir.identity
+	if id.Group == "" {
+		return nil, nil
+	}
+	n, err := s.openNode()
+	switch {
+	case id.Voter, !entering, err == nil && len(n.servers()) > 0, errors.Is(err, fsm.ErrNewerFormat), errors.Is(err, fs.ErrPermission):
+		return n, err
+	case err == nil:
+		n.close()
+	}
+	s.log.Warn("this agent stopped while it entered a group, and looks for one again", "group", id.Group)
+	return nil, s.dir.saveIdentity(func(id *identity) { id.Group = "" })
+}
+
 // loadSaved checks the snapshot and every log entry after it, without writing,
 // and returns the state that the agent had applied when it stopped. Raft would
 // replay nothing before it hears a leader, and panics on a damaged store.

@@ -18,7 +18,7 @@ const leaderRetry = 10 * time.Millisecond
 // refused. After [ErrNoQuorum] it may, rarely, still commit.
 func (s *Store) Propose(ctx context.Context, cmd fsm.Command) (epoch uint64, err error) {
 	if s.drafting.Load() {
-		if done, err := s.proposeDraft(ctx, cmd); done {
+		if done, err := s.proposeDraft(ctx, cmd, func() {}); done {
 			return 0, err
 		}
 	}
@@ -70,30 +70,9 @@ func (s *Store) Sync(ctx context.Context) error {
 	return err
 }
 
-// proposeDraft is not done if the agent has joined a group in the meantime.
-func (s *Store) proposeDraft(ctx context.Context, cmd fsm.Command) (done bool, err error) {
-	done = true
-	err = s.withDraft(ctx, func() error {
-		if done = s.drafting.Load(); !done {
-			return nil
-		}
-		next, out := s.State().Apply(fsm.Entry{At: fsm.At(time.Now()), Command: cmd})
-		if out.Err != nil {
-			return out.Err
-		}
-		if err := s.dir.saveDraft(next); err != nil {
-			s.stop(err)
-			return err
-		}
-		s.show(next, out)
-		s.bell.Ring()
-		return nil
-	})
-	return done, err
-}
-
 // throughLeader is toLeader for callers who go on to read State.
 func (s *Store) throughLeader(ctx context.Context, req request) (reply, error) {
+	s.keeper.awaitGroup(ctx)
 	n := s.node.Load()
 	if n == nil {
 		return reply{}, ErrNoQuorum

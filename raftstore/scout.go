@@ -35,6 +35,11 @@ type description struct {
 	Replaces string     `json:"replaces,omitempty"`
 	Leader   fsm.Member `json:"leader,omitzero"`
 	Voters   int        `json:"voters,omitempty"`
+	// Started tells the process from a clone that has its ID.
+	Started int64 `json:"started,omitempty"`
+	// Applied is the log index of its state, and Regroups says that it lets its group be replaced.
+	Applied  uint64 `json:"applied,omitempty"`
+	Regroups bool   `json:"regroups,omitempty"`
 	// Expect is how many agents it needs in sight to found a group, or zero for no opinion.
 	Expect int `json:"expect,omitempty"`
 	// Willing says that it would form a group with the one who asked.
@@ -57,6 +62,8 @@ func (d description) outranks(other description) bool {
 		return true
 	case (d.Voters > 1) != (other.Voters > 1):
 		return d.Voters > 1
+	case d.Replaces == other.Group || other.Replaces == d.Group:
+		return d.Replaces == other.Group
 	}
 	return d.Group < other.Group
 }
@@ -98,6 +105,7 @@ type scout struct {
 	drafted func()
 
 	interviews sync.WaitGroup
+	hellos     helloLog
 
 	mu       sync.Mutex
 	contacts map[fsm.Addr]*contact
@@ -106,6 +114,9 @@ type scout struct {
 // Hint tells the store that an agent or a redis-sentinel may be at addr. Alone it
 // changes nothing: the address is dialled, and its authenticated answer counts.
 func (s *scout) Hint(addr fsm.Addr, id string) {
+	if id != "" {
+		s.hellos.note(id, s.view.State().HasMember)
+	}
 	if s.knowsAt(id, addr) {
 		return
 	}
@@ -117,9 +128,9 @@ func (s *scout) Hint(addr fsm.Addr, id string) {
 	}
 }
 
-// knowsAt reports whether id is this agent, or a member that is known to be at addr.
+// knowsAt reports whether id is this agent or a member, and is known to be at addr.
 func (s *scout) knowsAt(id string, addr fsm.Addr) bool {
-	return id == s.board.id || s.view.State().HasMember(id) && s.board.addrOf(id) == addr
+	return (id == s.board.id || s.view.State().HasMember(id)) && s.board.addrOf(id) == addr
 }
 
 // unreachable counts the watchers whose hellos arrive and to which this agent cannot talk.

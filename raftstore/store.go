@@ -28,7 +28,7 @@ var (
 )
 
 // Config is what a Store needs from its agent. Every field but Join, Expect,
-// DeadAfter and Seen must be set.
+// DeadAfter, RegroupAfter and Seen must be set.
 type Config struct {
 	// Dir is the data directory.
 	Dir string
@@ -43,8 +43,10 @@ type Config struct {
 	Heartbeat time.Duration
 	// DeadAfter is the silence after which a member may be removed. Zero is never.
 	DeadAfter time.Duration
-	Version   string
-	Logger    hclog.Logger
+	// RegroupAfter is the silence after which voters that nothing has replaced count as lost for good. Zero is never to regroup.
+	RegroupAfter time.Duration
+	Version      string
+	Logger       hclog.Logger
 
 	// Advertise returns the address at which peers reach this agent.
 	Advertise func() fsm.Addr
@@ -60,6 +62,12 @@ type Config struct {
 	Answer func(ctx context.Context, question []byte) ([]byte, error)
 	// Seen returns the run IDs and replication IDs that a master's nodes report now. It must not block.
 	Seen func(*fsm.Master) []string
+	// HelloPeriod returns the time between two hellos of an agent.
+	HelloPeriod func() time.Duration
+	// HeardEveryone reports whether all who listen to the masters' hellos have said hello.
+	HeardEveryone func() bool
+	// HeardEverywhere reports whether a watcher that has said no hello since then can reach no node.
+	HeardEverywhere func(since time.Time) bool
 	// Committed is told how long each of the leader's commits took.
 	Committed func(time.Duration)
 }
@@ -102,23 +110,21 @@ func Open(cfg Config) (_ *Store, err error) {
 			s.dir.close()
 		}
 	}()
-	s.keeper = &keeper{Store: s}
+	s.keeper = &keeper{Store: s, started: time.Now().UnixNano(), turn: make(chan struct{}, 1)}
 	s.view = &view{publish: cfg.Publish, draft: make(chan struct{}, 1)}
 	s.switchboard = &switchboard{id: s.dir.identity.ID, version: cfg.Version, advertise: cfg.Advertise, connect: cfg.Dial, recorded: s.recordedMember}
 	s.scout = &scout{
 		board: s.switchboard, view: s.view, log: s.log, discovery: cfg.Discovery, own: s.keeper.description, seen: cfg.Seen,
 		bell: wake.NewBell(), drafted: cfg.Elected,
 	}
-	s.drafting.Store(state != nil || s.dir.identity.Group == "")
-	if s.dir.identity.Group != "" {
-		n, err := s.openNode()
-		if err != nil {
-			return nil, err
-		}
-		s.node.Store(n)
-		if state == nil {
-			state = n.machine.current()
-		}
+	n, err := s.reopenNode(state != nil)
+	if err != nil {
+		return nil, err
+	}
+	s.node.Store(n)
+	s.drafting.Store(state != nil || n == nil)
+	if state == nil && n != nil {
+		state = n.machine.current()
 	}
 	if state == nil {
 		state = fsm.New()
@@ -128,7 +134,7 @@ func Open(cfg Config) (_ *Store, err error) {
 }
 
 // Run takes part in the group until ctx ends, and then hands leadership over.
-// It returns early with [ErrLeft], or with an error that names a failing file.
+// It returns early with [ErrLeft] or [ErrNewIdentity], or with an error that names a failing file.
 func (s *Store) Run(ctx context.Context) error {
 	if n := s.node.Load(); n != nil {
 		s.tasks.Go(n.serve)

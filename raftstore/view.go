@@ -15,15 +15,16 @@ type view struct {
 	// changes to that state, and its end.
 	drafting atomic.Bool
 	draft    chan struct{}
-	// assumed holds what the state shows and the group has yet to be told. The token guards it too.
+	// assumed and changes hold what the state shows and the group has yet to be told. The token guards them too.
 	assumed []fsm.Adopt
+	changes []change
 }
 
 // State returns the view: the last committed state that this agent has seen,
 // or its provisional one before it has a group. It never waits.
 func (v *view) State() *fsm.State { return v.state.Load() }
 
-// Provisional reports whether State is still this agent's own, not a group'v.
+// Provisional reports whether State is still this agent's own, not a group's.
 func (v *view) Provisional() bool { return v.drafting.Load() }
 
 // show makes state the view.

@@ -21,7 +21,7 @@ import (
 func forClient(err error) error {
 	switch {
 	case errors.Is(err, raftstore.ErrNoQuorum):
-		return server.ErrNoQuorum
+		return fmt.Errorf("%w: start the others, or if they are lost for good run `sentineld recover -addr HOST:PORT` on a survivor", server.ErrNoQuorum)
 	case errors.Is(err, failover.ErrNoCandidate):
 		return fmt.Errorf("%w%s", server.ErrNoGoodReplica, strings.TrimPrefix(err.Error(), failover.ErrNoCandidate.Error()))
 	}
@@ -29,8 +29,7 @@ func forClient(err error) error {
 }
 
 func (a *agent) Propose(ctx context.Context, cmd fsm.Command) error {
-	_, err := a.store.Propose(ctx, cmd)
-	return forClient(err)
+	return forClient(a.store.Change(ctx, cmd))
 }
 
 func (a *agent) Resolve(ctx context.Context, addr fsm.Addr) (fsm.Addr, error) {

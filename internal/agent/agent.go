@@ -94,13 +94,23 @@ func Run(source config.Source) error {
 	}
 	defer a.process.Close()
 	a.log = a.process.Log
-	if err = a.run(ctx, hangups); err != nil && cfg.LogFile != "" {
+	err = a.run(ctx, hangups, a.process.Ready)
+	for errors.Is(err, raftstore.ErrNewIdentity) {
+		// Every part knows the agent by its ID, so all are made anew.
+		cfg = a.loaded.Load()
+		next := &agent{source: source, started: cfg, process: a.process, log: a.log, tls: a.tls, shutdown: shutdown, importNow: wake.NewBell()}
+		next.loaded.Store(cfg)
+		a = next
+		err = a.run(ctx, hangups, func() {})
+	}
+	if err != nil && cfg.LogFile != "" {
 		a.log.Error("the agent stops", "error", err)
 	}
 	return err
 }
 
-func (a *agent) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
+// run calls ready once the agent listens.
+func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func()) (err error) {
 	if a.store, err = raftstore.Open(a.storeConfig()); err != nil {
 		return err
 	}
@@ -143,9 +153,12 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	}
 	tasks.Go(func() { a.keepImporting(life) })
 	tasks.Go(func() { a.reloadOn(life, hangups) })
-	a.process.Ready()
+	ready()
 
 	err = a.store.Run(ctx)
+	if errors.Is(err, raftstore.ErrNewIdentity) {
+		return err
+	}
 	a.process.Stopping()
 	switch {
 	case errors.Is(err, raftstore.ErrLeft):

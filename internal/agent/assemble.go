@@ -31,8 +31,11 @@ func (a *agent) storeConfig() raftstore.Config {
 		Dir: cfg.DataDir, Join: cfg.Join, Expect: cfg.BootstrapExpect, Discovery: cfg.Discovery,
 		Heartbeat: cfg.RaftHeartbeat, DeadAfter: cfg.DeadMemberTimeout, Version: version.Version(), Logger: a.log,
 		Advertise: a.advertised, Dial: a.dialMember, Publish: a.publish, Elected: a.elected, Answer: a.answer,
-		Seen:      func(m *fsm.Master) []string { return a.monitor.IDs(m.Name) },
-		Committed: func(took time.Duration) { a.metrics.ObserveCommit(took) },
+		Seen:         func(m *fsm.Master) []string { return a.monitor.IDs(m.Name) },
+		RegroupAfter: cfg.RegroupAfter, HelloPeriod: func() time.Duration { return a.periods().Hello },
+		HeardEveryone:   func() bool { return a.monitor.HeardEveryone() },
+		HeardEverywhere: func(since time.Time) bool { return a.monitor.HeardEverywhere(since) },
+		Committed:       func(took time.Duration) { a.metrics.ObserveCommit(took) },
 		Lead: func(ctx context.Context, leader *raftstore.Leader) {
 			a.leading.Store(true)
 			defer a.leading.Store(false)

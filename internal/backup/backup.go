@@ -1,5 +1,6 @@
-// Package backup saves, restores and describes snapshot files for the command
-// line. Of the project it may import atomicfile, client, fsm and raftstore.
+// Package backup saves, restores and describes snapshot files, and recovers a
+// running agent, for the command line. Of the project it may import
+// atomicfile, client, fsm and raftstore.
 package backup
 
 import (
@@ -107,6 +108,15 @@ func Restore(ctx context.Context, agents *client.Client, path string) (Summary, 
 		return summary, err
 	}
 	return summary, withConn(ctx, agents, func(ctx context.Context, conn net.Conn) error { return raftstore.RestoreSnapshot(ctx, conn, data) })
+}
+
+// Recover has a running agent found a new group from its state, which it returns. With dryRun it changes nothing.
+func Recover(ctx context.Context, agent *client.Client, dryRun bool) (state *fsm.State, err error) {
+	err = withConn(ctx, agent, func(ctx context.Context, conn net.Conn) (err error) {
+		state, err = raftstore.RecoverRunning(ctx, conn, dryRun)
+		return err
+	})
+	return state, err
 }
 
 func withConn(ctx context.Context, agents *client.Client, use func(context.Context, net.Conn) error) error {

@@ -44,7 +44,7 @@ func (n *Neighbours) consult(ctx context.Context, s fsm.Sentinel, masters []*fsm
 	cast := fsm.Cast{Voter: s.ID}
 	for _, m := range masters {
 		if told[m.Name] != m.Ref() {
-			_ = n.link(s.Addr).Publish(ctx, deadline, hello.Channel, n.cfg.Monitor.Hello(m).String()) // the next regular hello says the same
+			_, _ = n.link(s.Addr).Publish(ctx, deadline, hello.Channel, n.cfg.Monitor.Hello(m).String()) // the next regular hello says the same
 		}
 		if len(m.Votes) == 0 {
 			continue

@@ -51,6 +51,7 @@ func (l *loader) agentDirectives() map[string]directive {
 		"advertise":                        single("HOST:PORT", c.setAdvertise),
 		"discovery":                        toggle(&c.Discovery),
 		"raft-heartbeat-milliseconds":      period("MILLISECONDS", &c.RaftHeartbeat, time.Millisecond, 20, 60000),
+		"regroup-after-milliseconds":       period("MILLISECONDS", &c.RegroupAfter, time.Millisecond, 0, 365*24*3600*1000),
 		"dead-member-timeout-milliseconds": period("MILLISECONDS", &c.DeadMemberTimeout, time.Millisecond, 0, 365*24*3600*1000),
 	}
 }

@@ -56,6 +56,8 @@ type Config struct {
 	RaftHeartbeat   time.Duration
 	// DeadMemberTimeout is zero for never.
 	DeadMemberTimeout time.Duration
+	// RegroupAfter is zero for never.
+	RegroupAfter time.Duration
 
 	ACLFile      string
 	ACLLogMaxLen int
@@ -121,6 +123,7 @@ func defaults() *Config {
 		Discovery:         true,
 		RaftHeartbeat:     400 * time.Millisecond,
 		DeadMemberTimeout: time.Hour,
+		RegroupAfter:      15 * time.Second,
 		ACLLogMaxLen:      128,
 		RenamedCommands:   map[string]fsm.Secret{},
 		Local:             Local{LogLevel: "notice", DenyScriptsReconfig: true, Scripts: map[string]Scripts{}},
@@ -175,6 +178,7 @@ func (c *Config) NeedRestart(next *Config) []string {
 	note("advertise", c.Advertise == next.Advertise)
 	note("discovery", c.Discovery == next.Discovery)
 	note("raft-heartbeat-milliseconds", c.RaftHeartbeat == next.RaftHeartbeat)
+	note("regroup-after-milliseconds", c.RegroupAfter == next.RegroupAfter)
 	note("dead-member-timeout-milliseconds", c.DeadMemberTimeout == next.DeadMemberTimeout)
 	return names
 }

@@ -126,6 +126,7 @@ func TestEveryAgentDirectiveReachesItsField(t *testing.T) {
 		discovery no
 		raft-heartbeat-milliseconds 250
 		dead-member-timeout-milliseconds 0
+		regroup-after-milliseconds 0
 		requirepass a
 		user app on >b +ping
 		acllog-max-len 5

@@ -192,11 +192,16 @@ func readRole(role *flat) Pulse {
 	return p
 }
 
-// Publish blocks while the node's writes are paused, so it needs a Link of its own.
-func (l *Link) Publish(ctx context.Context, deadline time.Time, channel, message string) error {
-	return l.use(ctx, deadline, func(c *conn) error {
-		return l.requestDirectly(c, deadline, "PUBLISH", channel, message)
+// Publish returns how many received the message. It blocks while the node's writes are paused, so it needs a Link of its own.
+func (l *Link) Publish(ctx context.Context, deadline time.Time, channel, message string) (subscribers int, err error) {
+	err = l.use(ctx, deadline, func(c *conn) error {
+		err := l.requestDirectly(c, deadline, "PUBLISH", channel, message)
+		if err == nil {
+			subscribers = int(number(string(c.reply.at(0))))
+		}
+		return err
 	})
+	return subscribers, err
 }
 
 func (l *Link) requestDirectly(c *conn, deadline time.Time, words ...string) error {

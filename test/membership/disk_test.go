@@ -109,6 +109,7 @@ func TestAnIdleGroupWritesNothingToDisk(t *testing.T) {
 		after := files()
 		return harness.Want(before == after, "the files changed from\n%sto\n%s", before, after)
 	}
+	c.Leader().WaitLog("every member reads a newer format")
 	harness.Eventually(t, "the start-up to be over", func() error { return changes(2) })
 	harness.Must(t, changes(3))
 	writer.Check(c.Redis[0])

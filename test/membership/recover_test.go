@@ -42,6 +42,60 @@ func TestRecoverRebuildsAGroupFromItsOnlySurvivor(t *testing.T) {
 	}
 }
 
+func TestTheLastSurvivorFailsOverAfterTheCommandThatNOQUORUMNames(t *testing.T) {
+	c := start(t, harness.ClusterOptions{})
+	survivor, old := c.Agents[0], c.Redis[0]
+	recoverIt := func(more ...string) harness.Result {
+		return harness.CLI(t, append([]string{"recover", "-addr", survivor.Addr()}, more...)...)
+	}
+	fails(t, recoverIt("-yes"), "nothing to recover")
+	fails(t, recoverIt(survivor.ConfigFile), "not both")
+	pid, group := survivor.PID(), survivor.Raft()["raft_group_id"]
+	c.Agents[1].Wipe()
+	c.Agents[2].Wipe()
+	old.Kill()
+	fails(t, recoverIt(), "-yes")
+	fails(t, survivor.CLI("failover", "m"), "NOQUORUM", "sentineld recover -addr")
+	if got := survivor.Raft()["raft_group_id"]; got != group {
+		t.Fatalf("without -yes the group changed from %s to %s", group, got)
+	}
+	succeeds(t, recoverIt("-yes"))
+	succeeds(t, survivor.CLI("failover", "m"))
+	c.WaitNewMaster(old)
+	old.Start()
+	c.Start()
+	waitMembers(t, c.Agents...)
+	if survivor.PID() != pid {
+		t.Error("the survivor was restarted")
+	}
+}
+
+func TestRecoverKeepsTheOwnerOfTheFiles(t *testing.T) {
+	t.Parallel()
+	c := harness.NewCluster(t, harness.ClusterOptions{Agents: 1, Replicas: harness.None})
+	a := c.Agents[0]
+	a.Prefix = harness.Unprivileged(t, c.Dir)
+	c.Start()
+	a.Must("SENTINEL", "SET", "m", "parallel-syncs", 7)
+	a.Stop()
+	succeeds(t, harness.CLI(t, "recover", a.ConfigFile, "-yes"))
+	c.Start()
+	waitSetting(t, "parallel-syncs", "7", a)
+}
+
+func TestASurvivorThatIsRecoveredAfterWipedAgentsFoundedAGroupJoinsItWithItsSettings(t *testing.T) {
+	c := start(t, harness.ClusterOptions{Replicas: harness.None})
+	survivor, wiped := c.Agents[0], c.Agents[1:]
+	survivor.Must("SENTINEL", "SET", "m", "parallel-syncs", 7)
+	survivor.Kill()
+	rebuild(wiped, 0)
+	succeeds(t, harness.CLI(t, "recover", survivor.ConfigFile, "-yes"))
+	waitMembers(t, wiped...)
+	survivor.Start()
+	waitMembers(t, c.Agents...)
+	waitSetting(t, "parallel-syncs", "7", c.Agents...)
+}
+
 func TestAMemberOfTheOldGroupThatReturnsJoinsTheRecoveredOne(t *testing.T) {
 	c := start(t, harness.ClusterOptions{Replicas: harness.None})
 	survivor, late := c.Agents[0], c.Agents[1]

@@ -1,0 +1,108 @@
+package monitor
+
+import (
+	"strconv"
+	"strings"
+	"time"
+
+	"sentineld/internal/redisnode"
+)
+
+// channel is what an agent knows of one node's hello channel.
+type channel struct {
+	// This agent's own hellos came back on one subscription from firstEcho to lastEcho.
+	// Between the two it would have heard anybody else's.
+	firstEcho, lastEcho time.Time
+	// resubscribed makes the next echo the first.
+	resubscribed bool
+	// subscribers is how many received this agent's last hello, itself included.
+	subscribers int
+}
+
+// listenedSince returns for how long after start the channel is known to have worked.
+func (c channel) listenedSince(start time.Time) time.Duration {
+	return c.lastEcho.Sub(later(c.firstEcho, start))
+}
+
+// subscribed says the first hello. It follows the subscription, so that of two agents at least one hears the other.
+func (n *node) subscribed() {
+	n.locked(func() { n.channel.resubscribed = true })
+	n.greetNow.Ring()
+}
+
+// isOwn is false for the hello of a clone, which has this agent's ID and another address.
+func (m *Monitor) isOwn(payload string) bool {
+	if !strings.Contains(payload, m.cfg.ID) {
+		return false
+	}
+	self := m.cfg.Self()
+	return strings.HasPrefix(payload, self.Host+","+strconv.Itoa(self.Port)+",")
+}
+
+func (n *node) hear(payload string) {
+	m := n.watch.monitor
+	if m.isOwn(payload) {
+		n.locked(func() {
+			c := &n.channel
+			c.lastEcho = time.Now()
+			if c.resubscribed {
+				c.firstEcho, c.resubscribed = c.lastEcho, false
+			}
+		})
+	}
+	m.Hear(payload)
+}
+
+// HeardEverywhere reports whether this agent has listened, for more than a round
+// of hellos after start, on every node that anybody could promote. A watcher that
+// was not heard since then reaches none of them.
+//
+// A node that the group knew to be gone does not count. Nor does one that refuses
+// connections, unless most do: a firewall may be refusing for them.
+func (m *Monitor) HeardEverywhere(start time.Time) bool {
+	round := m.cfg.Periods().Hello * 5 / 4
+	var heard, refusing, unheard int
+	m.eachNode(func(n *node) {
+		replica, _ := n.watch.master.Replica(n.addr)
+		switch {
+		case n.channel.listenedSince(start) >= round:
+			heard++
+		case replica.GoneSince != 0:
+		case redisnode.IsRefused(n.seen.Err):
+			refusing++
+		default:
+			unheard++
+		}
+	})
+	return unheard == 0 && heard > 0 && heard >= refusing
+}
+
+// HeardEveryone reports whether each subscriber to the masters' hello channels has said hello.
+func (m *Monitor) HeardEveryone() bool {
+	recent := time.Now().Add(-2 * m.cfg.Periods().Hello)
+	everyone := true
+	m.eachNode(func(n *node) {
+		heard := 1
+		for _, at := range n.watch.hellos {
+			if at.After(recent) {
+				heard++
+			}
+		}
+		uncounted := n.channel.subscribers == 0 && n.addr == n.watch.master.Addr
+		everyone = everyone && !uncounted && n.channel.subscribers <= heard
+	})
+	return everyone
+}
+
+// eachNode calls f under the lock of each node's watch.
+func (m *Monitor) eachNode(f func(*node)) {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	for _, w := range m.watches {
+		w.mu.Lock()
+		for _, n := range w.nodes {
+			f(n)
+		}
+		w.mu.Unlock()
+	}
+}

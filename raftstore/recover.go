@@ -1,0 +1,162 @@
+package raftstore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/wake"
+)
+
+// RecoverRunning has a running agent without a leader found a new group alone.
+// It returns the state that is carried over; with dryRun it changes nothing. conn is as for [SaveSnapshot].
+func RecoverRunning(ctx context.Context, conn net.Conn, dryRun bool) (*fsm.State, error) {
+	rep, err := callOnce(ctx, conn, request{Op: opRecover, DryRun: dryRun})
+	if errors.Is(err, fsm.Error{Code: "failed"}) {
+		return nil, fmt.Errorf("the agent cannot be recovered while it runs (%w): stop it, and run `sentineld recover FILE` on its host", err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return fsm.Restore(rep.Data)
+}
+
+// recoverNow returns once the new group takes changes.
+func (k *keeper) recoverNow(ctx context.Context, dryRun bool) (rep reply, err error) {
+	// Members that have only just died still count as the leader, or as heard.
+	for start := time.Now(); k.mayRecover(k.node.Load()) != nil && time.Since(start) < k.helloRound() && wake.Sleep(ctx, eagerPause, nil); {
+	}
+	select {
+	case k.turn <- struct{}{}:
+	case <-ctx.Done():
+		return rep, ctx.Err()
+	}
+	n := k.node.Load()
+	if err = k.mayRecover(n); err == nil {
+		rep.Data, err = k.State().Snapshot()
+	}
+	if err == nil && !dryRun {
+		if err = k.refound(ctx, n, "an operator asked for it to be recovered"); err != nil {
+			k.stop(err)
+		}
+	}
+	<-k.turn
+	if err != nil || dryRun {
+		return rep, err
+	}
+	if k.Sync(ctx) != nil {
+		return rep, membershipError("the new group was founded, and has no leader yet: see `sentineld status`")
+	}
+	return rep, nil
+}
+
+// mayRecover refuses what the agent can see to be a mistake.
+func (k *keeper) mayRecover(n *node) error {
+	sightings, _ := k.sightings()
+	if i := slices.IndexFunc(sightings, sighting.isHome); i >= 0 {
+		return membershipError("the agent at %s is in a group that has a leader, so there is nothing to recover: see `sentineld status`", sightings[i].Addr)
+	}
+	if n == nil {
+		if i := slices.IndexFunc(sightings, func(other sighting) bool { return other.eligible && other.Applied > 0 }); i >= 0 {
+			return membershipError("this agent has no group's state: recover the survivor at %s instead", sightings[i].Addr)
+		}
+		return nil
+	}
+	if n.leaderID() != "" {
+		return membershipError("the group has a leader, so there is nothing to recover")
+	}
+	applied, running := k.State().Index, 0
+	if i := slices.IndexFunc(sightings, func(other sighting) bool { return other.Group == n.group && other.Applied > applied }); i >= 0 {
+		return membershipError("the survivor at %s has a newer state: recover that one instead", sightings[i].Addr)
+	}
+	voters := n.voters()
+	for _, id := range voters {
+		if id == k.id || k.hellos.silence(id) < k.helloRound() {
+			running++
+		}
+	}
+	if running > len(voters)/2 {
+		return membershipError("%d of the %d voters still say hello on the Redis nodes, so they are cut off and not lost: "+
+			"fix the network or the passwords, or stop the others first", running, len(voters))
+	}
+	return nil
+}
+
+// Recover turns the data directory of a stopped agent into the seed of a new
+// group, which the agent founds alone when it next starts. It returns the state
+// that is carried over; with dryRun it changes nothing. The old log is kept in
+// the directory raft.before-recover.
+func Recover(dir string, dryRun bool) (_ *fsm.State, err error) {
+	before, err := os.Stat(filepath.Join(dir, identityFile))
+	if err != nil {
+		return nil, fmt.Errorf("%s is not an agent's data directory (%w): name it with -data-dir. Without a `dir` line it is under the agent's working directory, which the systemd unit sets to /var/lib/sentineld", dir, err)
+	}
+	lock, err := lockDir(dir)
+	if errors.Is(err, syscall.EWOULDBLOCK) {
+		return nil, fmt.Errorf("data directory %s is locked by a running agent: recover that agent with -addr, or stop it first", dir)
+	}
+	if err != nil {
+		return nil, err
+	}
+	defer lock.Close()
+	defer func() { err = errors.Join(err, giveBack(dir, before)) }()
+	id, err := loadIdentity(dir)
+	if err != nil {
+		return nil, err
+	}
+	state, err := loadDraft(dir)
+	if state == nil && err == nil {
+		state, err = loadSaved(dir, id)
+	}
+	if err != nil || dryRun {
+		return state, err
+	}
+	if err := saveDraft(dir, asSeed(state)); err != nil {
+		return nil, err
+	}
+	id.recover()
+	if err := id.save(dir); err != nil {
+		return nil, err
+	}
+	return state, setLogAside(dir)
+}
+
+// giveBack gives what Recover may have made as root to the owner of the agent's files.
+func giveBack(dir string, identity os.FileInfo) error {
+	owner, ok := identity.Sys().(*syscall.Stat_t)
+	if !ok || int(owner.Uid) == os.Geteuid() {
+		return nil
+	}
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		return unwritable(dir, err)
+	}
+	defer root.Close()
+	for _, name := range []string{identityFile, draftFile} {
+		if err := root.Lchown(name, int(owner.Uid), int(owner.Gid)); err != nil && !errors.Is(err, os.ErrNotExist) {
+			return unwritable(filepath.Join(dir, name), err)
+		}
+	}
+	return nil
+}
+
+func setLogAside(dir string) error {
+	log, aside := filepath.Join(dir, raftDir), filepath.Join(dir, raftDir+".before-recover")
+	if _, err := os.Stat(log); os.IsNotExist(err) {
+		return nil
+	}
+	if err := os.RemoveAll(aside); err != nil {
+		return unwritable(aside, err)
+	}
+	if err := os.Rename(log, aside); err != nil {
+		return unwritable(aside, err)
+	}
+	return nil
+}
