@@ -23,7 +23,7 @@ func agentOptions() []agentOption {
 		{"advertise", "advertise", "tell peers and clients to reach this agent at `HOST:PORT`"},
 		{"http", "http-addr", "serve metrics, health checks and the status page on `HOST:PORT`"},
 		{"log-level", "loglevel", "log at `LEVEL`: debug, verbose, notice, warning or nothing"},
-		{"log-format", "log-format", "log in `FORMAT`: text or json"},
+		{"log-format", "log-format", "log in `FORMAT`: text, json or logfmt"},
 	}
 }
 
@@ -75,12 +75,13 @@ Examples:
 	}
 }
 
-// runRedisStyle starts an agent from redis-sentinel's arguments, given without the program's name.
-func runRedisStyle(args []string) error {
+// runRedisStyle starts an agent from redis-sentinel's arguments.
+func runRedisStyle(program string, args []string) error {
 	source, err := config.ParseArgs(args)
 	if err != nil {
 		return cli.Exit(err, exitUsage)
 	}
+	source.Program = program
 	var fromEnvironment []config.Override
 	for _, option := range agentOptions() {
 		if value := os.Getenv(option.variable()); value != "" {

@@ -14,8 +14,10 @@ import (
 
 	"sentineld/internal/client"
 	"sentineld/internal/cmdline"
+	"sentineld/internal/config"
 	"sentineld/internal/report"
 	"sentineld/internal/service"
+	"sentineld/internal/version"
 )
 
 // Exit codes. An action chooses another by returning cli.Exit.
@@ -71,13 +73,18 @@ func run(program string, args []string) error {
 	if len(args) > 0 {
 		first = args[0]
 	}
+	asSentinel := program == config.RedisSentinel || program == config.ValkeySentinel
+	asksVersion := first == "-v" || first == "-version" || first == "--version"
 	switch {
-	case first == "-v" || first == "-version" || first == "--version":
+	case asksVersion && asSentinel:
+		_, err := fmt.Println(version.ServerLine(program == config.ValkeySentinel))
+		return err
+	case asksVersion:
 		return app.Run([]string{program, "version"})
 	case cmdline.IsHelp(first):
 		return app.Run([]string{program, "-help"})
-	case program == "redis-sentinel":
-		return runRedisStyle(args)
+	case asSentinel:
+		return runRedisStyle(program, args)
 	case len(args) == 0:
 		return app.Run([]string{program, "-help"})
 	case first == "help":
@@ -87,7 +94,7 @@ func run(program string, args []string) error {
 		return app.Run(append([]string{program}, arranged...))
 	}
 	if cmdline.RedisStyle(first) {
-		return runRedisStyle(args)
+		return runRedisStyle(program, args)
 	}
 	return cli.Exit(fmt.Sprintf("%v\nRun \"sentineld help\" for the commands.", cmdline.Unknown(app.Commands, first)), exitUsage)
 }

@@ -64,6 +64,8 @@ type agent struct {
 	leading    atomic.Bool
 	crashAfter atomic.Pointer[[]string]
 	importNow  wake.Bell
+	// reloading is held while the config file, or a file that it names, is read again or rewritten.
+	reloading sync.Mutex
 	// publishing keeps events in order. published is the state that they have been told up to.
 	publishing sync.Mutex
 	published  *fsm.State
@@ -136,7 +138,7 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 	defer tasks.Wait()
 	defer a.store.Close()
 	defer stop()
-	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.scripts.Run, a.watchClock, a.feedWatchdog} {
+	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.scripts.Run, a.watchClock, a.feedWatchdog, a.renewCertificates} {
 		tasks.Go(func() { part(life) })
 	}
 	a.publish(a.store.State(), fsm.Outcome{Changed: a.store.State().Since(fsm.New()).Changed})

@@ -27,6 +27,8 @@ func (a *agent) reloadOn(ctx context.Context, hangups <-chan os.Signal) {
 
 // reload changes nothing unless the whole file, and every file that it names, is good.
 func (a *agent) reload() error {
+	a.reloading.Lock()
+	defer a.reloading.Unlock()
 	next, err := config.Reload(a.source, a.loaded.Load())
 	if err != nil {
 		return err

@@ -23,16 +23,17 @@ const (
 func (l *loader) agentDirectives() map[string]directive {
 	c := l.config
 	return map[string]directive{
-		"include":        single("FILE", l.include).free(),
-		"port":           port(&c.Port),
-		"bind":           list("ADDRESS...", c.setBind),
-		"unixsocket":     text("PATH", &c.UnixSocket),
-		"unixsocketperm": single("MODE", c.setUnixSocketPerm),
-		"protected-mode": toggle(&c.ProtectedMode),
-		"maxclients":     number("COUNT", &c.MaxClients, 1, math.MaxInt32),
-		"timeout":        period("SECONDS", &c.Timeout, time.Second, 0, math.MaxInt32),
-		"tcp-keepalive":  period("SECONDS", &c.TCPKeepAlive, time.Second, 0, math.MaxInt32),
-		"http-addr":      single("HOST:PORT", c.setHTTPAddr),
+		"include":         single("FILE", l.include).free(),
+		"port":            port(&c.Port),
+		"bind":            list("ADDRESS...", c.setBind),
+		"unixsocket":      text("PATH", &c.UnixSocket),
+		"unixsocketperm":  single("MODE", c.setUnixSocketPerm),
+		"unixsocketgroup": text("GROUP", &c.UnixSocketGroup),
+		"protected-mode":  toggle(&c.ProtectedMode),
+		"maxclients":      number("COUNT", &c.MaxClients, 1, math.MaxInt32),
+		"timeout":         period("SECONDS", &c.Timeout, time.Second, 0, math.MaxInt32),
+		"tcp-keepalive":   period("SECONDS", &c.TCPKeepAlive, time.Second, 0, math.MaxInt32),
+		"http-addr":       single("HOST:PORT", c.setHTTPAddr),
 
 		"dir":             single("DIRECTORY", c.setDir).free(),
 		"data-dir":        text("DIRECTORY", &c.DataDir),
@@ -41,7 +42,7 @@ func (l *loader) agentDirectives() map[string]directive {
 		"pidfile":         text("FILE", &c.PidFile),
 		"logfile":         text("FILE", &c.LogFile),
 		"loglevel":        c.directives()["loglevel"],
-		"log-format":      choice(&c.LogFormat, "text", "json"),
+		"log-format":      single("text|json|logfmt", c.setLogFormat),
 		"syslog-enabled":  toggle(&c.Syslog.Enabled),
 		"syslog-ident":    text("NAME", &c.Syslog.Ident),
 		"syslog-facility": choice(&c.Syslog.Facility, "user", "local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7"),
@@ -88,6 +89,14 @@ func (c *Config) setUnixSocketPerm(value string) error {
 	}
 	c.UnixSocketPerm = fs.FileMode(mode)
 	return nil
+}
+
+// setLogFormat takes Valkey's name for the plain format too.
+func (c *Config) setLogFormat(format string) error {
+	if strings.EqualFold(format, "legacy") {
+		format = "text"
+	}
+	return choice(&c.LogFormat, "text", "json", "logfmt").set([]string{format})
 }
 
 func (c *Config) setHTTPAddr(value string) error {
@@ -165,10 +174,8 @@ func (l *loader) finishAgent() {
 	case c.Port == c.TLS.Port:
 		l.failAt(l.seen["tls-port"], fmt.Errorf("tls-port and port are both %d: add \"port 0\" to serve TLS alone", c.Port))
 	}
-	if c.DataDir == "" && c.Port != 0 {
-		c.DataDir = fmt.Sprintf("sentineld-%d", c.Port)
-	} else if c.DataDir == "" {
-		c.DataDir = fmt.Sprintf("sentineld-%d", c.TLS.Port)
+	if c.DataDir == "" {
+		c.DataDir = l.defaultDataDir()
 	}
 	for _, path := range []*string{&c.DataDir, &c.UnixSocket, &c.PidFile, &c.LogFile} {
 		*path = c.Path(*path)

@@ -2,13 +2,14 @@ package config
 
 import (
 	"errors"
+	"slices"
 	"strings"
 )
 
 // ParseArgs reads redis-sentinel's arguments, given without the program's name:
 // a file, then any number of "--directive value...". Load checks the directives.
 func ParseArgs(args []string) (Source, error) {
-	var source Source
+	source := Source{SentinelFlag: slices.Contains(args, "--sentinel")}
 	if len(args) > 1 && args[0] == "--sentinel" && !isOption(args[1]) && (len(args) == 2 || isOption(args[2])) && !strings.Contains(args[1], " ") {
 		args = args[1:] // redis-server --sentinel FILE
 	}

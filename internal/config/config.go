@@ -21,14 +21,18 @@ type Config struct {
 	File string
 	// Warnings are for the log. Each names its file and line, and holds no secret.
 	Warnings []string
+	// AsValkey is set when the program was started as valkey-sentinel.
+	AsValkey bool
 
 	// Port is the plain port. It is zero when only TLS.Port is open.
 	Port           int
 	Bind           []Bind
 	UnixSocket     string
 	UnixSocketPerm fs.FileMode
-	ProtectedMode  bool
-	MaxClients     int
+	// UnixSocketGroup is the name of a group, or empty.
+	UnixSocketGroup string
+	ProtectedMode   bool
+	MaxClients      int
 	// Timeout closes idle clients, and TCPKeepAlive probes them. Zero is off.
 	Timeout      time.Duration
 	TCPKeepAlive time.Duration
@@ -44,7 +48,7 @@ type Config struct {
 	PidFile    string
 	// LogFile is empty for standard output.
 	LogFile string
-	// LogFormat is "text" or "json".
+	// LogFormat is "text", "json" or "logfmt".
 	LogFormat string
 	Syslog    Syslog
 
@@ -116,7 +120,7 @@ func defaults() *Config {
 		Bind:              []Bind{{Host: "0.0.0.0"}, {Host: "::", Optional: true}},
 		MaxClients:        10000,
 		TCPKeepAlive:      300 * time.Second,
-		TLS:               TLS{AuthClients: "yes", SessionCaching: true},
+		TLS:               TLS{AuthClients: "yes", UserField: "off", SessionCaching: true},
 		Supervised:        "no",
 		LogFormat:         "text",
 		Syslog:            Syslog{Ident: "redis", Facility: "local0"},
@@ -163,7 +167,7 @@ func (c *Config) NeedRestart(next *Config) []string {
 	note("tls-port", c.TLS.Port == next.TLS.Port)
 	note("tls-replication", c.TLS.Replication == next.TLS.Replication)
 	note("bind", slices.Equal(c.Bind, next.Bind))
-	note("unixsocket", c.UnixSocket == next.UnixSocket && c.UnixSocketPerm == next.UnixSocketPerm)
+	note("unixsocket", c.UnixSocket == next.UnixSocket && c.UnixSocketPerm == next.UnixSocketPerm && c.UnixSocketGroup == next.UnixSocketGroup)
 	note("tcp-keepalive", c.TCPKeepAlive == next.TCPKeepAlive)
 	note("http-addr", c.HTTPAddr == next.HTTPAddr)
 	note("dir", c.Dir == next.Dir)

@@ -137,6 +137,13 @@ func (t TLS) export(l *lines) {
 	l.addSet("tls-ca-cert-file", t.CAFile)
 	l.addSet("tls-ca-cert-dir", t.CADir)
 	l.add("tls-auth-clients", t.AuthClients)
+	// Only a sentinel that knows these two can have been set up with them.
+	if t.UserField != "off" {
+		l.add("tls-auth-clients-user", t.UserField)
+	}
+	if t.ReloadEvery != 0 {
+		l.add("tls-auto-reload-interval", decimal(t.ReloadEvery/time.Second))
+	}
 	l.addSet("tls-protocols", t.Protocols)
 	l.addSet("tls-ciphers", t.Ciphers)
 	l.add("tls-session-caching", yesNo(t.SessionCaching))

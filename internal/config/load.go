@@ -23,12 +23,27 @@ const (
 	maxProblems = 20
 )
 
+// The names under which the program takes the place of a sentinel.
+const (
+	RedisSentinel  = "redis-sentinel"
+	ValkeySentinel = "valkey-sentinel"
+)
+
 // Source says where a configuration comes from. Keep it to load again on SIGHUP.
 type Source struct {
 	// File may be empty.
 	File string
+	// Program is the name that the process was started under.
+	Program string
+	// SentinelFlag is set when the command line has --sentinel, as redis-server needs it.
+	SentinelFlag bool
 	// Overrides apply after the file, in order.
 	Overrides []Override
+}
+
+// asSentinel reports whether the program was started as a sentinel of Redis or Valkey would be.
+func (s Source) asSentinel() bool {
+	return s.SentinelFlag || s.Program == RedisSentinel || s.Program == ValkeySentinel
 }
 
 // Override is a directive from the command line or the environment.
@@ -47,7 +62,11 @@ func Load(source Source) (*Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot find the working directory: %w", err)
 	}
-	l := newLoader(dir)
+	return newLoader(dir).load(source)
+}
+
+func (l *loader) load(source Source) (*Config, error) {
+	l.config.AsValkey = source.Program == ValkeySentinel
 	if source.File != "" {
 		l.config.File = l.config.Path(source.File)
 		if err := l.readFile(l.config.File); err != nil {
@@ -266,7 +285,7 @@ func (l *loader) lookUp(next func() (word string, more bool)) (string, directive
 	}
 	if name == "sentinel" {
 		word, more = next()
-		name = canonical(word)
+		name = OptionName(canonical(word))
 		if d, ok := l.sentinel[name]; ok {
 			return "sentinel " + name, d, nil
 		}
@@ -274,7 +293,11 @@ func (l *loader) lookUp(next func() (word string, more bool)) (string, directive
 	}
 	if why, ok := l.ignored[name]; ok {
 		l.warn(l.at, name+" is ignored: "+why)
-		return name, directive{secret: name == "masterauth"}, nil
+		return name, directive{secret: name == "masterauth" || name == "primaryauth"}, nil
+	}
+	if isModuleSetting(name) && more && !l.afterSecret {
+		l.warn(l.at, name+" is ignored: it is for a module, and a sentinel loads none")
+		return name, directive{}, nil
 	}
 	return "", directive{}, l.unknown(name, more)
 }

@@ -54,6 +54,14 @@ func (l *loader) sentinelDirectives() map[string]directive {
 	return table
 }
 
+// OptionName returns Redis's name for an option of a master, which may be given in any case and by Valkey's name.
+func OptionName(name string) string {
+	if name = strings.ToLower(name); name == "primary-reboot-down-after-period" {
+		return "master-reboot-down-after-period"
+	}
+	return name
+}
+
 func optionShape(name string) directive {
 	switch name {
 	case "auth-pass":

@@ -4,7 +4,9 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"math"
 	"strings"
+	"time"
 
 	"sentineld/fsm"
 )
@@ -20,6 +22,10 @@ type TLS struct {
 	CAFile, CADir  string
 	// AuthClients is "yes", "no" or "optional".
 	AuthClients string
+	// UserField is the part of a client's certificate that names its ACL user: "off", "cn" or "uri".
+	UserField string
+	// ReloadEvery is how often the files are read again. Zero leaves that to SIGHUP.
+	ReloadEvery time.Duration
 	// Protocols and Ciphers are as they were written, for OpenSSL.
 	Protocols, Ciphers string
 	// MinVersion and MaxVersion are zero unless Protocols is set.
@@ -46,6 +52,8 @@ func (t *TLS) directives() map[string]directive {
 		"tls-ca-cert-file":         text("FILE", &t.CAFile),
 		"tls-ca-cert-dir":          text("DIRECTORY", &t.CADir),
 		"tls-auth-clients":         choice(&t.AuthClients, "yes", "no", "optional"),
+		"tls-auth-clients-user":    choice(&t.UserField, "off", "cn", "uri"),
+		"tls-auto-reload-interval": period("SECONDS", &t.ReloadEvery, time.Second, 0, math.MaxInt32),
 		"tls-protocols":            list("VERSION...", t.setProtocols),
 		"tls-ciphers":              text("LIST", &t.Ciphers),
 		"tls-session-caching":      toggle(&t.SessionCaching),

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"net"
 	"os"
+	"os/user"
 	"strconv"
 	"strings"
 	"syscall"
@@ -50,7 +51,7 @@ func Listen(c *config.Config, serverTLS *tls.Config) (listeners []net.Listener, 
 		return nil, errors.New("this host has none of the addresses in bind: name one that it has")
 	}
 	if c.UnixSocket != "" {
-		l, err := listenUnix(c.UnixSocket, c.UnixSocketPerm)
+		l, err := listenUnix(c.UnixSocket, c.UnixSocketPerm, c.UnixSocketGroup)
 		if err != nil {
 			return listeners, fmt.Errorf("unixsocket: %w", err)
 		}
@@ -106,7 +107,7 @@ func explain(err error, addr, directive string) error {
 }
 
 // listenUnix replaces a socket that a killed process left behind, and nothing else.
-func listenUnix(path string, mode fs.FileMode) (net.Listener, error) {
+func listenUnix(path string, mode fs.FileMode, group string) (net.Listener, error) {
 	if info, err := os.Lstat(path); err == nil {
 		if info.Mode().Type() != fs.ModeSocket {
 			return nil, fmt.Errorf("%s exists and is not a socket: name another path", path)
@@ -123,12 +124,33 @@ func listenUnix(path string, mode fs.FileMode) (net.Listener, error) {
 		}
 	}
 	l, err := net.Listen("unix", path)
-	if err != nil || mode == 0 {
-		return l, err
+	if err != nil {
+		return nil, err
 	}
-	if err := os.Chmod(path, mode); err != nil {
+	if err = giveToGroup(path, group); err == nil && mode != 0 {
+		err = os.Chmod(path, mode)
+	}
+	if err != nil {
 		l.Close()
 		return nil, err
 	}
 	return l, nil
+}
+
+func giveToGroup(path, name string) error {
+	if name == "" {
+		return nil
+	}
+	group, err := user.LookupGroup(name)
+	if err != nil {
+		return fmt.Errorf("%w: name a group of this host in unixsocketgroup", err)
+	}
+	id, err := strconv.Atoi(group.Gid)
+	if err != nil {
+		return err
+	}
+	if err := os.Chown(path, -1, id); err != nil {
+		return fmt.Errorf("%w: this user must be in the group that unixsocketgroup names", err)
+	}
+	return nil
 }

@@ -48,7 +48,11 @@ func Start(c *config.Config) (*Process, error) {
 	if p.output, err = openOutput(c.LogFile); err != nil {
 		return nil, err
 	}
-	p.Log = hclog.New(&hclog.LoggerOptions{Name: "sentineld", Output: p.output, JSONFormat: c.LogFormat == "json", JSONEscapeDisabled: true})
+	options := hclog.LoggerOptions{Name: "sentineld", Output: p.output, JSONFormat: c.LogFormat == "json", JSONEscapeDisabled: true}
+	if c.LogFormat == "logfmt" {
+		options.Output, options.JSONFormat = logfmt{p.output}, true
+	}
+	p.Log = hclog.New(&options)
 	p.SetLogLevel(c.LogLevel)
 	if err := p.output.addSyslog(c.Syslog); err != nil {
 		p.Log.Warn("syslog-enabled has no effect", "error", err)

@@ -144,21 +144,21 @@ func TestATakenPortIsAnErrorEvenOnAnOptionalAddress(t *testing.T) {
 
 func TestOnlyADeadUnixSocketIsReplaced(t *testing.T) {
 	path := filepath.Join(harness.Dir(t), "socket")
-	first, err := listenUnix(path, 0o660)
+	first, err := listenUnix(path, 0o660, "")
 	harness.Must(t, err)
 	if info, err := os.Stat(path); err != nil || info.Mode().Perm() != 0o660 {
 		t.Errorf("stat gave %v, %v", info, err)
 	}
-	_, err = listenUnix(path, 0)
+	_, err = listenUnix(path, 0, "")
 	wantError(t, err, "is in use")
 
 	first.(*net.UnixListener).SetUnlinkOnClose(false)
 	first.Close()
-	second, err := listenUnix(path, 0)
+	second, err := listenUnix(path, 0, "")
 	harness.Must(t, err)
 	second.Close()
 
 	harness.Must(t, os.WriteFile(path, nil, 0o600))
-	_, err = listenUnix(path, 0)
+	_, err = listenUnix(path, 0, "")
 	wantError(t, err, "is not a socket")
 }
