@@ -42,6 +42,16 @@ func checkRights(t *testing.T, cases []rightsCase) {
 	}
 }
 
+func TestValkeysNamesFollowRedisNamesUnlessARuleHasThem(t *testing.T) {
+	checkRights(t, []rightsCase{
+		{"+@all -sentinel|is-master-down-by-addr", "sentinel|primary", "sentinel|is-primary-down-by-addr"},
+		{"+sentinel|master", "sentinel|primary", "sentinel|primaries"},
+		{"+sentinel|primary", "sentinel|primary", "sentinel|master"},
+		{"+@all +sentinel|primaries -sentinel|masters", "sentinel|primaries", "sentinel|masters"},
+		{"+sentinel|primaries -@admin", "", "sentinel|primaries"},
+	})
+}
+
 func TestTheLastRuleThatCoversACommandDecides(t *testing.T) {
 	checkRights(t, []rightsCase{
 		{"", "auth,hello,quit", "ping,sentinel|masters"},

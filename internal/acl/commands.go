@@ -18,6 +18,9 @@ type entry struct {
 	// written for Redis cannot have denied them. A rule that does not name one
 	// grants it only along with all of adminCommands.
 	guarded bool
+	// older is the name that Redis has for a command that Valkey has renamed. Rules written
+	// for Redis cannot have named the new one, so it follows the old one unless a rule does.
+	older string
 }
 
 const (
@@ -29,6 +32,8 @@ const (
 	adminCommands = "sentinel|monitor sentinel|set sentinel|remove sentinel|failover"
 	categoryNames = "keyspace read write set sortedset list hash string bitmap hyperloglog geo stream " +
 		"pubsub admin fast slow blocking dangerous connection transaction scripting"
+	// arrayCategory came with Redis 8, and is empty in a sentinel. Rules may name it.
+	arrayCategory = "array"
 )
 
 // catalogue is indexed by Command and never changes.
@@ -90,10 +95,12 @@ var catalogue = [...]entry{
 	{name: "sentinel|flushconfig", categories: admin},
 	{name: "sentinel|forget", categories: admin, guarded: true},
 	{name: "sentinel|get-master-addr-by-name", categories: admin},
+	{name: "sentinel|get-primary-addr-by-name", categories: admin, older: "sentinel|get-master-addr-by-name"},
 	{name: "sentinel|help", categories: "slow"},
 	{name: "sentinel|history", categories: admin},
 	{name: "sentinel|info-cache", categories: admin},
 	{name: "sentinel|is-master-down-by-addr", categories: admin},
+	{name: "sentinel|is-primary-down-by-addr", categories: admin, older: "sentinel|is-master-down-by-addr"},
 	{name: "sentinel|leave", categories: admin, guarded: true},
 	{name: "sentinel|master", categories: admin},
 	{name: "sentinel|masters", categories: admin},
@@ -103,6 +110,8 @@ var catalogue = [...]entry{
 	{name: "sentinel|pause", categories: admin, guarded: true},
 	{name: "sentinel|peer", categories: admin, guarded: true},
 	{name: "sentinel|pending-scripts", categories: admin},
+	{name: "sentinel|primaries", categories: admin, older: "sentinel|masters"},
+	{name: "sentinel|primary", categories: admin, older: "sentinel|master"},
 	{name: "sentinel|remove", categories: admin},
 	{name: "sentinel|remove-member", categories: admin, guarded: true},
 	{name: "sentinel|replicas", categories: admin},

@@ -1,7 +1,9 @@
 package acl
 
 import (
+	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"sentineld/internal/glob"
@@ -15,6 +17,7 @@ func (r refusal) Error() string { return string(r) }
 const (
 	unknownName refusal = "Unknown command or category name in ACL"
 	badSyntax   refusal = "Syntax error"
+	badDatabase refusal = "The provided database ID is out of range"
 	afterKeys   refusal = "Adding a pattern after the * pattern (or the 'allkeys' flag) is not valid and does not have any effect. " +
 		"Try 'resetkeys' to start with an empty list of patterns"
 	afterChannels refusal = "Adding a pattern after the * pattern (or the 'allchannels' flag) is not valid and does not have any effect. " +
@@ -58,6 +61,9 @@ func (s *Selector) apply(rule string) error {
 		s.commands = []string{"+@all"}
 	case lower == "nocommands" || lower == "-@all":
 		s.commands = []string{"-@all"}
+	case lower == "alldbs" || lower == "resetdbs":
+	case strings.HasPrefix(lower, "db="):
+		return checkDatabases(rule[len("db="):])
 	case rule[0] == '~' || rule[0] == '%':
 		return s.addKeys(rule)
 	case rule[0] == '&':
@@ -69,6 +75,20 @@ func (s *Selector) apply(rule string) error {
 		return s.addCommands(lower)
 	default:
 		return badSyntax
+	}
+	return nil
+}
+
+// checkDatabases reads Valkey's list of databases. A sentinel has none, so no rule about them is kept.
+func checkDatabases(list string) error {
+	for word := range strings.SplitSeq(list, ",") {
+		id, err := strconv.ParseInt(word, 10, 64)
+		if err != nil {
+			return badSyntax
+		}
+		if id < 0 || id > math.MaxInt32 {
+			return badDatabase
+		}
 	}
 	return nil
 }
@@ -94,7 +114,7 @@ func (s *Selector) addCommands(rule string) error {
 	target := rule[1:]
 	_, known := Lookup(target)
 	if category, ok := strings.CutPrefix(target, "@"); ok {
-		known = slices.Contains(Categories(), category)
+		known = slices.Contains(Categories(), category) || category == arrayCategory
 	} else if name, first, _ := strings.Cut(target, "|"); !known && rule[0] == '+' && first != "" && !strings.Contains(first, "|") {
 		// "+info|server" allows a plain command with that first argument.
 		c, ok := Lookup(name)
@@ -110,10 +130,14 @@ func (s *Selector) addCommands(rule string) error {
 
 // deciding returns the index of the last rule that covers c.
 func (s *Selector) deciding(c Command) int {
-	parent, _, _ := strings.Cut(c.String(), "|")
+	name := c.String()
+	parent, _, _ := strings.Cut(name, "|")
+	if older := catalogue[c].older; older != "" && !slices.ContainsFunc(s.commands, func(rule string) bool { return rule[1:] == name }) {
+		name = older
+	}
 	for i, rule := range slices.Backward(s.commands) {
 		category, isCategory := strings.CutPrefix(rule[1:], "@")
-		if rule[1:] == c.String() || rule[1:] == parent || isCategory && c.In(category) {
+		if rule[1:] == name || rule[1:] == parent || isCategory && c.In(category) {
 			return i
 		}
 	}

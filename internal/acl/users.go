@@ -102,6 +102,14 @@ func (us *Users) Open() bool {
 	return u.enabled && u.noPass
 }
 
+// Enabled returns the named user if it is on, or else nil. It is for a client whose certificate proves the name.
+func (us *Users) Enabled(name string) *User {
+	if u := us.Get(name); u != nil && u.enabled {
+		return u
+	}
+	return nil
+}
+
 // Authenticate returns the named user if it is on and takes the password, or else nil.
 func (us *Users) Authenticate(name, password string) *User {
 	hashed := hash(password) // first, so that an unknown name costs the same time

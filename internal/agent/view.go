@@ -51,7 +51,7 @@ func (a *agent) Observe(master string, addr fsm.Addr) server.Node {
 	}
 	node.Info, node.InfoAt, node.RunID, node.Role, node.RoleSince = info.Text, info.At, info.RunID, "slave", o.RoleSince
 	node.MasterHost, node.MasterPort, node.MasterLinkUp, node.MasterLinkDown = info.Upstream.Host, info.Upstream.Port, info.LinkUp, info.LinkDown
-	node.Priority, node.Offset, node.Hidden = info.Priority, o.Offset, info.Hidden
+	node.Priority, node.Offset, node.Hidden, node.Loading = info.Priority, o.Offset, info.Hidden, info.Loading
 	if info.IsMaster {
 		node.Role = "master"
 	}

@@ -1,19 +1,17 @@
 package server
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"strings"
 
 	"sentineld/internal/acl"
 	"sentineld/internal/local"
+	"sentineld/internal/version"
 )
 
-const (
-	defaultUser = acl.Default
-	// redisVersion is the release of Redis Sentinel whose replies the server gives.
-	redisVersion = "7.0.15"
-)
+const defaultUser = acl.Default
 
 // ErrLogin is Authorize's answer to a wrong or missing password.
 var ErrLogin = errors.New("wrong or missing user or password")
@@ -118,23 +116,49 @@ func (c *conn) logIn(name, password string) bool {
 		c.fail("WRONGPASS invalid username-password pair or user is disabled.")
 		return false
 	}
-	c.user, c.loggedIn = user, true
-	c.edit(func(p *profile) { p.user = name })
+	c.become(user)
 	return true
+}
+
+// logInByCertificate follows tls-auth-clients-user. A client whose certificate names no user stays as it came in.
+func (c *conn) logInByCertificate(state tls.ConnectionState) {
+	if len(state.VerifiedChains) == 0 {
+		return
+	}
+	var names []string
+	switch certificate := state.VerifiedChains[0][0]; c.s.config.Load().TLS.UserField {
+	case "cn":
+		names = append(names, certificate.Subject.CommonName)
+	case "uri":
+		for _, uri := range certificate.URIs {
+			names = append(names, uri.String())
+		}
+	}
+	for _, name := range names {
+		if user := c.users.Enabled(name); user != nil {
+			c.become(user)
+			return
+		}
+	}
+}
+
+func (c *conn) become(user *acl.User) {
+	c.user, c.loggedIn = user, true
+	c.edit(func(p *profile) { p.user = user.Name() })
 }
 
 func (c *conn) hello(args []string) {
 	resp3 := c.w.RESP3
 	if len(args) > 0 {
-		version, ok := c.integer(args[0], "ERR Protocol version is not an integer or out of range")
+		protocol, ok := c.integer(args[0], "ERR Protocol version is not an integer or out of range")
 		if !ok {
 			return
 		}
-		if version != 2 && version != 3 {
+		if protocol != 2 && protocol != 3 {
 			c.fail("NOPROTO unsupported protocol version")
 			return
 		}
-		resp3, args = version == 3, args[1:]
+		resp3, args = protocol == 3, args[1:]
 	}
 	credentials, name, ok := c.helloOptions(args)
 	if !ok || credentials != nil && !c.logIn(credentials[0], credentials[1]) {
@@ -148,7 +172,7 @@ func (c *conn) hello(args []string) {
 	c.w.RESP3 = resp3
 	c.edit(func(p *profile) { p.resp3, p.name = resp3, name })
 	c.w.Map(6)
-	c.w.Bulks("server", "redis", "version", redisVersion, "proto")
+	c.w.Bulks("server", "redis", "version", version.Redis, "proto")
 	c.w.Int(2 + boolInt(resp3))
 	c.w.Bulk("id")
 	c.w.Int(c.id)

@@ -106,6 +106,8 @@ type Node struct {
 	// Role is "master" or "slave", as reported since RoleSince.
 	Role      string
 	RoleSince time.Time
+	// Loading is set while the node reads its data into memory.
+	Loading bool
 
 	// The rest is what a replica reports.
 	MasterHost   string

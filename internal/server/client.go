@@ -3,7 +3,6 @@ package server
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 )
 
@@ -31,10 +30,9 @@ func clientCommands() []command {
 		{name: "client|info", arity: 2, run: func(c *conn, _ []string) { c.w.Text(c.infoLine() + "\n") },
 			summary: "Describe this connection."},
 		{name: "client|kill", arity: -3, run: (*conn).clientKill,
-			usage:   "<ip:port> | [ID <id>] [ADDR <ip:port>] [LADDR <ip:port>] [TYPE <type>] [USER <user>] [SKIPME YES|NO]",
-			summary: "Close clients' connections. Raft's are never among them."},
+			usage: "<ip:port> | " + filterUsage, summary: "Close clients' connections. Raft's are never among them."},
 		{name: "client|list", arity: -2, run: (*conn).clientList,
-			usage: "[TYPE NORMAL|PUBSUB | ID <id> ...]", summary: "Describe the clients."},
+			usage: filterUsage, summary: "Describe the clients."},
 		{name: "client|no-evict", arity: 3, run: (*conn).clientNoEvict,
 			usage: "ON|OFF", summary: "Accepted. The limits on output hold for every client."},
 		{name: "client|pause", arity: -3, run: (*conn).clientPause,
@@ -139,140 +137,39 @@ func (c *conn) clientUnblock(args []string) {
 	}
 }
 
-// infoLine has Redis's fields. Those about its buffers and transactions are constant.
-func (c *conn) infoLine() string {
-	c.mu.Lock()
-	p, unsent := c.profile, c.out.unsent
-	c.mu.Unlock()
+func (c *conn) ageSeconds() int64 { return c.s.clock.Load() - c.born }
+
+func (c *conn) idleSeconds() int64 {
+	if c.running.Load() {
+		return 0
+	}
+	return max(0, c.s.clock.Load()-c.lastActive.Load())
+}
+
+// flags returns Redis's letters for the state of the connection.
+func (c *conn) flags(p profile) string {
 	var flags string
 	for i, set := range []bool{c.subscribed(), p.tracking.on, p.tracking.broadcast, c.overUnixSocket(), p.noEvict} {
 		if set {
 			flags += "PtBUe"[i : i+1]
 		}
 	}
+	return cmp.Or(flags, "N")
+}
+
+// infoLine has Redis's fields. Those about its buffers and transactions are constant.
+func (c *conn) infoLine() string {
+	c.mu.Lock()
+	p, unsent := c.profile, c.out.unsent
+	c.mu.Unlock()
 	last := "NULL"
 	if cmd := c.lastCommand.Load(); cmd != nil {
 		last = cmd.name
 	}
-	now, idle := c.s.clock.Load(), int64(0)
-	if !c.running.Load() {
-		idle = max(0, now-c.lastActive.Load())
-	}
 	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=-1 name=%s age=%d idle=%d flags=%s db=0 sub=%d psub=%d ssub=0 multi=-1 "+
 		"qbuf=0 qbuf-free=0 argv-mem=0 multi-mem=0 rbs=0 rbp=0 obl=0 oll=0 omem=%d tot-mem=%[10]d events=r "+
 		"cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s",
-		c.id, c.addr(), c.localAddr(), p.name, now-c.born, idle, cmp.Or(flags, "N"),
+		c.id, c.addr(), c.localAddr(), p.name, c.ageSeconds(), c.idleSeconds(), c.flags(p),
 		c.topicCount[channelTopic].Load(), c.topicCount[patternTopic].Load(), unsent,
 		last, p.user, p.tracking.target(), 2+boolInt(p.resp3), p.libName, p.libVersion)
-}
-
-// clientFilter chooses clients for CLIENT LIST and CLIENT KILL.
-type clientFilter func(*conn) bool
-
-// clientsWhere returns the clients that pass every filter, oldest first.
-func (s *Server) clientsWhere(filters ...clientFilter) []*conn {
-	list := slices.DeleteFunc(s.clients.served(), func(c *conn) bool {
-		return slices.ContainsFunc(filters, func(passes clientFilter) bool { return !passes(c) })
-	})
-	slices.SortFunc(list, func(a, b *conn) int { return cmp.Compare(a.id, b.id) })
-	return list
-}
-
-// filter returns nil after it has refused the option.
-func (c *conn) filter(option, value string) clientFilter {
-	switch strings.ToLower(option) {
-	case "id":
-		if id, ok := parseInteger(value); ok && id > 0 {
-			return func(other *conn) bool { return other.id == id }
-		}
-		c.fail("ERR client-id should be greater than 0")
-	case "addr":
-		return func(other *conn) bool { return other.addr() == value }
-	case "laddr":
-		return func(other *conn) bool { return other.localAddr() == value }
-	case "user":
-		if c.users.Get(value) != nil {
-			return func(other *conn) bool { return other.describe().user == value }
-		}
-		c.failf("ERR No such user '%s'", echo(value))
-	case "type":
-		switch kind := strings.ToLower(value); kind {
-		case "normal", "pubsub":
-			return func(other *conn) bool { return other.subscribed() == (kind == "pubsub") }
-		case "master", "slave", "replica":
-			return func(*conn) bool { return false }
-		}
-		c.failf("ERR Unknown client type '%s'", echo(value))
-	default:
-		c.fail(errSyntax)
-	}
-	return nil
-}
-
-func (c *conn) clientList(args []string) {
-	var filters []clientFilter
-	switch {
-	case len(args) == 0:
-	case len(args) == 2 && strings.EqualFold(args[0], "type"):
-		if filters = append(filters, c.filter(args[0], args[1])); filters[0] == nil {
-			return
-		}
-	case len(args) >= 2 && strings.EqualFold(args[0], "id"):
-		ids := map[int64]bool{}
-		for _, word := range args[1:] {
-			id, ok := c.integer(word, "ERR Invalid client ID")
-			if !ok {
-				return
-			}
-			ids[id] = true
-		}
-		filters = append(filters, func(other *conn) bool { return ids[other.id] })
-	default:
-		c.fail(errSyntax)
-		return
-	}
-	var text strings.Builder
-	for _, other := range c.s.clientsWhere(filters...) {
-		text.WriteString(other.infoLine() + "\n")
-	}
-	c.w.Text(text.String())
-}
-
-func (c *conn) clientKill(args []string) {
-	if len(args) == 1 {
-		if c.s.kill(c.filter("addr", args[0])) == 0 {
-			c.fail("ERR No such client")
-		} else {
-			c.ok()
-		}
-		return
-	}
-	skipMe := true
-	// As in Redis, an option that is repeated counts for its last value.
-	byOption := map[string]clientFilter{}
-	for pair := range slices.Chunk(args, 2) {
-		option := strings.ToLower(pair[0])
-		if len(pair) == 1 {
-			c.fail(errSyntax)
-			return
-		}
-		if answer := strings.ToLower(pair[1]); option == "skipme" && (answer == "yes" || answer == "no") {
-			skipMe = answer == "yes"
-		} else if byOption[option] = c.filter(option, pair[1]); byOption[option] == nil {
-			return
-		}
-	}
-	filters := []clientFilter{func(other *conn) bool { return other != c || !skipMe }}
-	for _, filter := range byOption {
-		filters = append(filters, filter)
-	}
-	c.w.Int(int64(c.s.kill(filters...)))
-}
-
-func (s *Server) kill(filters ...clientFilter) int {
-	victims := s.clientsWhere(filters...)
-	for _, c := range victims {
-		c.stop()
-	}
-	return len(victims)
 }

@@ -122,6 +122,7 @@ func (c *conn) greet() bool {
 			return false
 		}
 		c.setDeadline(time.Time{})
+		c.logInByCertificate(secure.ConnectionState())
 	}
 	if !isLocal(c.nc.RemoteAddr()) && c.s.refusesRemote() {
 		c.s.counters.rejected.Add(1)

@@ -56,11 +56,16 @@ func (s *Server) serverInfo(r *report) {
 	cfg := s.config.Load()
 	executable, _ := os.Executable() // empty where the system does not tell
 	uptime := time.Since(s.started)
-	r.text("redis_version", redisVersion)
+	r.text("redis_version", version.Redis)
+	if cfg.AsValkey {
+		r.text("server_name", "valkey")
+		r.text("valkey_version", version.Valkey)
+	}
 	r.text("redis_git_sha1", "00000000")
 	r.number("redis_git_dirty", 0)
 	r.text("redis_build_id", version.Commit())
 	r.text("redis_mode", "sentinel")
+	r.text("server_mode", "sentinel")
 	r.text("os", runtime.GOOS+" "+runtime.GOARCH)
 	r.number("arch_bits", strconv.IntSize)
 	r.count("process_id", os.Getpid())
@@ -94,6 +99,9 @@ func (s *Server) statsInfo(r *report) {
 	r.count("pubsub_patterns", patterns)
 	r.number("total_error_replies", s.counters.errors.Load())
 	r.number("client_output_buffer_limit_disconnections", s.counters.dropped.Load())
+	r.number("acl_access_denied_auth", s.denials.total("auth"))
+	r.number("acl_access_denied_cmd", s.denials.total("command"))
+	r.number("acl_access_denied_channel", s.denials.total("channel"))
 }
 
 func cpuInfo(r *report) {
@@ -122,6 +130,7 @@ func (s *Server) sentinelInfo(r *report) {
 	r.count("sentinel_masters", state.Len())
 	r.number("sentinel_tilt", 0)
 	r.number("sentinel_tilt_since_seconds", -1)
+	r.number("sentinel_total_tilt", 0)
 	r.count("sentinel_running_scripts", running)
 	r.count("sentinel_scripts_queue_length", len(scripts))
 	r.number("sentinel_simulate_failure_flags", s.crashFlags.Load())

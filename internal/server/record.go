@@ -138,6 +138,7 @@ func (s *Server) masterRecord(m *fsm.Master, now time.Time) *record {
 			of.failoverState = "wait_promotion"
 		}
 	}
+	of.flags = append(of.flags, flag{"master_reboot", node.Loading && m.Settings.RebootDownAfter > 0})
 	r := s.newRecord(m, of, now)
 	r.report(node, "master")
 	r.text("config-epoch", strconv.FormatUint(m.ConfigEpoch, 10))

@@ -63,6 +63,17 @@ func TestFlagsFollowAFailoverAndTheNewMasterHasNoneAtTheSwitch(t *testing.T) {
 	})
 }
 
+func TestALoadingMasterIsFlaggedIfItsRebootHasALimit(t *testing.T) {
+	f := start(t)
+	f.with(func() {
+		f.nodes[at(1)] = Node{Link: Link{Connected: true}, InfoAt: time.Now(), Role: "master", Loading: true}
+	})
+	c := f.dial()
+	wantField(t, c.Do("sentinel", "primary", "m"), "flags", "master")
+	c.Want("+OK", "sentinel", "set", "m", "PRIMARY-reboot-down-after-period", "5000")
+	wantField(t, c.Do("sentinel", "primary", "m"), "flags", "master,master_reboot")
+}
+
 func TestAReplicaThatIsNotAnnouncedIsCountedButNotListed(t *testing.T) {
 	f := start(t)
 	f.with(func() { f.nodes[at(2)] = Node{InfoAt: time.Now(), Hidden: true} })

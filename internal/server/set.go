@@ -4,7 +4,6 @@ import (
 	"errors"
 	"slices"
 	"strconv"
-	"strings"
 
 	"sentineld/fsm"
 	"sentineld/internal/config"
@@ -19,7 +18,7 @@ func (c *conn) set(m *fsm.Master, args []string) {
 		trial      = m.Settings
 	)
 	for i := 0; i < len(args); {
-		name, values := strings.ToLower(args[i]), 1
+		name, values := config.OptionName(args[i]), 1
 		if name == "rename-command" {
 			values = 2
 		}

@@ -28,7 +28,8 @@ const calm = time.Minute
 // Each line of a file in testdata is an inline command for both sides, and a
 // blank line starts a new connection. A line in double quotes is sent as the Go
 // string that it is. With "~ " before a command, our reply must hold each item
-// of Redis's, in any order.
+// of Redis's, in any order. With releases before it, as in "[redis-8 valkey-9] ",
+// the replies are compared only if the reference is one of those.
 func TestEachCommandGetsTheReplyThatRedisSentinelGives(t *testing.T) {
 	t.Parallel()
 	files, err := filepath.Glob("testdata/*.txt")
@@ -55,11 +56,21 @@ func compareSession(t *testing.T, reference, ours side, protocol string, lines [
 		if line[0] == '#' {
 			continue
 		}
-		request, loosely := strings.CutPrefix(line, "~ ")
+		request, compared := line, true
+		if tagged, ok := strings.CutPrefix(line, "["); ok {
+			var releases string
+			releases, request, _ = strings.Cut(tagged, "] ")
+			compared = slices.Contains(strings.Fields(releases), string(release()))
+		}
+		request, loosely := strings.CutPrefix(request, "~ ")
 		if raw, err := strconv.Unquote(request); err == nil {
 			request = raw
 		}
 		want, got := reference.exchange(theirConn, request), ours.exchange(ourConn, request)
+		// Redis 6.2 lacks much that an agent has.
+		if !compared || release() == harness.Redis62 && strings.HasPrefix(want.String(), " [-ERR") {
+			continue
+		}
 		if loosely && !holdsAll(got.Items[0], want.Items[0]) || !loosely && got.String() != want.String() {
 			t.Errorf("%s\nredis-sentinel:%s\n     sentineld:%s", line, want, got)
 		}
@@ -83,23 +94,18 @@ func TestReportsHaveRedisFieldsInRedisOrder(t *testing.T) {
 		if ours.normal(got).String() != reference.normal(want).String() {
 			t.Errorf("got %s, want %s", got, want)
 		}
-		added := []string{"sentineld_version", "pubsub_clients", "client_output_buffer_limit_disconnections"}
 		for _, section := range []string{"all", "default", "everything"} {
 			want, got = both("info", section)
 			shared, _, _ := strings.Cut(got.Text, "\r\n# Raft")
-			theirs := names(want.Text, "\r\n", ":")
-			for _, name := range slices.DeleteFunc(names(shared, "\r\n", ":"), func(name string) bool { return slices.Contains(added, name) }) {
-				i := slices.Index(theirs, name)
-				if i < 0 {
-					t.Fatalf("%q is not in Redis's INFO, or comes earlier there", name)
-				}
-				theirs = theirs[i+1:]
-			}
+			wantOrder(t, names(shared, "\r\n", ":"), names(want.Text, "\r\n", ":"), "sentineld_version server_mode pubsub_clients "+
+				"client_output_buffer_limit_disconnections sentinel_total_tilt acl_access_denied_auth acl_access_denied_cmd acl_access_denied_channel")
 		}
 	})
 	t.Run("CLIENT INFO", func(t *testing.T) {
 		want, got := both("client", "info")
-		if !slices.Equal(names(got.Text, " ", "="), append(names(want.Text, " ", "="), "lib-name", "lib-ver")) {
+		mine, theirs := names(got.Text, " ", "="), names(want.Text, " ", "=")
+		wantOrder(t, mine, theirs, "lib-name lib-ver")
+		if release() == harness.Redis70 && len(mine) != len(theirs)+2 {
 			t.Errorf("got %s, want %s", got, want)
 		}
 	})
@@ -114,13 +120,31 @@ func TestReportsHaveRedisFieldsInRedisOrder(t *testing.T) {
 			want, got := both("command", "info", name.Text)
 			theirs, mine := want.Items[0].Items, got.Items[0].Items
 			const arity, categories = 1, 6
-			takesMore := name.Text == "sentinel|failover"
+			// FAILOVER takes more here, and the others have changed since Redis 7.0.
+			differs := slices.Contains([]string{"sentinel|config", "command|getkeys", "command|getkeysandflags"}, name.Text) && release() != harness.Redis70
+			differs = differs || name.Text == "sentinel|failover"
 			if len(mine) != len(theirs) || mine[categories].String() != theirs[categories].String() ||
-				mine[arity].Text != theirs[arity].Text && !takesMore {
+				mine[arity].Text != theirs[arity].Text && !differs {
 				t.Errorf("got %.200s, want %.200s", got, want)
 			}
 		}
 	})
+}
+
+// wantOrder checks that the reference has each of our fields, in our order, but for those that were added since Redis 7.0.
+func wantOrder(t *testing.T, ours, theirs []string, added string) {
+	t.Helper()
+	const inRedisOnly = "redis_mode" // Valkey has server_mode in its place
+	for _, name := range ours {
+		if slices.Contains(strings.Fields(added), name) || name == inRedisOnly && release().IsValkey() {
+			continue
+		}
+		i := slices.Index(theirs, name)
+		if i < 0 {
+			t.Fatalf("%q is not in the reference's report, or comes earlier there", name)
+		}
+		theirs = theirs[i+1:]
+	}
 }
 
 // names returns what stands before the separator in each field.

@@ -19,6 +19,9 @@ type side struct {
 	t *testing.T
 }
 
+// release returns the release of the reference.
+func release() harness.Release { return harness.Release("").Resolve() }
+
 // startSides starts the same deployment with each kind of sentinel. The last replica is the preferred one.
 func startSides(t *testing.T, o harness.ClusterOptions) (reference, ours side) {
 	o.EachRedis = func(i int, node *harness.Options) {
@@ -95,6 +98,13 @@ func (s side) normal(v resptest.Value) resptest.Value {
 	if strings.HasPrefix(v.Text, "NOGOODSLAVE") {
 		v.Text, _, _ = strings.Cut(v.Text, ":")
 	}
+	if release() != harness.Redis70 {
+		v = acrossReleases(v)
+	}
+	v.Text = withoutLines(v.Text, "sentinel_total_tilt:")
+	if n := len(v.Items); n > 6 && v.Items[n-6].Text == "entry-id" {
+		v.Items = v.Items[:n-6]
+	}
 	if n := len(v.Items); n > 4 && v.Items[n-4].Text == "votes" && v.Items[n-2].Text == "paused" {
 		v.Items = v.Items[:n-4]
 	}
@@ -102,6 +112,27 @@ func (s side) normal(v resptest.Value) resptest.Value {
 		sortItems(v.Items)
 	}
 	return v
+}
+
+// acrossReleases leaves out what the releases do not agree on among themselves:
+// the words of an error after its code, their own name, and fields and ACL words that only some have.
+func acrossReleases(v resptest.Value) resptest.Value {
+	if v.Kind == '-' {
+		v.Text, _, _ = strings.Cut(v.Text, " ")
+	}
+	if len(v.Items) > 4 && v.Items[0].Text == "server" {
+		v.Items = v.Items[4 : len(v.Items)-2]
+	}
+	if i := slices.IndexFunc(v.Items, func(item resptest.Value) bool { return item.Text == "databases" }); i >= 0 {
+		v.Items = slices.Delete(v.Items, i, i+2)
+	}
+	v.Items = slices.DeleteFunc(v.Items, func(item resptest.Value) bool { return item.Text == "sanitize-payload" || item.Text == "array" })
+	v.Text = strings.NewReplacer(" sanitize-payload", "", " alldbs", "").Replace(withoutLines(v.Text, "sentinel_tilt_since_seconds:"))
+	return v
+}
+
+func withoutLines(text, prefix string) string {
+	return strings.Join(slices.DeleteFunc(slices.Collect(strings.Lines(text)), func(line string) bool { return strings.HasPrefix(line, prefix) }), "")
 }
 
 func sortItems(items []resptest.Value) {
@@ -115,7 +146,7 @@ func (s side) exchange(c *resptest.Client, line string) resptest.Value {
 	replies := resptest.Value{Kind: ' ', Items: []resptest.Value{}}
 	for {
 		v := c.Next()
-		if strings.Contains(v.Text, "'end-of-replies'") {
+		if strings.Contains(v.Text, "end-of-replies") {
 			return replies
 		}
 		if replies.Items = append(replies.Items, s.normal(v)); v.Kind == 0 {

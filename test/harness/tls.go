@@ -15,6 +15,9 @@ import (
 	"time"
 )
 
+// CertificateName is the common name in the certificate of a TLS.
+const CertificateName = "test-node"
+
 // TLS is a new authority and one certificate from it, for servers and clients alike.
 type TLS struct {
 	CAFile, CertFile, KeyFile string
@@ -36,7 +39,7 @@ func NewTLS(t T, ips ...net.IP) *TLS {
 		Subject: pkix.Name{CommonName: "test authority"}, IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
 	}, nil, nil)
 	leaf, key := issue(t, &x509.Certificate{
-		Subject: pkix.Name{CommonName: "test node"}, KeyUsage: x509.KeyUsageDigitalSignature,
+		Subject: pkix.Name{CommonName: CertificateName}, KeyUsage: x509.KeyUsageDigitalSignature,
 		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
 		DNSNames:    []string{"localhost"}, IPAddresses: append([]net.IP{net.IPv4(127, 0, 0, 1), net.IPv6loopback}, ips...),
 	}, ca, caKey)
