@@ -107,6 +107,8 @@ func newApp() *cli.App {
 		UsageText: "sentineld COMMAND [ARGUMENTS] [FLAGS]\nsentineld FILE [--directive value ...]",
 		Description: `Agents watch Redis masters, agree on their state through Raft, and fail them over.
 Given a config file instead of a command, sentineld starts as redis-sentinel does.
+It only reads that file. Under the name redis-sentinel or valkey-sentinel, or with
+--sentinel, it also keeps the file current; "rewrite-config yes|no" overrides that.
 
 Flags may stand before or after arguments. A command exits 0 on success, 1 on failure
 (for status: degraded), 2 if no agent answers, and 64 for a mistake on its command line.

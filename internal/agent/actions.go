@@ -10,7 +10,6 @@ import (
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/coexist"
-	"sentineld/internal/config"
 	"sentineld/internal/server"
 	"sentineld/raftstore"
 )
@@ -89,13 +88,15 @@ func (a *agent) MasterDown(_ context.Context, addr fsm.Addr, epoch uint64, candi
 func (a *agent) Hello(payload string) { a.monitor.Hear(payload) }
 
 func (a *agent) FlushConfig() error {
-	path, err := config.Export{
-		Config: a.started, Local: a.local.Get().Local, State: a.State(), ID: a.store.ID(), LeaderEpochs: a.neighbours.LeaderEpochs(),
-	}.Write()
-	if err == nil {
-		a.log.Info("wrote the state as a file that redis-sentinel starts from", "file", path)
+	path, err := a.export().Write()
+	if err != nil {
+		return err
 	}
-	return err
+	a.log.Info("wrote the state as a file that redis-sentinel starts from", "file", path)
+	if a.loaded.Load().RewriteConfig {
+		return a.rewriteFile()
+	}
+	return nil
 }
 
 func (a *agent) SimulateFailure(steps []string)  { a.crashAfter.Store(&steps) }

@@ -64,6 +64,9 @@ type agent struct {
 	leading    atomic.Bool
 	crashAfter atomic.Pointer[[]string]
 	importNow  wake.Bell
+	rewriteNow wake.Bell
+	// importing is held while the record of imports is in use. It is taken before reloading.
+	importing sync.Mutex
 	// reloading is held while the config file, or a file that it names, is read again or rewritten.
 	reloading sync.Mutex
 	// publishing keeps events in order. published is the state that they have been told up to.
@@ -84,7 +87,7 @@ func Run(source config.Source) error {
 	if err != nil {
 		return err
 	}
-	a := &agent{source: source, started: cfg, shutdown: shutdown, importNow: wake.NewBell()}
+	a := &agent{source: source, started: cfg, shutdown: shutdown, importNow: wake.NewBell(), rewriteNow: wake.NewBell()}
 	a.loaded.Store(cfg)
 	if a.tls, err = tlsconf.Load(cfg.TLS); err != nil {
 		return err
@@ -154,6 +157,7 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 		tasks.Go(func() { a.stopOn(a.web.Serve(life, httpListener, a.httpTLS()), failed) })
 	}
 	tasks.Go(func() { a.keepImporting(life) })
+	tasks.Go(func() { a.keepRewriting(life) })
 	tasks.Go(func() { a.reloadOn(life, hangups) })
 	ready()
 

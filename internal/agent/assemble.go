@@ -85,6 +85,7 @@ func (a *agent) assemble() (err error) {
 	periods := a.periods()
 	a.local.Watch(func(values *local.Values) {
 		a.process.SetLogLevel(values.LogLevel)
+		a.rewriteNow.Ring()
 		if now := periodsOf(values); now != periods {
 			periods = now
 			a.monitor.Retime()

@@ -26,6 +26,7 @@ func (a *agent) publish(state *fsm.State, out fsm.Outcome) {
 		}
 	}
 	a.published = state
+	a.rewriteNow.Ring()
 }
 
 func (a *agent) noteChange(was, now *fsm.Master) {

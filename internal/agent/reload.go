@@ -50,6 +50,7 @@ func (a *agent) reload() error {
 	}
 	a.loaded.Store(next)
 	a.importNow.Ring()
+	a.rewriteNow.Ring()
 	return nil
 }
 
@@ -87,6 +88,8 @@ func (a *agent) keepImporting(ctx context.Context) {
 
 // importFile proposes the values that have changed in the file since this agent last did.
 func (a *agent) importFile(ctx context.Context) error {
+	a.importing.Lock()
+	defer a.importing.Unlock()
 	cfg, dir := a.loaded.Load(), a.started.DataDir
 	last, err := config.ReadImported(dir)
 	if err != nil {

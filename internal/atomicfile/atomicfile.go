@@ -21,7 +21,8 @@ func Write(path string, data []byte) error {
 }
 
 // Rewrite is Write for a file that exists and that others read. The file keeps
-// its owner, group and mode, and a symbolic link to it stays a link.
+// its mode, and its owner and group as far as this user may give a file to them.
+// A symbolic link to it stays a link.
 func Rewrite(path string, data []byte) error {
 	if err := rewrite(path, data); err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
@@ -45,12 +46,20 @@ func rewrite(path string, data []byte) error {
 }
 
 func copyAccess(file *os.File, from fs.FileInfo) error {
+	mode := from.Mode().Perm()
 	if owner, ok := from.Sys().(*syscall.Stat_t); ok {
-		if err := file.Chown(int(owner.Uid), int(owner.Gid)); err != nil {
+		err := file.Chown(int(owner.Uid), int(owner.Gid))
+		if errors.Is(err, fs.ErrPermission) {
+			err = file.Chown(-1, int(owner.Gid))
+		}
+		if errors.Is(err, fs.ErrPermission) {
+			// What the old group was allowed must not pass to another.
+			mode = mode&^0o070 | mode&0o007<<3
+		} else if err != nil {
 			return err
 		}
 	}
-	return file.Chmod(from.Mode().Perm())
+	return file.Chmod(mode)
 }
 
 // replace gives the new file the owner and mode of old, unless that is nil.

@@ -1,7 +1,7 @@
 // Package config reads sentinel.conf and the command line into one Config,
 // works out what a changed file asks of the group, and writes the running state
-// as a file for redis-sentinel. It never writes the file that it reads. From
-// the project it imports fsm, acl and atomicfile.
+// as a file for redis-sentinel. Only a [Rewrite] changes the file that it reads.
+// From the project it imports fsm, acl and atomicfile.
 package config
 
 import (
@@ -23,6 +23,10 @@ type Config struct {
 	Warnings []string
 	// AsValkey is set when the program was started as valkey-sentinel.
 	AsValkey bool
+	// RewriteConfig is set when the agent is to keep File current, and can.
+	RewriteConfig bool
+	// Stamp names the rewrite that File last had. It is empty if there was none.
+	Stamp string
 
 	// Port is the plain port. It is zero when only TLS.Port is open.
 	Port           int

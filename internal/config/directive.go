@@ -24,7 +24,9 @@ type directive struct {
 	freeText bool
 	// secret keeps every word of the line out of messages.
 	secret bool
-	set    func(args []string) error
+	// aboutMaster says that the first argument is the name of a master.
+	aboutMaster bool
+	set         func(args []string) error
 }
 
 func (d directive) apply(name string, args []string) error {
@@ -65,6 +67,11 @@ func list(usage string, set func(args []string) error) directive {
 
 func (d directive) free() directive {
 	d.freeText = true
+	return d
+}
+
+func (d directive) ofMaster() directive {
+	d.aboutMaster = true
 	return d
 }
 

@@ -31,7 +31,7 @@ type Export struct {
 // not know are there as comments.
 func (e Export) Write() (string, error) {
 	path := e.Config.ExportFile()
-	return path, atomicfile.Write(path, []byte(e.text()))
+	return path, atomicfile.Write(path, []byte(e.Text()))
 }
 
 // ExportFile returns the path that [Export.Write] writes, which is never the config file's.
@@ -64,7 +64,8 @@ func (l *lines) addSet(directive string, values ...string) {
 
 func decimal[T int | uint64 | time.Duration](n T) string { return strconv.FormatUint(uint64(n), 10) }
 
-func (e Export) text() string {
+// Text returns what Write writes.
+func (e Export) Text() string {
 	var l lines
 	l.add(exportHeader)
 	e.Config.exportProcess(&l)
@@ -72,11 +73,7 @@ func (e Export) text() string {
 	e.exportAccess(&l)
 	l.add("")
 	l.addSet("sentinel myid", e.ID)
-	epoch := e.State.Epoch
-	for _, voted := range e.LeaderEpochs {
-		epoch = max(epoch, voted)
-	}
-	l.add("sentinel current-epoch", decimal(epoch))
+	l.add("sentinel current-epoch", decimal(e.epoch()))
 	l.add("sentinel deny-scripts-reconfig", yesNo(e.Local.DenyScriptsReconfig))
 	e.Local.ResolveHostnames = e.Local.ResolveHostnames || e.usesHostNames()
 	if a := e.Config.Advertise; !a.IsZero() {
@@ -93,6 +90,14 @@ func (e Export) text() string {
 		e.exportMaster(&l, m)
 	}
 	return l.String()
+}
+
+func (e Export) epoch() uint64 {
+	epoch := e.State.Epoch
+	for _, voted := range e.LeaderEpochs {
+		epoch = max(epoch, voted)
+	}
+	return epoch
 }
 
 func (c *Config) exportProcess(l *lines) {
@@ -167,26 +172,45 @@ func (e Export) exportMaster(l *lines, m *fsm.Master) {
 	l.add("")
 	l.add("sentinel monitor", m.Name, m.Addr.Host, decimal(m.Addr.Port), decimal(m.Settings.Quorum))
 	for _, o := range differing(m.Settings.Options(), fsm.DefaultSettings(m.Settings.Quorum)) {
-		switch o.Name {
-		case "rename-command":
-			l.add("sentinel "+o.Name, m.Name, o.Key, string(o.Value))
-		case "down-after-milliseconds", "failover-timeout", "parallel-syncs", "auth-user", "auth-pass", "master-reboot-down-after-period":
-			l.add("sentinel "+o.Name, m.Name, string(o.Value))
-		default:
-			l.add("# sentinel "+o.Name, m.Name, string(o.Value))
+		s := optionLine(m.Name, o)
+		if !s.inRedis() {
+			l.WriteString("# ")
 		}
+		l.add(s.name, s.args...)
 	}
 	for _, script := range e.Local.Scripts[m.Name].Settings() {
 		l.addSet("sentinel "+script.Name, m.Name, script.Value)
 	}
-	l.add("sentinel config-epoch", m.Name, decimal(m.ConfigEpoch))
-	l.add("sentinel leader-epoch", m.Name, decimal(max(m.ConfigEpoch, e.LeaderEpochs[m.Name])))
+	for _, s := range e.topology(m) {
+		l.add(s.name, s.args...)
+	}
+}
+
+// about returns a line about a master.
+func about(master, directive string, values ...string) statement {
+	return statement{name: "sentinel " + directive, master: master, args: append([]string{master}, values...)}
+}
+
+func optionLine(master string, o fsm.Option) statement {
+	if o.Key != "" {
+		return about(master, o.Name, o.Key, string(o.Value))
+	}
+	return about(master, o.Name, string(o.Value))
+}
+
+// topology returns the lines with m's epochs, replicas and sentinels.
+func (e Export) topology(m *fsm.Master) []statement {
+	all := []statement{
+		about(m.Name, "config-epoch", decimal(m.ConfigEpoch)),
+		about(m.Name, "leader-epoch", decimal(max(m.ConfigEpoch, e.LeaderEpochs[m.Name]))),
+	}
 	for _, r := range m.Replicas {
-		l.add("sentinel known-replica", m.Name, r.Addr.Host, decimal(r.Addr.Port))
+		all = append(all, about(m.Name, "known-replica", r.Addr.Host, decimal(r.Addr.Port)))
 	}
 	for _, s := range e.peers(m) {
-		l.add("sentinel known-sentinel", m.Name, s.Addr.Host, decimal(s.Addr.Port), s.ID)
+		all = append(all, about(m.Name, "known-sentinel", s.Addr.Host, decimal(s.Addr.Port), s.ID))
 	}
+	return all
 }
 
 // peers returns the other watchers of m, each once: Redis refuses a file that repeats one.

@@ -59,7 +59,7 @@ func TestRedisSentinelStartsFromTheExport(t *testing.T) {
 func TestTheExportTurnsOnHostNamesWhenTheStateHasOne(t *testing.T) {
 	c := mustParse(t, "")
 	state := apply(t, fsm.New(), fsm.Monitor{Name: "m", Addr: fsm.Addr{Host: "localhost", Port: 1}, Quorum: 1})
-	same(t, "resolve-hostnames", mustParse(t, Export{Config: c, Local: c.Local, State: state}.text()).ResolveHostnames, true)
+	same(t, "resolve-hostnames", mustParse(t, Export{Config: c, Local: c.Local, State: state}.Text()).ResolveHostnames, true)
 }
 
 func TestTheExportNeverOverwritesTheConfigFile(t *testing.T) {

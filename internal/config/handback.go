@@ -31,10 +31,11 @@ func HandBack(exportFile, agentID, target string) error {
 func handedBack(exported, old string) string {
 	var text strings.Builder
 	earlierExport := false
+	old = strings.Replace(old, rewriteHeader, "", 1)
 	for line := range strings.SplitSeq(strings.TrimSuffix(old, "\n"), "\n") {
 		earlierExport = earlierExport || line == exportHeader
 		w := &words{rest: line}
-		if comment := w.done() || w.atHash(); comment && !earlierExport || aboutProcess(line) {
+		if comment := w.done() || w.atHash() && !strings.HasPrefix(w.rest, ownMark); comment && !earlierExport || aboutProcess(line) {
 			text.WriteString(line + "\n")
 		}
 	}

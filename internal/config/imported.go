@@ -12,6 +12,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"sentineld/fsm"
 	"sentineld/internal/atomicfile"
@@ -33,6 +34,9 @@ type importRecord struct {
 	Salt   string `json:"salt"`
 	// Masters is nil until the first import.
 	Masters map[string]importedMaster `json:"masters"`
+	// Rewrites takes the place of Masters for a file that this agent has rewritten, by the stamp in it.
+	// Masters stays as it was, so that putting the operator's own file back changes nothing either.
+	Rewrites map[string]map[string]importedMaster `json:"rewrites,omitempty"`
 }
 
 type importedMaster struct {
@@ -70,11 +74,41 @@ func (i Imported) write(dataDir string) error {
 	return atomicfile.Write(filepath.Join(dataDir, importedFile), data)
 }
 
-func (i Imported) equal(other Imported) bool {
-	a, b := i.record.Masters, other.record.Masters
+// baseOf returns what a file with this stamp said when it was last imported or written, or nil if that is not known.
+func (i Imported) baseOf(stamp string) map[string]importedMaster {
+	if stamp == "" {
+		return i.record.Masters
+	}
+	return i.record.Rewrites[stamp]
+}
+
+// with returns the record with masters as the base of stamp.
+func (i Imported) with(stamp string, masters map[string]importedMaster) Imported {
+	if stamp == "" {
+		i.record.Masters = masters
+		return i
+	}
+	rewrites := map[string]map[string]importedMaster{}
+	maps.Copy(rewrites, i.record.Rewrites)
+	rewrites[stamp], i.record.Rewrites = masters, rewrites
+	return i
+}
+
+// only returns the record without the stamps that are not named.
+func (i Imported) only(stamps ...string) Imported {
+	i.record.Rewrites = maps.Clone(i.record.Rewrites)
+	maps.DeleteFunc(i.record.Rewrites, func(stamp string, _ map[string]importedMaster) bool { return !slices.Contains(stamps, stamp) })
+	return i
+}
+
+func sameMasters(a, b map[string]importedMaster) bool {
 	return (a == nil) == (b == nil) && maps.EqualFunc(a, b, func(x, y importedMaster) bool {
 		return x.Addr == y.Addr && maps.Equal(x.Options, y.Options)
 	})
+}
+
+func (m importedMaster) sameMonitorLine(other importedMaster) bool {
+	return m.Addr == other.Addr && m.Options["quorum"] == other.Options["quorum"]
 }
 
 func (i Imported) describe(m Master) importedMaster {

@@ -18,6 +18,8 @@ type masterLine struct {
 	master string
 	args   []string
 	secret bool
+	// marked is set for a line that starts with ownMark.
+	marked bool
 	set    masterSetter
 }
 
@@ -28,7 +30,7 @@ type masterSetter func(m *Master, args []string) error
 func (l *loader) sentinelDirectives() map[string]directive {
 	c := l.config
 	table := map[string]directive{
-		"monitor":               fixed("NAME HOST PORT QUORUM", l.monitor),
+		"monitor":               fixed("NAME HOST PORT QUORUM", l.monitor).ofMaster(),
 		"myid":                  single("ID", func(string) error { return nil }),
 		"current-epoch":         number("EPOCH", &c.Epoch, 0, fsm.MaxEpoch),
 		"deny-scripts-reconfig": toggle(&c.DenyScriptsReconfig),
@@ -80,10 +82,10 @@ func optionShape(name string) directive {
 
 func (l *loader) perMaster(name string, shape directive, set masterSetter) directive {
 	shape.set = func(args []string) error {
-		l.pending = append(l.pending, masterLine{at: l.at, name: name, master: args[0], args: args[1:], secret: shape.secret, set: set})
+		l.pending = append(l.pending, masterLine{at: l.at, name: name, master: args[0], args: args[1:], secret: shape.secret, marked: l.marked, set: set})
 		return nil
 	}
-	return shape
+	return shape.ofMaster()
 }
 
 func (l *loader) monitor(args []string) error {
@@ -178,6 +180,9 @@ func (l *loader) addSentinel(m *Master, args []string) error {
 	if len(sentinel.ID) != 40 || !isHex(sentinel.ID) {
 		return errors.New("the ID is not 40 hexadecimal digits: delete the line, and the sentinel is found again")
 	}
+	if slices.Contains(l.agents, sentinel.ID) {
+		return nil // the line is for redis-sentinel: here it would count a member that is gone as a sentinel that is silent
+	}
 	m.Sentinels = slices.DeleteFunc(m.Sentinels, func(s fsm.Sentinel) bool { return s.ID == sentinel.ID || s.Addr == addr })
 	if len(m.Sentinels) == fsm.MaxSentinels {
 		return fmt.Errorf("a master may have %d sentinels: delete the lines of those that are gone", fsm.MaxSentinels)
@@ -211,9 +216,13 @@ func (l *loader) checkResolvable(addr fsm.Addr) error {
 func (l *loader) finishMasters() {
 	for _, line := range l.pending {
 		m, known := l.masters[line.master]
-		if !known {
+		switch {
+		case !known && line.marked:
+			// redis-sentinel has removed the master, and left this line as a comment.
+			l.warn(line.at, "the line is ignored: the file no longer monitors its master")
+		case !known:
 			l.failAt(line.at, l.noSuchMaster(line))
-		} else if m != nil {
+		case m != nil:
 			if err := line.set(&m.Master, line.args); err != nil && !errors.Is(err, errGone) {
 				l.failAt(line.at, fmt.Errorf("master %s: %w", m.Name, named(line.name, err)))
 			}

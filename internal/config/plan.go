@@ -19,19 +19,21 @@ type Plan struct {
 	// Warnings tell the operator which lines have no effect, and why.
 	Warnings []string
 
-	last, next Imported
+	record Imported
+	stamp  string
+	// last is what the file said before, or nil if that is not known, and next what to record of it.
+	last, next map[string]importedMaster
 }
 
 // Plan compares c with the last import, so that a line that has not changed
 // never undoes a failover, a SENTINEL SET or a SENTINEL REMOVE. state is the
 // group's, and should be up to date. Plan does no I/O.
 func (i Imported) Plan(c *Config, state *fsm.State) Plan {
-	p := Plan{last: i, next: i}
-	p.next.record.Masters = make(map[string]importedMaster, len(c.Masters))
+	p := Plan{record: i, stamp: c.Stamp, last: i.baseOf(c.Stamp), next: make(map[string]importedMaster, len(c.Masters))}
 	var added, revived []*fsm.Master
 	for _, m := range c.Masters {
-		was, now := i.record.Masters[m.Name], i.describe(m)
-		lineChanged := !p.first() && (was.Addr != now.Addr || was.Options["quorum"] != now.Options["quorum"])
+		was, now := p.last[m.Name], i.describe(m)
+		lineChanged := !p.first() && !was.sameMonitorLine(now)
 		switch known := state.Master(m.Name); {
 		case known != nil:
 			now = p.update(m, known, was, now)
@@ -42,10 +44,10 @@ func (i Imported) Plan(c *Config, state *fsm.State) Plan {
 		default:
 			added = append(added, m.Master)
 		}
-		p.next.record.Masters[m.Name] = now
+		p.next[m.Name] = now
 	}
-	for _, name := range slices.Sorted(maps.Keys(i.record.Masters)) {
-		if _, kept := p.next.record.Masters[name]; !kept && state.Master(name) != nil {
+	for _, name := range slices.Sorted(maps.Keys(p.last)) {
+		if _, kept := p.next[name]; !kept && state.Master(name) != nil {
 			p.warn(`master %s is no longer in the config file, but the group still monitors it: to stop that, run "sentineld remove %[1]s"`, name)
 		}
 	}
@@ -60,13 +62,13 @@ func (i Imported) Plan(c *Config, state *fsm.State) Plan {
 // Record notes in the data directory that the commands have been applied.
 // It writes nothing if nothing changed.
 func (p Plan) Record(dataDir string) error {
-	if p.next.equal(p.last) {
+	if sameMasters(p.next, p.last) {
 		return nil
 	}
-	return p.next.write(dataDir)
+	return p.record.with(p.stamp, p.next).write(dataDir)
 }
 
-func (p *Plan) first() bool { return p.last.record.Masters == nil }
+func (p *Plan) first() bool { return p.last == nil }
 
 func (p *Plan) warn(format string, args ...any) {
 	p.Warnings = append(p.Warnings, fmt.Sprintf(format, args...))

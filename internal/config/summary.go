@@ -29,6 +29,9 @@ func (c *Config) Summary() string {
 	}
 	row("http-addr", c.HTTPAddr)
 	row("data-dir", c.DataDir)
+	if c.RewriteConfig {
+		row("rewrites", c.File)
+	}
 	row("logfile", c.LogFile)
 	row("join", joins...)
 	row("access", c.access()...)

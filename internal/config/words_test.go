@@ -210,7 +210,7 @@ func FuzzLoad(f *testing.F) {
 			return
 		}
 		state := apply(t, fsm.New(), Imported{}.Plan(c, fsm.New()).Commands...)
-		again := mustParse(t, Export{Config: c, Local: c.Local, State: state}.text())
+		again := mustParse(t, Export{Config: c, Local: c.Local, State: state}.Text())
 		same(t, "masters", len(again.Masters), len(c.Masters))
 		same(t, "password", string(again.RequirePass), string(c.RequirePass))
 	})

@@ -8,6 +8,7 @@ package local
 import (
 	"errors"
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
@@ -67,6 +68,24 @@ func (s *Store) Watch(changed func(*Values)) {
 func (s *Store) Reload(c *config.Config) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	return s.reload(c)
+}
+
+// MoveToFile has write put the current values into the config file, while no change can be
+// made. write gets the file's values as the Store knows them, and returns the new ones.
+func (s *Store) MoveToFile(write func(known, current config.Local) (config.Local, error)) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	written, err := write(s.file.Local, s.Get().Local)
+	if err != nil || reflect.DeepEqual(written, s.file.Local) {
+		return err
+	}
+	file := *s.file
+	file.Local = written
+	return s.reload(&file)
+}
+
+func (s *Store) reload(c *config.Config) error {
 	next := maps.Clone(s.layer)
 	maps.DeleteFunc(next, func(k key, e entry) bool { return e.Base != k.base(&c.Local) })
 	return s.commit(c, next)
