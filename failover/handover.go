@@ -40,6 +40,8 @@ type handover struct {
 	beforeParking *redisnode.Info
 	pausedUntil   time.Time
 	notes         []string
+	// listening names the other members that are told to hold look-ups.
+	listening []string
 }
 
 // mayLoseWrites reports whether losing writes is better than giving up: by an
@@ -84,7 +86,6 @@ func (h *handover) takeWrites(ctx context.Context) error {
 	// A master whose last writes did not get through serves again, until the target is back in sync.
 	for parkings := 1; errors.Is(err, errCutOff) && f.Source == h.m.Addr && parkings < maxParkings; parkings++ {
 		if err = h.makeSourceMaster(ctx); err == nil {
-			h.releaseLookups(ctx)
 			err = h.drainSource(ctx, h.patience()+relinkWait)
 		}
 	}
@@ -94,6 +95,7 @@ func (h *handover) takeWrites(ctx context.Context) error {
 // drainSource ends the source's writes, and waits until the target has them all.
 func (h *handover) drainSource(ctx context.Context, patience time.Duration) error {
 	if h.source.IsMaster {
+		h.releaseLookups(ctx)
 		if err := h.risk(h.closeIn(ctx, time.Now().Add(patience))); err != nil {
 			return err
 		}

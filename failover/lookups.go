@@ -2,6 +2,8 @@ package failover
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -12,8 +14,8 @@ import (
 const (
 	// longestHold is when an agent answers look-ups again although it has not heard how the switch ended.
 	longestHold = time.Second
-	// holdWait is what a member that does not answer adds to a planned switch.
-	holdWait = 100 * time.Millisecond
+	// holdWait is how long a member may take to answer, which may include connecting to it.
+	holdWait = 500 * time.Millisecond
 )
 
 // Hold asks a member to delay its answers to look-ups of a master until a planned
@@ -119,22 +121,25 @@ func (l *Lookups) release(held *heldLookups) {
 // Lookups returns what this agent's look-ups must wait for.
 func (mg *Manager) Lookups() *Lookups { return &mg.lookups }
 
-// tellMembers passes a hold on to every member, this one included. One that
-// misses it, or whose release knows no holds, goes on naming the old master.
-func (h *handover) tellMembers(ctx context.Context, hold Hold) {
+// releaseLookups ends any hold, and finds the members that answer. It is called while writes
+// flow, so that no writer waits for a new connection to a member, or for one that is gone.
+func (h *handover) releaseLookups(ctx context.Context) {
+	h.listening = h.tellMembers(ctx, h.group.Peers(), Hold{Attempt: h.m.Attempt(), Release: true})
+}
+
+// holdLookups reaches the members that releaseLookups found. Any other, or
+// one whose version knows no holds, goes on naming the old master.
+func (h *handover) holdLookups(ctx context.Context) {
+	h.listening = h.tellMembers(ctx, h.listening, Hold{Attempt: h.m.Attempt()})
+}
+
+// tellMembers passes the hold of a planned switch to this agent and to peers, and returns those that answered.
+func (h *handover) tellMembers(ctx context.Context, peers []string, hold Hold) (answered []string) {
 	if h.m.Failover.Cause != fsm.CauseManual || h.m.Failover.Source != h.m.Addr {
-		return
+		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, holdWait)
 	defer cancel()
 	h.lookups.obey(hold, h.State)
-	h.askPeers(ctx, Question{Hold: &hold})
-}
-
-func (h *handover) holdLookups(ctx context.Context) {
-	h.tellMembers(ctx, Hold{Attempt: h.m.Attempt()})
-}
-
-func (h *handover) releaseLookups(ctx context.Context) {
-	h.tellMembers(ctx, Hold{Attempt: h.m.Attempt(), Release: true})
+	return slices.Collect(maps.Keys(h.askMembers(ctx, peers, Question{Hold: &hold})))
 }

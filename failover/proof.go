@@ -45,5 +45,5 @@ func (e evidence) lossless() (proven bool, note string) {
 		return true, ""
 	}
 	return false, fmt.Sprintf("%s has replica-read-only no, and is not known to have been paused throughout: "+
-		"if a client wrote to it during the switch without asking an agent first, that write is lost", e.old)
+		"any write that it took as a replica is lost; allow +client|pause and +client|unpause, or set replica-read-only yes", e.old)
 }

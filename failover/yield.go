@@ -134,12 +134,16 @@ func (r *reign) reaches(m *fsm.Master, addr fsm.Addr) bool {
 }
 
 func (r *reign) askPeers(ctx context.Context, q Question) map[string]Answer {
+	return r.askMembers(ctx, r.group.Peers(), q)
+}
+
+func (r *reign) askMembers(ctx context.Context, members []string, q Question) map[string]Answer {
 	ctx, cancel := context.WithTimeout(ctx, longSurveyWait)
 	defer cancel()
 	var mu sync.Mutex
 	var asking sync.WaitGroup
 	answers := map[string]Answer{}
-	for _, member := range r.group.Peers() {
+	for _, member := range members {
 		asking.Go(func() {
 			if a, err := r.Ask(ctx, member, q); err == nil {
 				mu.Lock()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -158,15 +159,49 @@ func TestAPlannedSwitchLosesNoWriteOnWritableReplicasAndClaimsOnlyWhatItCanProve
 	})
 }
 
+// flood keeps the master's replication stream busy, with pipelines of INCR to every node whatever its role.
+// The function that it returns ends that, and says how many were acknowledged.
+func flood(t *testing.T, c *harness.Cluster) (stop func() int64) {
+	ctx, cancel := context.WithCancel(t.Context())
+	var running sync.WaitGroup
+	var acked atomic.Int64
+	for _, r := range slices.Repeat(c.Redis, 2) {
+		running.Go(func() {
+			client := redis.NewClient(r.ClientOptions())
+			defer client.Close()
+			for ctx.Err() == nil {
+				pipe := client.Pipeline()
+				for range 200 {
+					pipe.Incr(ctx, "n")
+				}
+				if _, err := pipe.Exec(ctx); err == nil {
+					acked.Add(200)
+				} else {
+					time.Sleep(20 * time.Millisecond)
+				}
+			}
+		})
+	}
+	stop = func() int64 { cancel(); running.Wait(); return acked.Load() }
+	t.Cleanup(func() { stop() })
+	return stop
+}
+
 // Redis 6.2 drops the replicas of a parked master, with whatever it had yet to send them.
-func TestPlannedSwitchesGoThroughWithoutAPauseUnderWritersThatNeverAskAnAgent(t *testing.T) {
+func TestPlannedSwitchesGoThroughWithoutAPauseUnderAFloodOfWrites(t *testing.T) {
 	o := narrowACL()
 	o.DownAfter = never
+	o.Redis.Config = append(o.Redis.Config, "repl-backlog-size 64mb")
 	c := start(t, o)
-	for range 2 {
+	stop := flood(t, c)
+	for range 4 {
 		writers := writeEverywhere(c)
 		equal(t, "lossless", switchOver(t, c).Lossless, true)
 		writers.check(t, c.Master())
+	}
+	acked := stop()
+	if held, err := c.Master().Must("GET", "n").Int64(); err != nil || held < acked {
+		t.Errorf("the master has %d of %d acknowledged writes: %v", held, acked, err)
 	}
 }
 
