@@ -10,7 +10,7 @@ SEED     ?= 1
 ROUNDS   ?= 20
 FUZZTIME ?= 30s
 
-.PHONY: build test lint demo chaos bench fuzz package install clean help redis
+.PHONY: build test test-systemd lint demo chaos bench fuzz package install clean help redis
 
 build: ## Build bin/sentineld
 	$(BUILD)
@@ -21,6 +21,10 @@ bin/sentineld: go.mod $(shell find cmd failover fsm internal monitor raftstore -
 
 test: redis ## Run the tests that need only Go and Redis; TAGS=netns,tools adds the rest
 	go test $(if $(TAGS),-tags $(TAGS) -timeout 20m )-p 2 -parallel 6 ./...
+
+test-systemd: ## Follow the deployment and migration pages on three booted hosts, as root on Debian
+	@scripts/debian-root >/dev/null
+	go test -count=1 -timeout 20m -tags netns,systemd $(ARGS) ./test/systemd
 
 lint: ## Run go vet and golangci-lint on all code
 	scripts/lint
@@ -47,7 +51,7 @@ clean: ## Delete bin/ and dist/
 	rm -rf bin dist
 
 help: ## List these targets
-	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{ printf "%-10s %s\n", $$1, $$2 }'
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{ printf "%-13s %s\n", $$1, $$2 }'
 
 redis:
 	@scripts/need-redis

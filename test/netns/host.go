@@ -26,6 +26,9 @@ type Host struct {
 // the process ID, so signals reach it.
 func (h *Host) Prefix() []string { return []string{"ip", "netns", "exec", h.namespace} }
 
+// NamespaceFile returns the path by which a program that makes containers can enter the host's network.
+func (h *Host) NamespaceFile() string { return filepath.Join(namespaceDir, h.namespace) }
+
 // PrefixWithFile is Prefix for a command that sees the file source in place of
 // target, such as /etc/resolv.conf. No other process does.
 func (h *Host) PrefixWithFile(source, target string) []string {
@@ -57,7 +60,7 @@ func (h *Host) ListenUDP(port int) (conn *net.UDPConn, err error) {
 // enter runs open on a thread inside the namespace. A socket stays in the
 // namespace where it was opened, whichever thread uses it later.
 func (h *Host) enter(open func() error) error {
-	inside, err := os.Open(filepath.Join(namespaceDir, h.namespace))
+	inside, err := os.Open(h.NamespaceFile())
 	if err != nil {
 		return err
 	}
