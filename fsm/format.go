@@ -37,11 +37,13 @@ func FormatOf(cmd Command) int {
 func (Upgrade) format() int { return 2 }
 
 func (cmd Set) format() int {
-	if slices.ContainsFunc(cmd.Options, func(o Option) bool { return o.Name == waitForDataOption }) {
+	if slices.ContainsFunc(cmd.Options, Option.needsFormat2) {
 		return 2
 	}
 	return 1
 }
+
+func (o Option) needsFormat2() bool { return o.Name == waitForDataOption }
 
 func (cmd Import) format() int { return formatOfMasters(cmd.Masters) }
 
@@ -63,6 +65,18 @@ func formatOfMasters(masters []*Master) int {
 
 func recordsDisk(replicas []Replica) bool {
 	return slices.ContainsFunc(replicas, func(r Replica) bool { return r.Disk != DiskUnknown })
+}
+
+// InFormat1 returns a [Set] or an [Import] without what format 1 cannot hold, and any other command as it is.
+func InFormat1(cmd Command) Command {
+	switch cmd := cmd.(type) {
+	case Set:
+		cmd.Options = slices.DeleteFunc(slices.Clone(cmd.Options), Option.needsFormat2)
+		return cmd
+	case Import:
+		return cmd.InFormat1()
+	}
+	return cmd
 }
 
 // InFormat1 returns the import without what format 1 cannot hold.

@@ -20,6 +20,7 @@ func TestOnlyWhatNeedsFormat2IsWrittenInIt(t *testing.T) {
 		{Import{Masters: []*Master{waiting, persisting}}.InFormat1(), 1},
 		{Set{Options: []Option{{Name: "quorum", Value: "2"}}}, 1},
 		{Set{Options: []Option{{Name: "wait-for-data-milliseconds", Value: "default"}}}, 2},
+		{InFormat1(Set{Options: []Option{{Name: "quorum", Value: "2"}, {Name: "wait-for-data-milliseconds", Value: "1"}}}), 1},
 		{Record{Master: &plain.Node}, 1},
 		{Record{Replicas: persisting.Replicas}, 2},
 		{Upgrade{Format: 2}, 2},

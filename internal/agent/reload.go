@@ -100,7 +100,7 @@ func (a *agent) importFile(ctx context.Context) error {
 		a.log.Warn(warning)
 	}
 	for _, cmd := range plan.Commands {
-		_, err := a.store.Propose(ctx, cmd)
+		err := a.proposeFromFile(ctx, cmd)
 		if refusal, refused := errors.AsType[fsm.Error](err); refused {
 			a.log.Error("the group refuses a change in the config file; fix it, or use `sentineld set`", "file", cfg.File, "error", refusal)
 		} else if err != nil {
@@ -108,4 +108,17 @@ func (a *agent) importFile(ctx context.Context) error {
 		}
 	}
 	return plan.Record(dir)
+}
+
+// proposeFromFile leaves out what a group with older agents cannot hold, rather than lose the rest of cmd.
+func (a *agent) proposeFromFile(ctx context.Context, cmd fsm.Command) error {
+	_, err := a.store.Propose(ctx, cmd)
+	refusal, refused := errors.AsType[fsm.Error](err)
+	if !refused || fsm.FormatOf(cmd) <= a.store.State().Format() {
+		return err
+	}
+	if _, err = a.store.Propose(ctx, fsm.InFormat1(cmd)); err == nil {
+		a.log.Warn("the group cannot take the config file's wait-for-data-milliseconds yet: use `sentineld set` when every agent is upgraded", "reason", refusal)
+	}
+	return err
 }
