@@ -63,11 +63,16 @@ func build() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	args := []string{"build", "-buildvcs=false"}
+	var flags []string
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		args, digest = append(args, "-race"), digest+"-race"
+		flags, digest = []string{"-race"}, digest+"-race"
 	}
-	dir, err := cacheDir(digest)
+	return cached(digest, func(path string) error { return goBuild(root, path, flags...) })
+}
+
+// cached returns the binary that is kept under key. If there is none, one of all test processes calls create.
+func cached(key string, create func(path string) error) (string, error) {
+	dir, err := cacheDir(key)
 	if err != nil {
 		return "", err
 	}
@@ -83,12 +88,23 @@ func build() (string, error) {
 	if _, err := os.Stat(path); err == nil {
 		return path, nil
 	}
-	cmd := exec.Command("go", append(args, "-o", path+".new", "./cmd/sentineld")...)
-	cmd.Dir = root
-	if out, err := cmd.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("build sentineld: %w\n%s", err, out)
+	if err := create(path + ".new"); err != nil {
+		return "", err
 	}
 	return path, os.Rename(path+".new", path)
+}
+
+func goBuild(sources, path string, flags ...string) error {
+	return runIn(sources, slices.Concat([]string{"go", "build", "-buildvcs=false", "-o", path}, flags, []string{"./cmd/sentineld"})...)
+}
+
+func runIn(dir string, argv ...string) error {
+	cmd := exec.Command(argv[0], argv[1:]...)
+	cmd.Dir = dir
+	if out, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("%s: %w\n%s", strings.Join(argv, " "), err, bytes.TrimSpace(out))
+	}
+	return nil
 }
 
 // hashSources reads every file that goes into the product. As go test notes the
