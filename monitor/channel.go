@@ -1,6 +1,8 @@
 package monitor
 
 import (
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -56,25 +58,57 @@ func (n *node) hear(payload string) {
 // HeardEverywhere reports whether this agent has listened, for more than a round
 // of hellos after start, on every node that anybody could promote. A watcher that
 // was not heard since then reaches none of them.
-//
-// A node that the group knew to be gone does not count. Nor does one that refuses
-// connections, unless most do: a firewall may be refusing for them.
 func (m *Monitor) HeardEverywhere(start time.Time) bool {
 	round := m.cfg.Periods().Hello * 5 / 4
-	var heard, refusing, unheard int
+	masters := map[*watch]coverage{}
 	m.eachNode(func(n *node) {
+		c := masters[n.watch]
 		replica, _ := n.watch.master.Replica(n.addr)
 		switch {
 		case n.channel.listenedSince(start) >= round:
-			heard++
+			c.heard++
+			c.newcomers += n.unrecordedReplicas()
 		case replica.GoneSince != 0:
 		case redisnode.IsRefused(n.seen.Err):
-			refusing++
+			c.refusing++
 		default:
-			unheard++
+			c.unheard++
 		}
+		masters[n.watch] = c
 	})
-	return unheard == 0 && heard > 0 && heard >= refusing
+	return covered(slices.Collect(maps.Values(masters)))
+}
+
+// unrecordedReplicas counts the replicas of a master that the group has not been able to record.
+func (n *node) unrecordedReplicas() (count int) {
+	if info := n.seen.Current(); info != nil && n.addr == n.watch.master.Addr {
+		for _, attached := range info.Replicas {
+			if !n.watch.master.Knows(attached.Addr) {
+				count++
+			}
+		}
+	}
+	return count
+}
+
+// coverage counts one master's nodes by what is heard of them. It leaves out those that the group knew to be gone.
+type coverage struct {
+	heard, refusing, unheard int
+	// newcomers counts the replicas that have attached to the master since the group last had a leader.
+	newcomers int
+}
+
+// covered reports whether every node that is not heard can be taken for dead: a new replica has
+// its place, or it refuses connections. If most do, a firewall may be refusing for them.
+func covered(masters []coverage) bool {
+	var heard, refusing int
+	for _, c := range masters {
+		if c.unheard > c.newcomers {
+			return false
+		}
+		heard, refusing = heard+c.heard+c.newcomers, refusing+c.refusing
+	}
+	return heard > 0 && heard >= refusing
 }
 
 // HeardEveryone reports whether each subscriber to the masters' hello channels has said hello.
@@ -92,6 +126,12 @@ func (m *Monitor) HeardEveryone() bool {
 		everyone = everyone && !uncounted && n.channel.subscribers <= heard
 	})
 	return everyone
+}
+
+// LastReached returns when any node last answered.
+func (m *Monitor) LastReached() (last time.Time) {
+	m.eachNode(func(n *node) { last = later(last, n.seen.LastValid) })
+	return last
 }
 
 // eachNode calls f under the lock of each node's watch.

@@ -89,7 +89,7 @@ func planFor(self description, sightings []sighting) (p plan) {
 		case !other.eligible:
 		case other.Group != "":
 			blocked = true // even a group without a leader must not get a rival
-			if other.Leader.ID != "" && (p.join == nil || other.outranks(p.join.description)) {
+			if other.Leader.ID != "" && (p.join == nil || other.betterThan(*p.join)) {
 				p.join = &other
 			}
 		case other.Willing:
@@ -103,6 +103,14 @@ func planFor(self description, sightings []sighting) (p plan) {
 	p.enough = !blocked && needed > 0 && len(p.others)+1 >= needed
 	p.found = p.enough && !yields
 	return p
+}
+
+// betterThan reports whether to join s's group rather than other's. One that keeps this agent's seat comes first.
+func (s sighting) betterThan(other sighting) bool {
+	if s.Seat != other.Seat && s.Replaces != other.Group && other.Replaces != s.Group {
+		return s.Seat
+	}
+	return s.outranks(other.description)
 }
 
 // form joins a group or founds one, if the time has come. Its errors are fatal.
@@ -162,6 +170,7 @@ func (k *keeper) collectPromises(ctx context.Context, others []sighting, replace
 // enter starts Raft for a group. The view stays provisional until the agent has caught up.
 func (k *keeper) enter(ctx context.Context, group, replaces string) error {
 	k.forming = forming{}
+	k.succession.arrive()
 	err := k.withDraft(context.WithoutCancel(ctx), func() error { return k.dir.saveDraft(k.State()) })
 	if err == nil {
 		err = discardLog(k.cfg.Dir) // what a crash left of an earlier attempt

@@ -14,7 +14,7 @@ func (s *Store) answerTime() time.Duration { return max(2*s.cfg.Heartbeat, time.
 // and waits a second or so for an election.
 func (s *Store) CanCommit(ctx context.Context) bool {
 	n := s.node.Load()
-	if n == nil || s.Provisional() || n.stuck() {
+	if n == nil || s.Provisional() || n.stuck() || s.replaced() {
 		return false
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.answerTime())
@@ -23,8 +23,8 @@ func (s *Store) CanCommit(ctx context.Context) bool {
 	return err == nil
 }
 
-// Verify returns nil only if a majority of the voters still follows this leader.
-func (l *Leader) Verify(ctx context.Context) error {
+// confirm returns nil only if a majority of the voters still follows this leader.
+func (l *Leader) confirm(ctx context.Context) error {
 	n, start := l.node, time.Now()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()

@@ -59,6 +59,7 @@ func (k *keeper) tend(ctx context.Context) {
 			round, pause = eagerPause/4, eagerPause
 		}
 		k.survey(ctx, pause)
+		k.wasAway()
 
 		var fatal error
 		if original := k.original(); !original.IsZero() {
@@ -167,6 +168,12 @@ func (k *keeper) reasonToDissolve(n *node, sightings []sighting) string {
 	}
 	if k.givesWayToSuccessor(n, own, sightings) {
 		return "a new group has been founded in its place"
+	}
+	// Agents that lost their disks while the majority was away may have founded a group of their own.
+	if n.replaces == "" && slices.ContainsFunc(sightings, func(other sighting) bool {
+		return other.Seat && other.Group != n.group && other.Voters > own.Voters && other.isHome()
+	}) {
+		return "a larger group of this deployment has a seat at this agent's address"
 	}
 	if own.Voters == 1 && own.Leader.ID == k.id && slices.ContainsFunc(sightings, func(other sighting) bool { return other.eligible && other.outranks(own) }) {
 		return "this agent is alone in it, and another group is in sight"

@@ -118,7 +118,7 @@ func (l *Leader) handle(ctx context.Context, req request) (reply, error) {
 		return reply{Members: l.members()}, nil
 	}
 	// Without this, a change that is refused for want of a majority would wait in the log.
-	if err := l.Verify(ctx); err != nil {
+	if err := l.confirm(ctx); err != nil {
 		return reply{}, err
 	}
 	var err error

@@ -73,7 +73,7 @@ func (l *Leader) keepHouse(ctx context.Context) {
 			}
 			silent[id] = true
 			l.withdrawVotes(ctx, id)
-			if l.expired(server) && l.Verify(ctx) == nil {
+			if l.expired(server) && l.confirm(ctx) == nil {
 				_ = l.remove(ctx, id, "it has been silent for "+l.silence(id).Round(time.Second).String()) // tried again next round
 			}
 		}
@@ -184,7 +184,7 @@ func (l *Leader) promote(ctx context.Context, id string) error {
 	if l.applicants[id].IsZero() {
 		l.applicants[id] = time.Now()
 	}
-	if err := l.Verify(ctx); err != nil { // makes every voter that is alive answer now
+	if err := l.confirm(ctx); err != nil { // makes every voter that is alive answer now
 		return err
 	}
 	var voters []standing
@@ -269,7 +269,7 @@ func (l *Leader) dismiss(ctx context.Context, id string) error {
 // prune removes the members that are dead. One that was only cut off joins again when it is back.
 func (l *Leader) prune(ctx context.Context) error {
 	n, start := l.node, time.Now()
-	if err := l.Verify(ctx); err != nil { // makes every member that is alive answer now
+	if err := l.confirm(ctx); err != nil { // makes every member that is alive answer now
 		return err
 	}
 	var dead []string

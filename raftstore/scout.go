@@ -3,6 +3,7 @@ package raftstore
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -44,6 +45,8 @@ type description struct {
 	Expect int `json:"expect,omitempty"`
 	// Willing says that it would form a group with the one who asked.
 	Willing bool `json:"willing,omitempty"`
+	// Seat says that its group has another member on record at the address of the one who asked.
+	Seat bool `json:"seat,omitempty"`
 	// Knows lists other agents that are forming.
 	Knows []fsm.Addr `json:"knows,omitempty"`
 	// Watched lists its masters, unless the one who asked is a member of its group.
@@ -268,7 +271,7 @@ func (s *scout) describe(asker fsm.Member, listed bool) description {
 	d := s.own()
 	if asker.ID != "" && !s.knowsAt(asker.ID, asker.Addr) {
 		d.Willing = s.meet(asker.Addr, asker.ID, listed)
-		d.Watched = s.watched()
+		d.Watched, d.Seat = s.watched(), s.hasSeatFor(asker)
 	}
 	s.mu.Lock()
 	d.TooFew = s.tooFew()
@@ -280,6 +283,11 @@ func (s *scout) describe(asker fsm.Member, listed bool) description {
 		}
 	}
 	return d
+}
+
+// hasSeatFor reports whether an agent has the address of another member of this group.
+func (s *scout) hasSeatFor(agent fsm.Member) bool {
+	return slices.ContainsFunc(s.view.State().Members, func(m fsm.Member) bool { return m.ID != agent.ID && s.board.addrOf(m.ID) == agent.Addr })
 }
 
 // Kind is what was found at a hinted address.

@@ -68,6 +68,8 @@ type Config struct {
 	HeardEveryone func() bool
 	// HeardEverywhere reports whether a watcher that has said no hello since then can reach no node.
 	HeardEverywhere func(since time.Time) bool
+	// LastReached returns when a Redis node last answered this agent.
+	LastReached func() time.Time
 	// Committed is told how long each of the leader's commits took.
 	Committed func(time.Duration)
 }
@@ -88,8 +90,9 @@ type Store struct {
 	dir    *dataDir
 	keeper *keeper
 	// node is nil while the agent has no group.
-	node    atomic.Pointer[node]
-	leaving atomic.Bool
+	node       atomic.Pointer[node]
+	leaving    atomic.Bool
+	succession succession
 
 	// changed fires when the leader, the group or the liveness of the view changes.
 	changed wake.Signal

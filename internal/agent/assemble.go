@@ -33,6 +33,7 @@ func (a *agent) storeConfig() raftstore.Config {
 		Advertise: a.advertised, Dial: a.dialMember, Publish: a.publish, Elected: a.elected, Answer: a.answer,
 		Seen:         func(m *fsm.Master) []string { return a.monitor.IDs(m.Name) },
 		RegroupAfter: cfg.RegroupAfter, HelloPeriod: func() time.Duration { return a.periods().Hello },
+		LastReached:     func() time.Time { return a.monitor.LastReached() },
 		HeardEveryone:   func() bool { return a.monitor.HeardEveryone() },
 		HeardEverywhere: func(since time.Time) bool { return a.monitor.HeardEverywhere(since) },
 		Committed:       func(took time.Duration) { a.metrics.ObserveCommit(took) },
@@ -57,7 +58,7 @@ func (a *agent) assemble() (err error) {
 		ID: a.store.ID(), Group: a.store, Logger: a.log, Stalls: &a.stalls,
 		DialNode: a.dialNode, DialPeer: a.dialPeer, PeerAccess: a.peerAccess, Periods: a.periods,
 		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same, Emit: a.emitOne,
-		Heard:   func(h hello.Hello) { a.neighbours.Hear(h) },
+		Heard:   a.heard,
 		Changed: func(master string) { a.manager.Wake(master) },
 	})
 	leaderEpochs := map[string]uint64{}
@@ -99,6 +100,11 @@ func (a *agent) periods() monitor.Periods { return periodsOf(a.local.Get()) }
 
 func periodsOf(values *local.Values) monitor.Periods {
 	return monitor.Periods{Ping: values.Periods.Ping, Info: values.Periods.Info, Hello: values.Periods.Publish}
+}
+
+func (a *agent) heard(h hello.Hello) {
+	a.store.HearEpoch(h.Sender, h.Epoch)
+	a.neighbours.Hear(h)
 }
 
 func (a *agent) elected() {

@@ -1,0 +1,267 @@
+package raftstore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"sentineld/fsm"
+)
+
+const (
+	testHello   = 400 * time.Millisecond
+	testRegroup = 3 * time.Second
+)
+
+// network joins stores in memory, and carries their hellos as a Redis node would.
+type network struct {
+	t *testing.T
+
+	mu      sync.Mutex
+	running map[fsm.Addr]*testAgent
+	// side says in which part of a partition each agent is.
+	side  map[fsm.Addr]int
+	links []link
+	ports int
+}
+
+type link struct {
+	from, to fsm.Addr
+	close    func()
+}
+
+// testAgent is what a store needs of an agent that watches the master "m" with quorum 2.
+type testAgent struct {
+	*Store
+	net          *network
+	addr         fsm.Addr
+	dir          string
+	regroupAfter time.Duration
+	// offline is set while the agent reaches no Redis node.
+	offline atomic.Bool
+	reached atomic.Int64
+	kill    func()
+}
+
+func newNetwork(t *testing.T) *network {
+	t.Parallel()
+	return &network{t: t, running: map[fsm.Addr]*testAgent{}, side: map[fsm.Addr]int{}}
+}
+
+// add prepares an agent at a new address.
+func (w *network) add() *testAgent {
+	w.ports++
+	return &testAgent{net: w, addr: fsm.Addr{Host: "agent", Port: w.ports}, dir: filepath.Join(w.t.TempDir(), "data"), regroupAfter: testRegroup}
+}
+
+// group starts so many agents, and waits until they are one group.
+func (w *network) group(size int) []*testAgent {
+	w.t.Helper()
+	var agents []*testAgent
+	for range size {
+		agents = append(agents, w.add().start())
+	}
+	w.waitGroup(agents...)
+	return agents
+}
+
+// part moves agents to one side of a partition. Side 0 is that of all others.
+func (w *network) part(side int, agents ...*testAgent) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, a := range agents {
+		w.side[a.addr] = side
+	}
+	w.cut(func(l link) bool { return w.side[l.from] != w.side[l.to] })
+}
+
+// cut closes links. The caller holds the lock.
+func (w *network) cut(broken func(link) bool) {
+	for _, l := range w.links {
+		if broken(l) {
+			l.close()
+		}
+	}
+	w.links = slices.DeleteFunc(w.links, broken)
+}
+
+func (w *network) dial(from, to fsm.Addr) (net.Conn, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.running[from] == nil || w.running[to] == nil || w.side[from] != w.side[to] {
+		return nil, syscall.ECONNREFUSED
+	}
+	// The copies between the two pipes are the buffers that a socket has.
+	client, near := net.Pipe()
+	far, server := net.Pipe()
+	l := link{from: from, to: to, close: func() { near.Close(); far.Close() }}
+	w.links = append(w.links, l)
+	for _, ends := range [][2]net.Conn{{near, far}, {far, near}} {
+		go func() {
+			defer l.close()
+			_, _ = io.Copy(ends[0], ends[1])
+		}()
+	}
+	go accept(w.running[to].Store, server)
+	return client, nil
+}
+
+// accept reads SENTINEL PEER, as the server does.
+func accept(s *Store, conn net.Conn) {
+	var count, length int
+	_, err := fmt.Fscanf(conn, "*%d\n", &count)
+	words := make([]string, count)
+	for i := 0; i < count && err == nil; i++ {
+		_, err = fmt.Fscanf(conn, "$%d\n%s\n", &length, &words[i])
+	}
+	if err == nil {
+		s.Accept(conn, words[2:])
+	}
+}
+
+func (a *testAgent) sayHello(s *Store) {
+	if a.offline.Load() {
+		return
+	}
+	a.reached.Store(time.Now().UnixNano())
+	a.net.mu.Lock()
+	defer a.net.mu.Unlock()
+	for _, other := range a.net.running {
+		if other != a && !other.offline.Load() {
+			other.Hint(a.addr, s.ID())
+			other.HearEpoch(fsm.Sentinel{ID: s.ID(), Addr: a.addr}, s.State().Epoch)
+		}
+	}
+}
+
+func (a *testAgent) start() *testAgent {
+	w, addr := a.net, a.addr
+	w.t.Helper()
+	s, err := Open(Config{
+		Dir: a.dir, Discovery: true, Heartbeat: 200 * time.Millisecond, DeadAfter: time.Hour, RegroupAfter: a.regroupAfter,
+		Logger:    hclog.New(&hclog.LoggerOptions{Name: addr.String(), Output: w.t.Output()}),
+		Advertise: func() fsm.Addr { return addr },
+		Dial:      func(_ context.Context, to fsm.Addr) (net.Conn, error) { return w.dial(addr, to) },
+		Publish:   func(*fsm.State, fsm.Outcome) {}, Elected: func() {}, Committed: func(time.Duration) {},
+		Lead:            func(context.Context, *Leader) {},
+		HelloPeriod:     func() time.Duration { return testHello },
+		LastReached:     func() time.Time { return time.Unix(0, a.reached.Load()) },
+		HeardEveryone:   func() bool { return true },
+		HeardEverywhere: func(time.Time) bool { return !a.offline.Load() },
+	})
+	if err == nil && s.Provisional() {
+		_, err = s.Propose(w.t.Context(), fsm.Monitor{Name: "m", Addr: fsm.Addr{Host: "redis", Port: 1}, Quorum: 2})
+	}
+	if err != nil {
+		w.t.Fatal(err)
+	}
+	w.mu.Lock()
+	a.Store, w.running[addr] = s, a
+	w.mu.Unlock()
+
+	ctx, cancel := context.WithCancel(context.Background())
+	var tasks sync.WaitGroup
+	tasks.Go(func() {
+		if err := s.Run(ctx); err != nil && !errors.Is(err, net.ErrClosed) {
+			w.t.Errorf("%s stopped: %v", addr, err)
+		}
+	})
+	tasks.Go(func() {
+		for ; ctx.Err() == nil; time.Sleep(testHello / 4) {
+			a.sayHello(s)
+		}
+	})
+	a.kill = sync.OnceFunc(func() {
+		w.mu.Lock()
+		delete(w.running, addr)
+		w.cut(func(l link) bool { return l.from == addr || l.to == addr })
+		w.mu.Unlock()
+		s.stop(net.ErrClosed)
+		cancel()
+		tasks.Wait()
+		s.Close()
+	})
+	w.t.Cleanup(a.kill)
+	return a
+}
+
+// wipe kills the agents, and deletes their data directories.
+func (w *network) wipe(agents ...*testAgent) {
+	w.t.Helper()
+	w.part(-1, agents...) // so that all are gone at one instant
+	for _, a := range agents {
+		a.kill()
+		if err := os.RemoveAll(a.dir); err != nil {
+			w.t.Fatal(err)
+		}
+	}
+	w.part(0, agents...)
+}
+
+func (a *testAgent) groupID() string {
+	info, _ := a.Info()
+	return info.GroupID
+}
+
+func (a *testAgent) parallelSyncs() int { return a.State().Master("m").Settings.ParallelSyncs }
+
+func (a *testAgent) setParallelSyncs(n int) {
+	a.net.t.Helper()
+	cmd := fsm.Set{Name: "m", Options: []fsm.Option{{Name: "parallel-syncs", Value: fsm.Secret(fmt.Sprint(n))}}}
+	a.net.until("a change to be taken", func() bool { return a.Change(a.net.t.Context(), cmd) == nil })
+}
+
+func (w *network) until(what string, holds func() bool) {
+	w.t.Helper()
+	for start := time.Now(); !holds(); time.Sleep(10 * time.Millisecond) {
+		if time.Since(start) > 40*time.Second {
+			w.t.Fatalf("waited in vain for %s", what)
+		}
+	}
+}
+
+// waitGroup waits until the agents are all the voters of one group, and returns its ID.
+func (w *network) waitGroup(agents ...*testAgent) string {
+	w.t.Helper()
+	w.until(fmt.Sprint("one group of ", len(agents)), func() bool {
+		return !slices.ContainsFunc(agents, func(a *testAgent) bool {
+			info, ready := a.Info()
+			return !ready || info.Voters != len(agents) || info.GroupID != agents[0].groupID()
+		})
+	})
+	return agents[0].groupID()
+}
+
+// staysIn fails the test if the agent leaves its group while it could have regrouped twice.
+func (w *network) staysIn(group string, a *testAgent) {
+	w.t.Helper()
+	start := time.Now()
+	w.until("the time to pass", func() bool { return a.groupID() != group || time.Since(start) > 2*testRegroup+time.Second })
+	if got := a.groupID(); got != group {
+		w.t.Fatalf("%s went from group %q to %q", a.addr, group, got)
+	}
+}
+
+// mayChangeRoles reports whether one of the agents leads, and passes the check before a change of roles.
+func mayChangeRoles(ctx context.Context, agents ...*testAgent) bool {
+	return slices.ContainsFunc(agents, func(a *testAgent) bool {
+		n := a.node.Load()
+		if n == nil {
+			return false
+		}
+		l := n.leader.Load()
+		return l != nil && l.Verify(ctx) == nil
+	})
+}

@@ -1,0 +1,94 @@
+package raftstore
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"sentineld/fsm"
+)
+
+// The reasons for which a leader with a majority changes no role.
+var (
+	errReplaced  = errors.New("a member has founded a new group in place of this one")
+	errListening = errors.New("this agent was away, and first listens for a group that may have replaced its own")
+)
+
+// succession is what the hellos say of a group that may have been founded while
+// this one's majority was away. It needs no connection between the two groups.
+type succession struct {
+	mu sync.Mutex
+	// reached is when a node last answered this agent, and back when one first did after a long break.
+	reached, back time.Time
+	// epoch is the latest one that a member announced far above this agent's, at announced.
+	epoch     uint64
+	announced time.Time
+}
+
+// HearEpoch tells the store of the current epoch in a hello.
+func (s *Store) HearEpoch(sender fsm.Sentinel, epoch uint64) {
+	if !s.leapt(epoch) || !s.State().HasMember(sender.ID) {
+		return
+	}
+	if !s.replaced() {
+		s.log.Warn("a member has founded a new group in place of this one, which changes no role from now on. "+
+			"This agent joins the new group as soon as it can talk to it", "addr", sender.Addr.String())
+	}
+	s.meet(sender.Addr, sender.ID, false)
+	s.succession.mu.Lock()
+	defer s.succession.mu.Unlock()
+	s.succession.epoch, s.succession.announced = epoch, time.Now()
+}
+
+// leapt reports whether an epoch is further above this agent's than failovers could have taken it.
+func (s *Store) leapt(epoch uint64) bool { return epoch > s.State().Epoch+epochLeap/2 }
+
+func (s *Store) replaced() bool {
+	s.succession.mu.Lock()
+	defer s.succession.mu.Unlock()
+	return s.leapt(s.succession.epoch) && time.Since(s.succession.announced) < max(helloLife, 2*s.keeper.helloRound())
+}
+
+// wasAway reports whether the agent has yet to hear a round of hellos since it started, or since a long break
+// in which it reached no node. It must be called every second or so to notice that there was none.
+func (s *Store) wasAway() bool {
+	reached, round := s.cfg.LastReached(), s.keeper.helloRound()
+	// That is well below the silence after which other agents may regroup without this one.
+	longBreak := max(s.cfg.RegroupAfter/2, round, longestRound)
+	c := &s.succession
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if reached.Sub(c.reached) > longBreak {
+		c.back = reached
+	}
+	if reached.After(c.reached) {
+		c.reached = reached
+	}
+	return time.Since(c.reached) > longBreak || time.Since(c.back) < round
+}
+
+// arrive ends the doubt of an agent that enters a group: nothing has replaced that one yet.
+func (c *succession) arrive() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.reached, c.back = time.Now(), time.Time{}
+}
+
+// Verify returns nil only if this leader may change a node's role now: a majority
+// of the voters still follows it, and no group has been founded in place of its own.
+func (l *Leader) Verify(ctx context.Context) error {
+	if err := l.confirm(ctx); err != nil {
+		return err
+	}
+	// Only a member can found that group, and then it no longer answers.
+	switch s := l.node.store; {
+	case !slices.ContainsFunc(l.node.voters(), func(id string) bool { return !l.alive(id) }):
+	case s.replaced():
+		return errReplaced
+	case s.cfg.RegroupAfter > 0 && s.wasAway():
+		return errListening
+	}
+	return nil
+}
