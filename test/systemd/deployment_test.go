@@ -50,9 +50,9 @@ func checkJournal(s *site) {
 func checkReload(s *site) {
 	h := s.hosts[0]
 	pid := h.do(mainPID)
-	h.do("echo 'sentinel paralel-syncs mymaster 2' | sudo tee -a /etc/sentineld/sentinel.conf; ! sudo systemctl reload sentineld")
+	h.do("echo 'sentinel parallel-sinks mymaster 2' | sudo tee -a /etc/sentineld/sentinel.conf; ! sudo systemctl reload sentineld")
 	h.await("journalctl -u sentineld -p err", `did you mean "sentinel parallel-syncs"`)
-	h.do("sudo sed -i s/paralel/parallel/ /etc/sentineld/sentinel.conf; sudo systemctl reload sentineld")
+	h.do("sudo sed -i s/sinks/syncs/ /etc/sentineld/sentinel.conf; sudo systemctl reload sentineld")
 	s.hosts[1].await("sentineld settings mymaster | grep -E 'parallel-syncs +2'")
 	h.do(mainPID + " | grep -x " + pid)
 }

@@ -40,7 +40,7 @@ func TestANewSettingIsRefusedUntilTheLastAgentIsUpgraded(t *testing.T) {
 	harness.Must(t, check(set(), 1, last.Addr()+" does not answer"))
 	last.Start()
 	waitHealthy(t, c)
-	waitSetting(t, c, "parallel-syncs", "1")
+	waitParallelSyncs(t, c, "1")
 
 	upgrade(t, c, last)
 	harness.Eventually(t, "the setting to be taken", func() error { return check(set(), 0) })
@@ -76,7 +76,7 @@ func TestANewSettingInAFileIsLeftOutOfAMixedGroupAndTheRestApplies(t *testing.T)
 		harness.Until(t, "a warning", func() bool { return strings.Contains(a.Log()[logged:], "when every agent is upgraded") })
 		harness.Until(t, "the added master", func() bool { return old.Master(name)["name"] == name })
 		if a.ID() == id { // the group's values win over those of a new member
-			waitSetting(t, c, "parallel-syncs", value)
+			waitParallelSyncs(t, c, value)
 		}
 		waitHealthy(t, c)
 	}
@@ -138,7 +138,7 @@ func TestAnUpgradedGroupGoesBackOnlyAsAWholeAndFromABackup(t *testing.T) {
 	}
 	c.Start()
 	harness.Must(t, check(cli(t, first, "snapshot", "restore", backup), 0))
-	waitSetting(t, c, "parallel-syncs", "7")
+	waitParallelSyncs(t, c, "7")
 	if now := c.WaitSettled(); now != master {
 		t.Fatalf("going back moved the master from %s to %s", master, now)
 	}

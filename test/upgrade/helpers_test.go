@@ -153,11 +153,11 @@ func format(t *testing.T, a *harness.Agent) int {
 	return summary.Format
 }
 
-func waitSetting(t *testing.T, c *harness.Cluster, option, want string) {
+func waitParallelSyncs(t *testing.T, c *harness.Cluster, want string) {
 	t.Helper()
 	for _, a := range c.Agents {
-		harness.Eventually(t, fmt.Sprintf("%s to show %s %s", a, option, want), func() error {
-			got := a.Master(c.Name)[option]
+		harness.Eventually(t, fmt.Sprintf("%s to show parallel-syncs %s", a, want), func() error {
+			got := a.Master(c.Name)["parallel-syncs"]
 			return harness.Want(got == want, "it shows %q", got)
 		})
 	}

@@ -82,7 +82,7 @@ func TestEachDataDirectoryOfThePreviousReleaseOpensWhole(t *testing.T) {
 	waitSwitches(t, c, 2)
 	first.Must("SENTINEL", "PAUSE", "added")
 	first.Must("SENTINEL", "SET", "m", "parallel-syncs", 7)
-	waitSetting(t, c, "parallel-syncs", "7")
+	waitParallelSyncs(t, c, "7")
 
 	want := map[*harness.Agent]string{}
 	for _, a := range c.Agents {
