@@ -20,8 +20,6 @@ const (
 	pauseMargin = 2 * time.Second
 	// maxParkings is how often a source is parked whose last writes do not reach the target.
 	maxParkings = 5
-	// relinkWait is the time that a replica may take to try its master again.
-	relinkWait = time.Second
 )
 
 var errCutOff = errors.New("its link was cut before it had the last writes, as Redis 6.2 does to the replicas of a master that is not paused: allow +client|pause and +client|unpause")
@@ -36,10 +34,7 @@ type handover struct {
 	target, source *redisnode.Info
 	// behind is set once the handover has gone on although writes may be lost.
 	behind bool
-	// beforeParking is the source's last INFO as a master. pausedUntil is zero unless this leader has paused it.
-	beforeParking *redisnode.Info
-	pausedUntil   time.Time
-	notes         []string
+	notes  []string
 	// listening names the other members that are told to hold look-ups.
 	listening []string
 }
@@ -82,21 +77,49 @@ func (h *handover) takeWrites(ctx context.Context) error {
 			return err
 		}
 	}
-	err := h.drainSource(ctx, h.patience())
-	// A master whose last writes did not get through serves again, until the target is back in sync.
+	if h.source.IsMaster {
+		h.findListeners(ctx)
+	}
+	err := h.drainSource(ctx)
 	for parkings := 1; errors.Is(err, errCutOff) && f.Source == h.m.Addr && parkings < maxParkings; parkings++ {
-		if err = h.makeSourceMaster(ctx); err == nil {
-			err = h.drainSource(ctx, h.patience()+relinkWait)
+		if err = h.relink(ctx); err == nil {
+			err = h.drainSource(ctx)
 		}
 	}
 	return h.risk(err)
 }
 
+// relink makes a parked source a master again, so that the target can fetch its last writes.
+// That changes its replication ID, and another replica that missed the new one would need a full sync.
+func (h *handover) relink(ctx context.Context) error {
+	f := h.m.Failover
+	if err := h.makeSourceMaster(ctx); err != nil {
+		return err
+	}
+	nodes := h.Observe(h.m.Name)
+	for _, r := range h.m.Replicas {
+		if info := nodes[r.Addr].Current(); r.Addr != f.To && info != nil && !info.Syncing && h.Same(info.Upstream, f.Source) {
+			_ = h.reconnect(ctx, r.Addr) // it is repointed after the switch in any case
+		}
+	}
+	if err := h.reconnect(ctx, f.To); err != nil {
+		return fmt.Errorf("%s could not follow %s: %w", f.To, f.Source, brief(err))
+	}
+	return nil
+}
+
+// reconnect has a replica try the source now. By itself it would wait for up to a second.
+func (h *handover) reconnect(ctx context.Context, addr fsm.Addr) error {
+	if err := h.command(ctx, h.m, addr, park); err != nil {
+		return err
+	}
+	return h.follow(ctx, addr, h.m.Failover.Source)
+}
+
 // drainSource ends the source's writes, and waits until the target has them all.
-func (h *handover) drainSource(ctx context.Context, patience time.Duration) error {
+func (h *handover) drainSource(ctx context.Context) error {
 	if h.source.IsMaster {
-		h.releaseLookups(ctx)
-		if err := h.risk(h.closeIn(ctx, time.Now().Add(patience))); err != nil {
+		if err := h.risk(h.closeIn(ctx, time.Now().Add(h.patience()))); err != nil {
 			return err
 		}
 	}
@@ -175,7 +198,6 @@ func (h *handover) stopWrites(ctx context.Context, deadline time.Time) error {
 	if err := h.risk(h.catchUp(ctx, deadline)); err != nil {
 		return err
 	}
-	h.beforeParking = h.source
 	h.holdLookups(ctx)
 	source := h.m.Failover.Source
 	if err := h.command(ctx, h.m, source, park); err != nil {
@@ -189,11 +211,9 @@ func (h *handover) stopWrites(ctx context.Context, deadline time.Time) error {
 // clients, which then wait for their look-ups.
 func (h *handover) makeWritersWait(ctx context.Context) error {
 	source, length := h.m.Failover.Source, h.patience()+pauseMargin
-	until := time.Now().Add(length)
 	err := h.command(ctx, h.m, source, func(ctx context.Context, node Node) error { return node.Pause(ctx, length) })
 	switch {
 	case err == nil:
-		h.pausedUntil = until
 		h.Reached("pause")
 	case errors.Is(err, errNotLeading) || !redisnode.Answered(err):
 		return fmt.Errorf("%s could not be paused: %w", source, brief(err))

@@ -13,7 +13,8 @@ import (
 
 const (
 	// longestHold is when an agent answers look-ups again although it has not heard how the switch ended.
-	longestHold = time.Second
+	// It outlasts a slow disk, and the election of a leader who completes the switch.
+	longestHold = 3 * time.Second
 	// holdWait is how long a member may take to answer, which may include connecting to it.
 	holdWait = 500 * time.Millisecond
 )
@@ -22,8 +23,8 @@ const (
 // switch has ended. Clients that the old master sends away are then not sent back to it.
 type Hold struct {
 	fsm.Attempt
-	// Release ends the hold early.
-	Release bool `json:"release,omitempty"`
+	// Probe asks only whether the member answers.
+	Probe bool `json:"probe,omitempty"`
 }
 
 // over reports whether the switch has ended. A member's state may not show yet that it began.
@@ -79,18 +80,16 @@ func (l *Lookups) Update(state *fsm.State) {
 	}
 }
 
-// obey begins, renews or ends a hold. It reads the state under the lock, so that it misses no Update.
+// obey begins or renews a hold. It reads the state under the lock, so that it misses no Update.
 func (l *Lookups) obey(h Hold, state func() *fsm.State) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch held := l.held[h.Name]; {
-	case h.over(state()) || held != nil && held.Epoch > h.Epoch:
-	case held != nil && h.Release:
-		l.release(held)
+	case h.Probe || h.over(state()) || held != nil && held.Epoch > h.Epoch:
 	case held != nil:
 		held.Hold = h
 		held.timer.Reset(longestHold)
-	case !h.Release:
+	default:
 		l.begin(h)
 	}
 }
@@ -121,13 +120,13 @@ func (l *Lookups) release(held *heldLookups) {
 // Lookups returns what this agent's look-ups must wait for.
 func (mg *Manager) Lookups() *Lookups { return &mg.lookups }
 
-// releaseLookups ends any hold, and finds the members that answer. It is called while writes
+// findListeners finds the members that answer. It is called while writes
 // flow, so that no writer waits for a new connection to a member, or for one that is gone.
-func (h *handover) releaseLookups(ctx context.Context) {
-	h.listening = h.tellMembers(ctx, h.group.Peers(), Hold{Attempt: h.m.Attempt(), Release: true})
+func (h *handover) findListeners(ctx context.Context) {
+	h.listening = h.tellMembers(ctx, h.group.Peers(), Hold{Attempt: h.m.Attempt(), Probe: true})
 }
 
-// holdLookups reaches the members that releaseLookups found. Any other, or
+// holdLookups reaches the members that findListeners found. Any other, or
 // one whose version knows no holds, goes on naming the old master.
 func (h *handover) holdLookups(ctx context.Context) {
 	h.listening = h.tellMembers(ctx, h.listening, Hold{Attempt: h.m.Attempt()})

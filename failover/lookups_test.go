@@ -20,19 +20,19 @@ func heldFor(t *testing.T, l *Lookups, master string) time.Duration {
 func TestALookupWaitsUntilTheSwitchEndsOrTheHoldRunsOut(t *testing.T) {
 	const soon = 10 * time.Millisecond
 	before, after := stateAtEpoch(t, 0), stateAtEpoch(t, 2)
-	hold := func(l *Lookups, epoch uint64, release bool) {
-		l.obey(Hold{Attempt: fsm.Attempt{Name: "m", Epoch: epoch}, Release: release}, func() *fsm.State { return before })
+	hold := func(l *Lookups, epoch uint64, probe bool) {
+		l.obey(Hold{Attempt: fsm.Attempt{Name: "m", Epoch: epoch}, Probe: probe}, func() *fsm.State { return before })
 	}
 	for name, tc := range map[string]struct {
 		then func(*Lookups)
 		want time.Duration
 	}{
-		"the switch is committed":       {func(l *Lookups) { l.Update(after) }, soon},
-		"the master is removed":         {func(l *Lookups) { l.Update(fsm.New()) }, soon},
-		"the leader releases it":        {func(l *Lookups) { hold(l, 2, true) }, soon},
-		"the leader renews it":          {func(l *Lookups) { hold(l, 2, false) }, soon + longestHold},
-		"an older attempt is released":  {func(l *Lookups) { hold(l, 1, true) }, longestHold},
-		"the switch is never committed": {func(l *Lookups) { l.Update(before) }, longestHold},
+		"the switch is committed":         {func(l *Lookups) { l.Update(after) }, soon},
+		"the master is removed":           {func(l *Lookups) { l.Update(fsm.New()) }, soon},
+		"a new leader probes":             {func(l *Lookups) { hold(l, 2, true) }, longestHold},
+		"the leader renews it":            {func(l *Lookups) { hold(l, 2, false) }, soon + longestHold},
+		"an older attempt's hold is late": {func(l *Lookups) { hold(l, 1, false) }, longestHold},
+		"the switch is never committed":   {func(l *Lookups) { l.Update(before) }, longestHold},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -87,7 +87,7 @@ func TestAHoldReachesADistantMemberInOneRoundTripAndWaitsForNoneThatIsGone(t *te
 		m.Failover = &fsm.Failover{Epoch: 1, Cause: fsm.CauseManual, Source: m.Addr}
 		h := &handover{m: &m, worker: &worker{reign: &reign{Config: &Config{State: current, Ask: ask}, group: farAndGone{}, lookups: &near}}}
 
-		h.releaseLookups(t.Context())
+		h.findListeners(t.Context())
 		start := time.Now()
 		h.holdLookups(t.Context())
 		if took := time.Since(start); took != roundTrip {

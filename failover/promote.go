@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"sentineld/fsm"
 	"sentineld/internal/lineage"
@@ -26,7 +25,10 @@ func (w *worker) promote(ctx context.Context, m *fsm.Master, v view) error {
 	case err != nil:
 		return h.giveUp(ctx, err)
 	}
-	seen := h.evidence(ctx, promoted)
+	seen := evidence{old: m.Addr, promoted: promoted}
+	if f.Source == m.Addr {
+		seen.parked = h.source
+	}
 	lossless, doubt := seen.lossless()
 	h.note(doubt)
 	cmd := fsm.Switch{Attempt: m.Attempt(), Leader: w.ID, To: f.To, RunID: promoted.RunID, ReplID: promoted.ReplID, Lossless: lossless, Notes: h.notes}
@@ -77,22 +79,6 @@ func (h *handover) run(ctx context.Context) (*redisnode.Info, error) {
 		return nil, fmt.Errorf("%s did not stay master", f.To)
 	}
 	return promoted, nil
-}
-
-// evidence takes a last look at an old master that can take writes although it is parked.
-func (h *handover) evidence(ctx context.Context, promoted *redisnode.Info) evidence {
-	e := evidence{old: h.m.Addr, promoted: promoted}
-	if h.m.Failover.Source != h.m.Addr || h.source == nil {
-		return e
-	}
-	if h.source.Writable {
-		err := h.refreshSource(ctx)
-		if err == nil && time.Until(h.pausedUntil) > commandWait {
-			e.paused = h.beforeParking
-		}
-	}
-	e.parked = h.source
-	return e
 }
 
 // brief drops what differs from one attempt to the next, so that like aborts share a record.

@@ -22,10 +22,7 @@ func cutOff(target, source *redisnode.Info) bool {
 // evidence is what a leader has seen of the old master's last writes.
 type evidence struct {
 	old fsm.Addr
-	// paused is the old master's INFO from before it was parked, under a pause
-	// that outlasts the switch. It is nil if there is no such pause.
-	paused *redisnode.Info
-	// parked is its latest INFO, or nil. promoted is the new master's.
+	// parked is the old master's latest INFO, or nil. promoted is the new master's.
 	parked, promoted *redisnode.Info
 }
 
@@ -36,14 +33,13 @@ func (e evidence) handedOver() bool {
 
 // lossless reports whether it is proven that no acknowledged write is lost. If
 // only replica-read-only stands in the way, the note says so: the writes that a
-// parked node takes do not move its offset.
+// replica takes do not move its offset, and no pause lasts until every client has left.
 func (e evidence) lossless() (proven bool, note string) {
 	switch {
 	case !e.handedOver():
 		return false, ""
-	case !e.parked.Writable, e.paused != nil && e.paused.Changes == e.parked.Changes:
+	case !e.parked.Writable:
 		return true, ""
 	}
-	return false, fmt.Sprintf("%s has replica-read-only no, and is not known to have been paused throughout: "+
-		"any write that it took as a replica is lost; allow +client|pause and +client|unpause, or set replica-read-only yes", e.old)
+	return false, fmt.Sprintf("%s has replica-read-only no: if a client wrote to it once it was a replica, that write is lost", e.old)
 }

@@ -142,7 +142,6 @@ func TestInAPlannedSwitchAClientSeesOneClosedConnectionAndNoError(t *testing.T) 
 
 func TestAPlannedSwitchLosesNoWriteOnWritableReplicasAndClaimsOnlyWhatItCanProve(t *testing.T) {
 	withRights(t, func(t *testing.T, o harness.ClusterOptions) {
-		mayPause := len(o.Settings) == 0
 		o.Redis.Config = append(o.Redis.Config, "replica-read-only no")
 		c := start(t, o)
 		w := startWitness(t, c, c.Followers()[0], "INCR", "n")
@@ -154,8 +153,8 @@ func TestAPlannedSwitchLosesNoWriteOnWritableReplicasAndClaimsOnlyWhatItCanProve
 		if err != nil || held < w.replies.Load() {
 			t.Errorf("the master has %d of %d acknowledged writes: %v", held, w.replies.Load(), err)
 		}
-		equal(t, "lossless", f.Lossless, mayPause)
-		equal(t, "whether a note names the setting", strings.Contains(strings.Join(f.Notes, "\n"), "replica-read-only no"), !mayPause)
+		equal(t, "lossless", f.Lossless, false)
+		equal(t, "whether a note names the setting", strings.Contains(strings.Join(f.Notes, "\n"), "replica-read-only no"), true)
 	})
 }
 
