@@ -4,12 +4,8 @@ package clients
 
 import (
 	"context"
-	"os"
-	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -37,6 +33,14 @@ func startCluster(t *testing.T) *harness.Cluster {
 	})
 }
 
+// switchOver makes a planned switch, and returns the new master once all nodes follow it.
+func switchOver(c *harness.Cluster) *harness.Redis {
+	old := c.Master()
+	c.Agents[0].Must("SENTINEL", "FAILOVER", c.Name)
+	c.WaitNewMaster(old)
+	return c.WaitSettled()
+}
+
 func TestEachClientWritesThroughAPlannedSwitchAndACrash(t *testing.T) {
 	t.Parallel()
 	for name, start := range map[string]client{
@@ -46,6 +50,8 @@ func TestEachClientWritesThroughAPlannedSwitchAndACrash(t *testing.T) {
 		"redis-py":       script("/usr/bin/python3", "redis_py.py"),
 		"ioredis":        script("node", "ioredis.js"),
 		"node-redis":     script("node", "node-redis.js"),
+		"ruby-redis":     script("ruby", "ruby-redis.rb"),
+		"phpredis":       script("php", "phpredis.php"),
 		"redis-cli":      script("sh", "redis-cli.sh"),
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -58,12 +64,10 @@ func TestEachClientWritesThroughAPlannedSwitchAndACrash(t *testing.T) {
 				harness.Until(t, "ten more writes", func() bool { return len(acked()) >= goal })
 				holds(t, master, acked()[from:])
 			}
-			first := c.Master()
-			goesOn(first, 0)
+			goesOn(c.Master(), 0)
 
-			c.Agents[0].Must("SENTINEL", "FAILOVER", c.Name)
-			second := c.WaitNewMaster(first)
-			goesOn(c.WaitSettled(), 0)
+			second := switchOver(c)
+			goesOn(second, 0)
 
 			second.Kill()
 			third := c.WaitNewMaster(second)
@@ -87,10 +91,17 @@ func goRedis(protocol int) client {
 			MasterName: c.Name, SentinelAddrs: c.AgentAddrs(), SentinelPassword: agentPassword, Password: redisPassword, Protocol: protocol,
 		})
 		t.Cleanup(func() { rdb.Close() })
-		return loop(t, func(ctx context.Context, n string) error { return rdb.SAdd(ctx, key, n).Err() })
+		return loop(t, func(ctx context.Context, n string) error {
+			err := rdb.SAdd(ctx, key, n).Err()
+			if err != nil && refusal.MatchString(err.Error()) {
+				t.Errorf("a write was refused: %v", err)
+			}
+			return err
+		})
 	}
 }
 
+// startRueidis allows -READONLY: rueidis reconnects without a look-up, and moves only on +switch-master.
 func startRueidis(t *testing.T, c *harness.Cluster) func() []string {
 	rdb, err := rueidis.NewClient(rueidis.ClientOption{
 		InitAddress: c.AgentAddrs(), Password: redisPassword,
@@ -131,23 +142,10 @@ func loop(t *testing.T, add func(context.Context, string) error) func() []string
 // script runs one of the programs in writers, which print "ack N" for each acknowledged write.
 func script(interpreter, file string) client {
 	return func(t *testing.T, c *harness.Cluster) func() []string {
-		path, err := filepath.Abs(filepath.Join("writers", file))
-		harness.Must(t, err)
-		for _, input := range []string{path, "writers/common.js", "package-lock.json"} {
-			_, err := os.Stat(input) // go test's cache then notices a change
-			harness.Must(t, err)
-		}
-		env := []string{"AGENTS=" + strings.Join(c.AgentAddrs(), ","), "AGENT_PASSWORD=" + agentPassword, "REDIS_PASSWORD=" + redisPassword}
-		writer := harness.Spawn(t, env, interpreter, path)
-		ack := regexp.MustCompile(`(?m)^ack (\d+)\n`)
-		return func() (acked []string) {
-			if !writer.Running() {
-				t.Fatalf("%s has ended; it needs `npm ci` here and Debian's python3-redis", file)
-			}
-			for _, match := range ack.FindAllStringSubmatch(writer.Log(), -1) {
-				acked = append(acked, match[1])
-			}
-			return acked
+		writer := startProgram(t, c, interpreter, file)
+		return func() []string {
+			writer.checkNoRefusal()
+			return writer.printed("ack")
 		}
 	}
 }
