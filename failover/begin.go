@@ -3,12 +3,11 @@ package failover
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/topology"
 )
 
 const (
@@ -30,14 +29,14 @@ func weak(vote fsm.Vote) bool { return vote.Cause == fsm.CauseCrash || vote.Caus
 // Weak votes count only if no replica has its link up, and those against the
 // master's role only if it has not been given that role back.
 func (v view) verdict(votes []fsm.Vote) fsm.Cause {
-	votes = slices.DeleteFunc(slices.Clone(votes), func(vote fsm.Vote) bool { return vote.Cause == fsm.CauseRole && v.serving() != nil })
+	votes = slices.DeleteFunc(slices.Clone(votes), func(vote fsm.Vote) bool { return vote.Cause == fsm.CauseRole && v.Serving() != nil })
 	strong := slices.DeleteFunc(slices.Clone(votes), weak)
 	switch {
-	case len(votes) < v.m.Settings.Quorum:
+	case len(votes) < v.Master.Settings.Quorum:
 		return ""
-	case len(strong) >= v.m.Settings.Quorum:
+	case len(strong) >= v.Master.Settings.Quorum:
 		return strong[0].Cause
-	case v.serving() != nil || v.linked():
+	case v.Serving() != nil || v.linked():
 		return ""
 	}
 	return votes[slices.IndexFunc(votes, weak)].Cause
@@ -45,25 +44,25 @@ func (v view) verdict(votes []fsm.Vote) fsm.Cause {
 
 // linked reports whether some replica has its link to the master up, under whatever address it knows the master by.
 func (v view) linked() bool {
-	return slices.ContainsFunc(v.m.Replicas, func(r fsm.Replica) bool {
-		info := v.info(r.Addr)
+	return slices.ContainsFunc(v.Master.Replicas, func(r fsm.Replica) bool {
+		info := v.Info(r.Addr)
 		if info == nil || !info.LinkUp {
 			return false
 		}
-		return v.followsMaster(info) || !v.knows(info.Upstream) && v.inSync(info)
+		return v.FollowsMaster(info) || !v.Knows(info.Upstream) && v.GetsStream(info)
 	})
 }
 
 // reappeared reports whether a replica can be promoted now, after the last attempt found none.
 func (v view) reappeared() bool {
-	last := lastFailover(v.m)
+	last := v.Master.LastFailover()
 	return last != nil && last.Step() == fsm.StepAborted && last.To.IsZero() && last.Cause != fsm.CauseManual &&
-		last.When(fsm.StepAborted) >= v.m.ODownSince && !v.choose(wish{}).to.IsZero()
+		last.When(fsm.StepAborted) >= v.Master.ODownSince && v.Choose(topology.Request{}).Found()
 }
 
 // backoff returns how long after the last abort the next attempt may start.
 func (v view) backoff() time.Duration {
-	last := lastFailover(v.m)
+	last := v.Master.LastFailover()
 	switch {
 	case last == nil || last.Step() != fsm.StepAborted || last.Cause == fsm.CauseManual:
 		return 0
@@ -79,7 +78,11 @@ func (w *worker) begin(ctx context.Context, m *fsm.Master) (bool, error) {
 	if len(votes) < m.Settings.Quorum || m.Paused {
 		return false, nil
 	}
-	if wait := w.cached(m).backoff() - time.Since(w.abortedAt); wait > 0 {
+	cached := w.cached(m)
+	if wait, waiting := cached.Waiting(); waiting && !wait.Until.IsZero() {
+		w.again(time.Until(wait.Until))
+	}
+	if wait := cached.backoff() - time.Since(w.abortedAt); wait > 0 {
 		w.again(wait)
 		return false, nil
 	}
@@ -99,6 +102,9 @@ func (w *worker) begin(ctx context.Context, m *fsm.Master) (bool, error) {
 			return w.holdBack(ctx, errors.New("a replica is back in reach with its link up, so the master may be back in a moment"))
 		}
 	}
+	if err := w.checkVoters(ctx, v, cause, votes); err != nil {
+		return w.holdBack(ctx, err)
+	}
 	above, err := w.Claim(ctx, m)
 	if err != nil {
 		return w.holdBack(ctx, err)
@@ -109,6 +115,10 @@ func (w *worker) begin(ctx context.Context, m *fsm.Master) (bool, error) {
 	}
 	if err != nil {
 		return true, err
+	}
+	if cause == fsm.CauseDataLoss {
+		w.Logger.Warn("failing over a master that restarted without data that a replica holds", "master", m.Name, "node", m.Addr.String(),
+			"if_you_meant_to_restore_a_backup", RestoreAdvice(m.Name))
 	}
 	return true, w.advance(ctx, w.State().Master(m.Name), &v)
 }
@@ -146,46 +156,6 @@ func (w *worker) advance(ctx context.Context, m *fsm.Master, v *view) error {
 		w.Reached("selection")
 	}
 	return w.promote(ctx, m, *v)
-}
-
-func (w *worker) selectReplica(ctx context.Context, m *fsm.Master, v view) error {
-	f := m.Failover
-	c := v.choose(wish{wanted: f.Wanted, force: f.Force})
-	if c.to.IsZero() {
-		w.blind.Ring()
-		return w.abort(ctx, m, "no replica can be promoted: "+c.reasons(), c.candidates)
-	}
-	if f.Cause == fsm.CauseManual && v.serving() == nil && !f.Force {
-		if reason := w.objectToBlindSwitch(ctx, m, v); reason != "" {
-			return w.abort(ctx, m, reason, nil)
-		}
-	}
-	if f.Cause == fsm.CauseManual && v.serving() == nil && c.note == "" {
-		c.note = "the master did not answer, so its last writes may be lost"
-	}
-	err := w.group.Commit(ctx, fsm.Select{Attempt: m.Attempt(), To: c.to, ToRunID: c.runID, Source: c.source, Candidates: c.candidates, Note: c.note})
-	if errors.Is(err, fsm.ErrNotAgreed) {
-		return w.abort(ctx, m, "the master came back", nil)
-	}
-	return err
-}
-
-// objectToBlindSwitch returns why an operator's switch must not go on without the master, or nothing.
-func (w *worker) objectToBlindSwitch(ctx context.Context, m *fsm.Master, v view) string {
-	o := v.nodes[m.Addr]
-	switch {
-	case m.Failover.Coordinated:
-		return "the master does not answer, so the switch cannot be coordinated: leave out COORDINATED to go on without it"
-	case m.ODown():
-		return ""
-	case o.Err == nil && o.Info != nil && o.Info.IsMaster && !o.Info.Loading:
-		return "the master has restarted and takes writes, and the group has yet to compare its data with every replica's: try again, or use -force"
-	case o.Err == nil:
-		return ""
-	case errors.Is(o.Err, redisnode.ErrFull) || redisnode.IsAuth(o.Err) || w.peerReaches(ctx, m):
-		return fmt.Sprintf("the master is alive, but the leader cannot talk to it (%v), so writes would be lost: try again, or use -force", o.Err)
-	}
-	return ""
 }
 
 func (w *worker) abort(ctx context.Context, m *fsm.Master, reason string, candidates []fsm.Candidate) error {

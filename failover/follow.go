@@ -3,12 +3,10 @@ package failover
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/lineage"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/topology"
 )
 
 const (
@@ -20,7 +18,7 @@ const (
 // followMaster deals with a master that reports itself a replica. One that an
 // aborted switch left parked is restored. One that was handed over is followed.
 func (w *worker) followMaster(ctx context.Context, m *fsm.Master) (bool, error) {
-	if info := w.cached(m).info(m.Addr); info == nil || info.IsMaster {
+	if info := w.cached(m).Info(m.Addr); info == nil || info.IsMaster {
 		return false, nil
 	}
 	if wait := followPause - time.Since(w.followed); wait > 0 {
@@ -30,14 +28,14 @@ func (w *worker) followMaster(ctx context.Context, m *fsm.Master) (bool, error) 
 	w.followed = time.Now()
 	w.again(followPause)
 	v := w.survey(ctx, m)
-	info := v.info(m.Addr)
-	switch last := lastFailover(m); {
+	info := v.Info(m.Addr)
+	switch last := m.LastFailover(); {
 	case info == nil || info.IsMaster || info.HandingOver:
 		return false, nil
-	case v.lastCopy() && w.inCharge(m):
+	case v.IsLastCopy() && w.inCharge(m):
 	case !info.Parked():
 		return w.adopt(ctx, m, v)
-	case lineage.Restarted(m, info) || (last == nil || last.Step() != fsm.StepAborted) && !w.inCharge(m):
+	case topology.Restarted(m, info) || (last == nil || last.Step() != fsm.StepAborted) && !w.inCharge(m):
 		return false, nil
 	case last != nil && last.Step() == fsm.StepAborted:
 		if err := w.parkLateTarget(ctx, m, last); errors.Is(err, errNotLeading) {
@@ -71,25 +69,16 @@ func (w *worker) parkLateTarget(ctx context.Context, m *fsm.Master, aborted *fsm
 	return w.command(ctx, m, aborted.To, park)
 }
 
-// lastCopy reports whether the master has come back as a replica of its
-// predecessor, as an old command line makes it, and no other node can take over.
-func (v view) lastCopy() bool {
-	info := v.info(v.m.Addr)
-	upstream, known := v.replicaAt(info.Upstream)
-	return v.m.ODown() && !v.m.Paused && known && upstream.Away && !info.LinkUp && !info.Loading &&
-		lineage.Of(v.m, info).Latest(v.m) && v.choose(wish{}).to.IsZero()
-}
-
 func (w *worker) adopt(ctx context.Context, m *fsm.Master, v view) (bool, error) {
 	var addr fsm.Addr
-	top := v.info(m.Addr)
+	top := v.Info(m.Addr)
 	for range maxHops {
 		if top.IsMaster || top.Parked() {
 			break
 		}
 		addr = top.Upstream
-		if replica, known := v.replicaAt(addr); known {
-			addr, top = replica.Addr, v.info(replica.Addr)
+		if replica, known := v.ReplicaAt(addr); known {
+			addr, top = replica.Addr, v.Info(replica.Addr)
 		} else {
 			top, _ = w.inspect(ctx, m, addr)
 		}
@@ -97,40 +86,14 @@ func (w *worker) adopt(ctx context.Context, m *fsm.Master, v view) (bool, error)
 			return false, nil
 		}
 	}
-	if !v.succeededBy(addr, top) {
+	if !v.SucceededBy(addr, top) {
 		return false, nil
 	}
 	err := w.group.Commit(ctx, fsm.Adopt{Ref: m.Ref(), To: addr, RunID: top.RunID, ReplID: top.ReplID, Note: m.Addr.String() + " was found to follow it"})
-	if err == nil && !m.Paused && m.RunID == v.info(m.Addr).RunID && w.inCharge(m) {
+	if err == nil && !m.Paused && m.RunID == v.Info(m.Addr).RunID && w.inCharge(m) {
 		// Whoever swapped the roles may not have saved them, or sent the old master's clients away.
 		_ = w.control(ctx, m, m.Addr, seal)
 		_ = w.control(ctx, m, addr, seal)
 	}
 	return true, err
-}
-
-// succeededBy reports whether top, which the master now follows, is its rightful successor.
-func (v view) succeededBy(addr fsm.Addr, top *redisnode.Info) bool {
-	former := v.info(v.m.Addr)
-	position := lineage.Of(v.m, top)
-	replica, _ := v.replicaAt(addr)
-	switch {
-	case !top.IsMaster || top.Loading || top.RunID == former.RunID:
-		return false
-	case len(v.m.Lineage) == 0:
-		return true
-	case position.Known() && (position.Latest(v.m) || !replica.Away && top.ReplID == former.ReplID):
-		// Not so an old master that came back, with this one restarted as its replica by an old config file.
-		return true
-	}
-	// The data went another way than the record knows. That is followed only if nobody has what is on record.
-	var shared bool
-	for _, r := range v.m.Replicas {
-		info := v.info(r.Addr)
-		if info == nil && !r.Away || info != nil && v.contender(r).sound && info.ReplID != top.ReplID {
-			return false
-		}
-		shared = shared || info != nil && info.ReplID == top.ReplID
-	}
-	return top.ReplID == former.ReplID && (shared || !lineage.Restarted(v.m, former) || !slices.ContainsFunc(v.m.Replicas, func(r fsm.Replica) bool { return r.RunID != "" }))
 }

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/lineage"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 	"sentineld/internal/wake"
 )
 
@@ -31,7 +31,7 @@ type handover struct {
 	*worker
 	m *fsm.Master
 	// target and source hold the latest INFO. source is nil if there is none, or it does not answer.
-	target, source *redisnode.Info
+	target, source *observe.Info
 	// behind is set once the handover has gone on although writes may be lost.
 	behind bool
 	notes  []string
@@ -141,7 +141,7 @@ func (h *handover) patience() time.Duration {
 // become a master first, unannounced: a replica without a link serves no sync.
 func (h *handover) attachToSource(ctx context.Context) error {
 	f := h.m.Failover
-	if !lineage.Of(h.m, h.source).Known() {
+	if !topology.PositionOf(h.m, h.source).Known() {
 		return fmt.Errorf("%s no longer holds the master's data", f.Source)
 	}
 	if h.source.Parked() {
@@ -215,7 +215,7 @@ func (h *handover) makeWritersWait(ctx context.Context) error {
 	switch {
 	case err == nil:
 		h.Reached("pause")
-	case errors.Is(err, errNotLeading) || !redisnode.Answered(err):
+	case errors.Is(err, errNotLeading) || !observe.Answered(err):
 		return fmt.Errorf("%s could not be paused: %w", source, brief(err))
 	case source == h.m.Addr:
 		h.note(fmt.Sprintf("CLIENT PAUSE is denied on %s, so its clients were disconnected without a pause first", source))

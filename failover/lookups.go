@@ -33,7 +33,7 @@ func (h Hold) over(state *fsm.State) bool {
 	if m == nil || m.ConfigEpoch >= h.Epoch {
 		return true
 	}
-	last := lastFailover(m)
+	last := m.LastFailover()
 	return last != nil && last.Epoch >= h.Epoch
 }
 

@@ -4,7 +4,7 @@
 // It acts only on what is committed, and confirms its leadership before each
 // change of role. Every step may be repeated, so that a new leader finishes what
 // the old one began. Of the project it may import fsm and the small packages
-// lineage, redisnode and wake.
+// observe, topology and wake.
 package failover
 
 import (
@@ -16,7 +16,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/wake"
 )
 
@@ -50,8 +50,8 @@ type Config struct {
 	State  func() *fsm.State
 
 	// Observe returns this agent's view of a master's nodes. Inspect takes fresh INFO from any address.
-	Observe func(master string) redisnode.Observations
-	Inspect func(context.Context, *fsm.Master, fsm.Addr) (*redisnode.Info, error)
+	Observe func(master string) observe.Observations
+	Inspect func(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error)
 	// Control returns the way to command a node, which is released after use.
 	Control func(*fsm.Master, fsm.Addr) (node Node, release func())
 	// Same reports whether two addresses lead to one place. Announce is the form in which nodes are told one.

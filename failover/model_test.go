@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
 )
 
 // fullSyncDelay is Redis 7's default repl-diskless-sync-delay.
@@ -37,6 +37,7 @@ type process struct {
 	forkOffset int
 	runID      string
 	started    time.Time
+	loaded     int64
 
 	running, frozen bool
 	// backlog holds the commands that reached the node while it was frozen.
@@ -58,7 +59,7 @@ func (n *model) writable() bool {
 
 // start boots a process, with the role that was last saved and the data given.
 func (n *model) start(data dataset) {
-	n.process = process{dataset: data, running: true, started: time.Now(), runID: n.sim.newID()}
+	n.process = process{dataset: data, running: true, started: time.Now(), runID: n.sim.newID(), loaded: int64(len(data.writes))}
 	if n.isMaster() || data.replID == "" {
 		n.fork()
 	}
@@ -134,21 +135,22 @@ func (n *model) connect(up *model) bool {
 	return true
 }
 
-func (n *model) info() *redisnode.Info {
+func (n *model) info() *observe.Info {
 	count := int64(len(n.writes))
-	info := &redisnode.Info{
+	info := &observe.Info{
 		At: time.Now(), RunID: n.runID, Major: 7, ConfigFile: fmt.Sprintf("/etc/%d.conf", n.addr.Port), Uptime: time.Since(n.started).Truncate(time.Second),
-		Keys: count, Lasting: count, IsMaster: n.isMaster(), ReplID: n.replID, ReplID2: n.replID2, Offset: count, ForkOffset: int64(n.forkOffset),
+		Keys: count, LoadedKeys: n.loaded, Changes: observe.Changes{SinceSave: count - n.loaded},
+		IsMaster: n.isMaster(), ReplID: n.replID, ReplID2: n.replID2, Offset: count, ForkOffset: int64(n.forkOffset),
 		HasBacklog: true, Upstream: n.upstream, LinkUp: n.linked, Priority: n.priority,
 	}
 	if !n.isMaster() && !n.linked {
-		if info.LinkDown = redisnode.NeverLinked; !n.linkLost.IsZero() {
+		if info.LinkDown = observe.NeverLinked; !n.linkLost.IsZero() {
 			info.LinkDown = time.Since(n.linkLost).Truncate(time.Second)
 		}
 	}
 	for _, other := range n.sim.nodes {
 		if other.upstream == n.addr && other.linked {
-			info.Replicas = append(info.Replicas, redisnode.Attached{Addr: other.addr, Online: true})
+			info.Replicas = append(info.Replicas, observe.Attached{Addr: other.addr, Online: true})
 		}
 	}
 	return info
@@ -215,7 +217,7 @@ func (n *model) Settle(ctx context.Context) error { return n.Unpause(ctx) }
 
 func (n *model) Pause(ctx context.Context, d time.Duration) error {
 	if n.sim.denyPause {
-		return redisnode.Refusal("NOPERM")
+		return observe.Refusal("NOPERM")
 	}
 	return n.run(ctx, func() { n.pausedUntil = time.Now().Add(d) })
 }

@@ -6,18 +6,18 @@ import (
 	"fmt"
 
 	"sentineld/fsm"
-	"sentineld/internal/lineage"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 )
 
 // promote makes the selected replica master and commits the switch, or gives up.
 func (w *worker) promote(ctx context.Context, m *fsm.Master, v view) error {
 	f := m.Failover
-	if target := v.info(f.To); f.Source != m.Addr && !f.Force && v.serving() != nil && target != nil && !target.IsMaster {
+	if target := v.Info(f.To); f.Source != m.Addr && !f.Force && v.Serving() != nil && target != nil && !target.IsMaster {
 		// The choice was made by an earlier leader, perhaps long ago, and would lose what the master has taken since.
 		return w.abort(ctx, m, "the master came back", nil)
 	}
-	h := &handover{worker: w, m: m, target: v.info(f.To), source: v.info(f.Source)}
+	h := &handover{worker: w, m: m, target: v.Info(f.To), source: v.Info(f.Source)}
 	promoted, err := h.run(ctx)
 	switch {
 	case ctx.Err() != nil || errors.Is(err, errNotLeading):
@@ -36,7 +36,7 @@ func (w *worker) promote(ctx context.Context, m *fsm.Master, v view) error {
 		cmd.Away = append(cmd.Away, m.Addr)
 	}
 	for _, r := range m.Replicas {
-		if v.info(r.Addr) == nil {
+		if v.Info(r.Addr) == nil {
 			cmd.Away = append(cmd.Away, r.Addr)
 		}
 	}
@@ -53,7 +53,7 @@ func (w *worker) promote(ctx context.Context, m *fsm.Master, v view) error {
 }
 
 // run returns the target's INFO once it is master.
-func (h *handover) run(ctx context.Context) (*redisnode.Info, error) {
+func (h *handover) run(ctx context.Context) (*observe.Info, error) {
 	f := h.m.Failover
 	switch {
 	case h.target == nil:
@@ -61,7 +61,7 @@ func (h *handover) run(ctx context.Context) (*redisnode.Info, error) {
 	case h.target.RunID != f.ToRunID:
 		return nil, fmt.Errorf("%s restarted", f.To)
 	}
-	if h.source != nil && f.Source == h.m.Addr && lineage.Restarted(h.m, h.source) {
+	if h.source != nil && f.Source == h.m.Addr && topology.Restarted(h.m, h.source) {
 		h.source = nil
 	}
 	if err := h.takeWrites(ctx); err != nil {
@@ -83,7 +83,7 @@ func (h *handover) run(ctx context.Context) (*redisnode.Info, error) {
 
 // brief drops what differs from one attempt to the next, so that like aborts share a record.
 func brief(err error) error {
-	if errors.Is(err, errNotLeading) || redisnode.Answered(err) {
+	if errors.Is(err, errNotLeading) || observe.Answered(err) {
 		return err
 	}
 	return errNoReply
@@ -106,34 +106,9 @@ func (h *handover) giveUp(ctx context.Context, why error) error {
 		return nil
 	}
 	v := h.survey(ctx, m)
-	c := v.choose(wish{wanted: v.freshestEligible()})
-	if c.to.IsZero() {
+	choice := v.Freshest(f.To)
+	if !choice.Found() {
 		return h.abort(ctx, m, why.Error(), nil)
 	}
-	for i, candidate := range c.candidates {
-		switch {
-		case candidate.Addr == c.to:
-		case candidate.Addr == f.To:
-			c.candidates[i].PassedOver = "it could not catch up in time"
-		case candidate.PassedOver == notWanted:
-			c.candidates[i].PassedOver = lowerOffset
-		}
-	}
-	note := fmt.Sprintf("%v, so the freshest replica that is eligible was promoted", why)
-	return h.group.Commit(ctx, fsm.Select{Attempt: m.Attempt(), To: c.to, ToRunID: c.runID, Candidates: c.candidates, Note: note})
-}
-
-// freshestEligible returns the promotable replica with the most data, or zero.
-func (v view) freshestEligible() fsm.Addr {
-	var best contender
-	for _, r := range v.m.Replicas {
-		c := v.contender(r)
-		if c.objection != "" {
-			continue
-		}
-		if order := c.position.Compare(best.position); best.info == nil || order > 0 || order == 0 && rank(c, best) < 0 {
-			best = c
-		}
-	}
-	return best.Addr
+	return h.group.Commit(ctx, selection(m, choice, fmt.Sprintf("%v, so the freshest replica that is eligible was promoted", why)))
 }

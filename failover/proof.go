@@ -4,18 +4,18 @@ import (
 	"fmt"
 
 	"sentineld/fsm"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
 )
 
 // holdsAll reports whether the target has the source's whole replication stream.
-func holdsAll(target, source *redisnode.Info) bool {
+func holdsAll(target, source *observe.Info) bool {
 	return target.ReplID == source.ReplID && target.Offset >= source.Offset ||
 		target.IsMaster && target.ReplID2 == source.ReplID && target.ForkOffset >= source.Offset
 }
 
 // cutOff reports whether the target can get no more from the source. A parked
 // node serves no new sync, and Redis 6.2 drops its replicas when it is parked.
-func cutOff(target, source *redisnode.Info) bool {
+func cutOff(target, source *observe.Info) bool {
 	return source.Parked() && !target.IsMaster && !target.LinkUp
 }
 
@@ -23,7 +23,7 @@ func cutOff(target, source *redisnode.Info) bool {
 type evidence struct {
 	old fsm.Addr
 	// parked is the old master's latest INFO, or nil. promoted is the new master's.
-	parked, promoted *redisnode.Info
+	parked, promoted *observe.Info
 }
 
 // handedOver reports whether the new master has all that the old one wrote as a master.

@@ -19,14 +19,14 @@ const (
 
 // strays returns the replicas to repoint now, and how long until the next is due, or zero.
 func (v view) strays(sent map[fsm.Addr]attempt) (due []fsm.Addr, wait time.Duration) {
-	if v.serving() == nil || v.serving().HandingOver {
+	if v.Serving() == nil || v.Serving().HandingOver {
 		return nil, 0
 	}
-	for _, r := range v.m.Replicas {
-		if v.standing(r) != Stray {
+	for _, r := range v.Master.Replicas {
+		if v.Condition(r) != Stray {
 			continue
 		}
-		left := max(v.graceEnds(r).Sub(v.now), resendAfter-v.now.Sub(sent[r.Addr].last))
+		left := max(v.graceEnds(r).Sub(v.Now), resendAfter-v.Now.Sub(sent[r.Addr].last))
 		if left <= 0 {
 			due = append(due, r.Addr)
 		} else if wait == 0 || left < wait {
@@ -38,32 +38,32 @@ func (v view) strays(sent map[fsm.Addr]attempt) (due []fsm.Addr, wait time.Durat
 
 // graceEnds is in the past for what a failover left behind. Anything else may be someone's work in progress.
 func (v view) graceEnds(r fsm.Replica) time.Time {
-	o, info := v.nodes[r.Addr], v.info(r.Addr)
+	o, info := v.Nodes[r.Addr], v.Nodes[r.Addr].Commandable()
 	switch {
 	case info.Parked() || info.IsMaster && (r.Away || r.Former && info.RunID != r.RunID):
 		return time.Time{}
-	case len(v.m.Sentinels) > 0:
+	case len(v.Master.Sentinels) > 0:
 		return o.PlacedSince.Add(sharedGrace)
-	case info.IsMaster && v.obeyedLate(r), !info.IsMaster && v.knows(info.Upstream):
+	case info.IsMaster && v.obeyedLate(r), !info.IsMaster && v.Knows(info.Upstream):
 		return time.Time{}
 	case !info.IsMaster && !info.LinkUp && !r.Away:
 		lost := slices.MaxFunc([]time.Time{o.PlacedSince, info.At.Add(-info.LinkDown)}, time.Time.Compare)
 		if info.LinkDown < 0 {
 			lost = o.PlacedSince
 		}
-		return lost.Add(min(max(v.m.Settings.DownAfter, strayGrace), longestGrace))
+		return lost.Add(min(max(v.Master.Settings.DownAfter, strayGrace), longestGrace))
 	}
 	return o.PlacedSince.Add(strayGrace)
 }
 
 // obeyedLate reports whether r is the target of an aborted switch, and may have been frozen ever since.
 func (v view) obeyedLate(r fsm.Replica) bool {
-	last := lastFailover(v.m)
-	if last == nil || last.Step() != fsm.StepAborted || last.To != r.Addr || last.ToRunID != v.info(r.Addr).RunID {
+	last := v.Master.LastFailover()
+	if last == nil || last.Step() != fsm.StepAborted || last.To != r.Addr || last.ToRunID != v.Nodes[r.Addr].Info.RunID {
 		return false
 	}
 	// It is recorded as gone only once down-after has passed.
-	return r.GoneSince != 0 || v.now.Sub(last.When(fsm.StepAborted).Std()) < v.m.Settings.DownAfter+strayGrace
+	return r.GoneSince != 0 || v.Now.Sub(last.When(fsm.StepAborted).Std()) < v.Master.Settings.DownAfter+strayGrace
 }
 
 // mendStrays demotes returning masters and repoints stray replicas.
@@ -82,13 +82,13 @@ func (w *worker) mendStrays(ctx context.Context, m *fsm.Master) (bool, error) {
 	v := w.survey(ctx, m)
 	// Redis's FAILOVER may have swapped the roles between two replies of the survey.
 	master, _ := w.inspect(ctx, m, m.Addr)
-	if due, _ = v.strays(w.sent); len(due) == 0 || master == nil || !master.IsMaster || master.HandingOver || master.RunID != v.serving().RunID {
+	if due, _ = v.strays(w.sent); len(due) == 0 || master == nil || !master.IsMaster || master.HandingOver || master.RunID != v.Serving().RunID {
 		w.rest(ctx, recheck)
 		return true, nil
 	}
 	record := fsm.Record{Ref: m.Ref()}
 	for _, addr := range w.tellToFollow(ctx, m, due) {
-		if v.info(addr).IsMaster {
+		if v.Nodes[addr].Info.IsMaster {
 			record.Demoted = append(record.Demoted, addr)
 		} else {
 			record.Repointed = append(record.Repointed, addr)

@@ -23,7 +23,7 @@ func (w *worker) repoint(ctx context.Context, m *fsm.Master) (bool, error) {
 	elapsed := time.Since(w.switchSeen)
 	timedOut := elapsed > m.Settings.FailoverTimeout
 	next := repointing{end: timedOut}
-	if v.serving() != nil {
+	if v.Serving() != nil {
 		next = v.repointing(w.sent, timedOut)
 	}
 	if err := w.direct(ctx, m, next); err != nil {

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
 )
 
 const (
@@ -30,8 +30,21 @@ type surveyor struct {
 
 type response struct {
 	addr fsm.Addr
-	info *redisnode.Info
+	info *observe.Info
 	err  error
+}
+
+// addTo returns the observation with the response in it. A node that fails its pings does so still.
+func (r response) addTo(o observe.Observation, paused bool) observe.Observation {
+	if r.err != nil {
+		o.Err = r.err
+		return o
+	}
+	o.Learn(r.info, time.Now(), paused)
+	if !observe.Impaired(o.Err) {
+		o.Err, o.LastValid = nil, r.info.At
+	}
+	return o
 }
 
 func (w *worker) survey(ctx context.Context, m *fsm.Master, needed ...fsm.Addr) view {
@@ -40,13 +53,14 @@ func (w *worker) survey(ctx context.Context, m *fsm.Master, needed ...fsm.Addr) 
 
 // survey returns a view in which every node has either just answered or has an error.
 func (s *surveyor) survey(ctx context.Context, cfg *Config, tasks *sync.WaitGroup, m *fsm.Master, needed []fsm.Addr) view {
-	nodes := redisnode.Observations{}
+	nodes := observe.Observations{}
 	maps.Copy(nodes, cfg.Observe(m.Name))
 	responses := make(chan response, len(m.Replicas)+1)
 	pending := map[fsm.Addr]bool{}
 	for _, addr := range addresses(m) {
 		o := nodes[addr]
-		silent := o.Down == fsm.CauseDown || !o.Unanswered.IsZero() && time.Since(o.Unanswered) > surveyWait
+		overdue := !o.Unanswered.IsZero() && time.Since(o.Unanswered) > surveyWait
+		silent := (o.Down == fsm.CauseDown || overdue) && !observe.Impaired(o.Err)
 		if o.Err == nil {
 			o.Err = errNoReply
 		}
@@ -70,15 +84,8 @@ func (s *surveyor) survey(ctx context.Context, cfg *Config, tasks *sync.WaitGrou
 		select {
 		case r := <-responses:
 			delete(pending, r.addr)
-			o := nodes[r.addr]
-			if o.Err = r.err; r.err == nil {
-				if o.Info == nil || o.Info.IsMaster != r.info.IsMaster || o.Info.Upstream != r.info.Upstream {
-					o.PlacedSince = r.info.At
-				}
-				o.Info, o.Offset, o.LastValid = r.info, r.info.Offset, r.info.At
-				anyReplica = anyReplica || r.addr != m.Addr
-			}
-			nodes[r.addr] = o
+			nodes[r.addr] = r.addTo(nodes[r.addr], m.Paused)
+			anyReplica = anyReplica || r.err == nil && r.addr != m.Addr
 		case <-patience.C:
 			patient = false
 		}
@@ -111,7 +118,7 @@ func addresses(m *fsm.Master) []fsm.Addr {
 	return all
 }
 
-func (w *worker) inspect(ctx context.Context, m *fsm.Master, addr fsm.Addr) (*redisnode.Info, error) {
+func (w *worker) inspect(ctx context.Context, m *fsm.Master, addr fsm.Addr) (*observe.Info, error) {
 	ctx, cancel := context.WithTimeout(ctx, longSurveyWait)
 	defer cancel()
 	return w.Inspect(ctx, m, addr)

@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/lineage"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 )
 
 const (
@@ -46,14 +46,14 @@ type need struct {
 // the failover has timed out. The old master takes no turn from the others.
 func (v view) repointing(sent map[fsm.Addr]attempt, timedOut bool) (next repointing) {
 	var waiting []fsm.Replica
-	free, open := v.m.Settings.ParallelSyncs, false
-	for _, r := range v.m.Replicas {
+	free, open := v.Master.Settings.ParallelSyncs, false
+	for _, r := range v.Master.Replicas {
 		n := v.need(r, sent[r.Addr])
 		next.add(r, n)
 		open = open || n.turn != turnOver
 		if n.turn == turnWaiting {
 			waiting = append(waiting, r)
-		} else if n.turn == turnTaken && r.Addr != v.m.Failover.From {
+		} else if n.turn == turnTaken && r.Addr != v.Master.Failover.From {
 			free--
 		}
 	}
@@ -76,23 +76,23 @@ func (p *repointing) add(r fsm.Replica, n need) {
 // need judges one replica. told is zero if this leader has not told it to follow.
 // A node that takes writes never waits its turn, nor one that is about to be wiped.
 func (v view) need(r fsm.Replica, told attempt) need {
-	info, standing := v.info(r.Addr), v.standing(r)
+	info, condition := v.Nodes[r.Addr].Commandable(), v.Condition(r)
 	toldHere := !told.first.IsZero()
-	overdue := toldHere && v.now.Sub(told.first) > reconfTimeout
-	resend := v.now.Sub(told.last) >= resendAfter
+	overdue := toldHere && v.Now.Sub(told.first) > reconfTimeout
+	resend := v.Now.Sub(told.last) >= resendAfter
 	switch {
-	case standing == Stray && info.IsMaster && (r.Reconf == fsm.ReconfDone || overdue):
+	case condition == Stray && info.IsMaster && (r.Reconf == fsm.ReconfDone || overdue):
 		return need{turn: turnOver, tell: resend}
-	case r.Reconf == fsm.ReconfNone || r.Reconf == fsm.ReconfDone || standing == Down || standing == Stranger:
+	case r.Reconf == fsm.ReconfNone || r.Reconf == fsm.ReconfDone || condition == Down || condition == Stranger:
 		return need{turn: turnOver}
-	case standing == Unknown && toldHere && !overdue:
+	case condition == Unknown && toldHere && !overdue:
 		return need{turn: turnTaken}
-	case standing == Unknown:
+	case condition == Unknown:
 		return need{turn: turnOver}
 	case r.Reconf == fsm.ReconfSent && !toldHere:
 		return need{turn: turnTaken, tell: true} // the last leader may have died half way
-	case standing != Stray:
-		return v.syncNeed(r, standing)
+	case condition != Stray:
+		return v.syncNeed(r, condition)
 	case overdue:
 		return need{turn: turnOver}
 	case toldHere || info.IsMaster || info.Parked() || v.endangered(info):
@@ -102,21 +102,21 @@ func (v view) need(r fsm.Replica, told attempt) need {
 }
 
 // syncNeed judges a replica that follows the right node.
-func (v view) syncNeed(r fsm.Replica, standing Standing) need {
-	switch info := v.info(r.Addr); {
-	case standing == InSync && v.inSync(info):
+func (v view) syncNeed(r fsm.Replica, condition topology.Condition) need {
+	switch info := v.Info(r.Addr); {
+	case condition == InSync && v.GetsStream(info):
 		return need{turn: turnOver, reached: fsm.ReconfDone}
-	case !v.followsMaster(info):
+	case !v.FollowsMaster(info):
 		return need{turn: turnElsewhere}
-	case !info.Syncing && !info.Loading && v.now.Sub(v.nodes[r.Addr].PlacedSince) > reconfTimeout:
+	case !info.Syncing && !info.Loading && v.Now.Sub(v.Nodes[r.Addr].PlacedSince) > reconfTimeout:
 		return need{turn: turnOver} // it cannot link, as with a wrong masterauth
 	}
 	return need{turn: turnTaken, reached: fsm.ReconfSyncing}
 }
 
 // endangered reports whether a replica follows a node that holds less than it does, and would overwrite it.
-func (v view) endangered(info *redisnode.Info) bool {
-	upstream, known := v.replicaAt(info.Upstream)
-	above := v.info(upstream.Addr)
-	return known && above != nil && !info.LinkUp && lineage.Of(v.m, above).Compare(lineage.Of(v.m, info)) < 0
+func (v view) endangered(info *observe.Info) bool {
+	upstream, known := v.ReplicaAt(info.Upstream)
+	above := v.Info(upstream.Addr)
+	return known && above != nil && !info.LinkUp && topology.PositionOf(v.Master, above).Compare(topology.PositionOf(v.Master, info)) < 0
 }

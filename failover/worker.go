@@ -35,6 +35,8 @@ type worker struct {
 	followed time.Time
 	// reappearedAt is when a candidate was first seen after the abort.
 	abortedAt, reappearedAt time.Time
+	// blindVotersAt is when a switch was last found to help none of those who voted for it.
+	blindVotersAt time.Time
 	// sent holds when each node was last told to follow the master of sentFor.
 	sent    map[fsm.Addr]attempt
 	sentFor fsm.Ref

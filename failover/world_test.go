@@ -15,8 +15,8 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
-	"sentineld/internal/lineage"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 	"sentineld/internal/wake"
 )
 
@@ -43,7 +43,7 @@ type simulation struct {
 	random *rand.Rand
 	ids    int
 	nodes  []*model
-	seen   redisnode.Observations
+	seen   observe.Observations
 	state  *fsm.State
 	events []string
 
@@ -64,7 +64,7 @@ type simulation struct {
 
 // newSimulation starts a master and replicas with the priorities given, and lets them settle.
 func newSimulation(t *testing.T, seed uint64, priorities ...int) *simulation {
-	s := &simulation{t: t, random: rand.New(rand.NewPCG(seed, 0)), seen: redisnode.Observations{}, state: fsm.New(), term: 1}
+	s := &simulation{t: t, random: rand.New(rand.NewPCG(seed, 0)), seen: observe.Observations{}, state: fsm.New(), term: 1}
 	var members []fsm.Member
 	for _, id := range simVoters {
 		members = append(members, fsm.Member{ID: id})
@@ -82,7 +82,7 @@ func newSimulation(t *testing.T, seed uint64, priorities ...int) *simulation {
 	s.manager = New(Config{
 		ID: "a", Logger: hclog.NewNullLogger(), Same: equal, Inspect: s.inspect,
 		State:    func() (state *fsm.State) { s.locked(func() { state = s.state }); return state },
-		Observe:  func(string) (o redisnode.Observations) { s.locked(func() { o = maps.Clone(s.seen) }); return o },
+		Observe:  func(string) (o observe.Observations) { s.locked(func() { o = maps.Clone(s.seen) }); return o },
 		Control:  func(_ *fsm.Master, addr fsm.Addr) (Node, func()) { return s.node(addr), func() {} },
 		Announce: func(addr fsm.Addr) fsm.Addr { return addr },
 		Trusted:  func(time.Duration) time.Time { return time.Time{} },
@@ -155,7 +155,9 @@ func (s *simulation) apply(cmd fsm.Command) error {
 		if m.ConfigEpoch <= was.ConfigEpoch || switches != 1 || s.node(m.Addr).priority == 0 {
 			s.fail("%v became %v with %d announcements and priority %d", was.Ref(), m.Ref(), switches, s.node(m.Addr).priority)
 		}
-		s.seen[m.Addr] = redisnode.Observation{Info: s.seen[m.Addr].Info, RoleSince: time.Now()}
+		promoted := s.seen[m.Addr]
+		promoted.Liveness, promoted.Down, promoted.RoleSince = observe.Liveness{}, "", time.Now()
+		s.seen[m.Addr] = promoted
 	}
 	return out.Err
 }
@@ -198,12 +200,8 @@ func (s *simulation) learn(n *model) bool {
 	o, now := s.seen[n.addr], time.Now()
 	was := o
 	if n.running && !n.frozen {
-		o.Liveness, o.Down, o.Info = redisnode.Liveness{LastValid: now}, "", n.info()
-		if was.Info == nil || was.Info.RunID != n.runID || was.Info.IsMaster != n.isMaster() {
-			o.RoleSince, o.PlacedSince = now, now
-		} else if was.Info.Upstream != n.upstream {
-			o.PlacedSince = now
-		}
+		o.Learn(n.info(), now, false)
+		o.Liveness, o.Down = observe.Liveness{LastValid: now}, ""
 	} else {
 		if o.Unanswered.IsZero() {
 			o.Unanswered = now
@@ -219,8 +217,8 @@ func (s *simulation) learn(n *model) bool {
 	return o.Down != was.Down || o.PlacedSince != was.PlacedSince || o.Info.LinkUp != was.Info.LinkUp || o.Info.ReplID != was.Info.ReplID || (o.Err == nil) != (was.Err == nil)
 }
 
-func (s *simulation) inspect(ctx context.Context, _ *fsm.Master, addr fsm.Addr) (*redisnode.Info, error) {
-	n, infos := s.node(addr), make(chan *redisnode.Info, 1)
+func (s *simulation) inspect(ctx context.Context, _ *fsm.Master, addr fsm.Addr) (*observe.Info, error) {
+	n, infos := s.node(addr), make(chan *observe.Info, 1)
 	var news bool
 	if err := n.run(ctx, func() { infos <- n.info(); news = !n.frozen && s.learn(n) }); err != nil {
 		return nil, err
@@ -236,7 +234,7 @@ func (s *simulation) vote() (cast bool) {
 	m := s.master()
 	o := s.seen[m.Addr]
 	cause := o.Down
-	if _, lost := lineage.Lost(m, s.seen); lost {
+	if topology.New(m, s.seen, equal, time.Now()).DataLoss() != topology.NoLoss {
 		cause = fsm.CauseDataLoss
 	} else if info := o.Current(); info != nil && !info.IsMaster && !m.Switching() && time.Since(o.RoleSince) > 2*time.Second {
 		cause = fsm.CauseRole

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/topology"
 	"sentineld/internal/wake"
 )
 
@@ -116,7 +117,7 @@ func (r *reign) seesMore(missing []unreached, a Answer) (Place, bool) {
 		if a.Ages[i] < 0 || a.Ages[i]+clearly > time.Since(u.since) || m == nil || r.reaches(m, u.Addr) {
 			continue
 		}
-		if !a.Blind || u.needed && newView(m, nodes, r.Same, time.Now()).choose(wish{}).to.IsZero() {
+		if !a.Blind || u.needed && !newView(m, nodes, r.Same, time.Now()).Choose(topology.Request{}).Found() {
 			return u.Place, true
 		}
 	}

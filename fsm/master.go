@@ -132,6 +132,14 @@ func (m *Master) ODown() bool { return len(m.Votes) >= m.Settings.Quorum }
 // Switching reports whether a failover is under way and has yet to name its new master.
 func (m *Master) Switching() bool { return m.Failover != nil && m.Failover.Step() != StepSwitched }
 
+// LastFailover returns the latest finished failover, or nil.
+func (m *Master) LastFailover() *Failover {
+	if len(m.History) == 0 {
+		return nil
+	}
+	return m.History[len(m.History)-1]
+}
+
 // Replica returns the replica that answers at addr.
 func (m *Master) Replica(addr Addr) (Replica, bool) {
 	if i := m.replicaIndex(addr); i >= 0 {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
 )
 
 // channel is what an agent knows of one node's hello channel.
@@ -69,7 +69,7 @@ func (m *Monitor) HeardEverywhere(start time.Time) bool {
 			c.heard++
 			c.newcomers += n.unrecordedReplicas()
 		case replica.GoneSince != 0:
-		case redisnode.IsRefused(n.seen.Err):
+		case observe.IsRefused(n.seen.Err):
 			c.refusing++
 		default:
 			c.unheard++

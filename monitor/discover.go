@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"sentineld/fsm"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/wake"
 )
 
@@ -24,7 +24,7 @@ type findingQueue struct {
 }
 
 // discover queues what an INFO reply shows and the group does not know.
-func (w *watch) discover(addr fsm.Addr, info *redisnode.Info) {
+func (w *watch) discover(addr fsm.Addr, info *observe.Info) {
 	finding, news := findingFrom(w.master, addr, info, w.monitor.cfg.Same)
 	if !news {
 		return
@@ -39,7 +39,7 @@ func (w *watch) discover(addr fsm.Addr, info *redisnode.Info) {
 	q.bell.Ring()
 }
 
-func findingFrom(m *fsm.Master, addr fsm.Addr, info *redisnode.Info, same func(a, b fsm.Addr) bool) (f fsm.Finding, news bool) {
+func findingFrom(m *fsm.Master, addr fsm.Addr, info *observe.Info, same func(a, b fsm.Addr) bool) (f fsm.Finding, news bool) {
 	f = fsm.Finding{Ref: m.Ref(), Source: addr, RunID: info.RunID, ReplID: info.ReplID}
 	isMaster := addr == m.Addr
 	if info.Loading || isMaster != info.IsMaster || !m.Trusts(f) {

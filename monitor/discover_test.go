@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"sentineld/fsm"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
 )
 
 func TestReplicasAreLearnedOnlyFromNodesThatHoldTheMastersData(t *testing.T) {
@@ -13,16 +13,16 @@ func TestReplicasAreLearnedOnlyFromNodesThatHoldTheMastersData(t *testing.T) {
 	m.RunID, m.Lineage, m.Replicas = "ours", []string{"data"}, []fsm.Replica{{Node: fsm.NewNode(at(2))}}
 	for name, test := range map[string]struct {
 		from, lists int
-		info        redisnode.Info
+		info        observe.Info
 		want        bool
 	}{
-		"the master":            {1, 3, redisnode.Info{IsMaster: true, RunID: "ours", ReplID: "data"}, true},
-		"nothing new":           {1, 2, redisnode.Info{IsMaster: true, RunID: "ours", ReplID: "data"}, false},
-		"another process there": {1, 3, redisnode.Info{IsMaster: true, RunID: "other", ReplID: "other"}, false},
-		"a chain":               {2, 3, redisnode.Info{ReplID: "data"}, true},
-		"a stranger's chain":    {2, 3, redisnode.Info{ReplID: "other"}, false},
+		"the master":            {1, 3, observe.Info{IsMaster: true, RunID: "ours", ReplID: "data"}, true},
+		"nothing new":           {1, 2, observe.Info{IsMaster: true, RunID: "ours", ReplID: "data"}, false},
+		"another process there": {1, 3, observe.Info{IsMaster: true, RunID: "other", ReplID: "other"}, false},
+		"a chain":               {2, 3, observe.Info{ReplID: "data"}, true},
+		"a stranger's chain":    {2, 3, observe.Info{ReplID: "other"}, false},
 	} {
-		test.info.Replicas = []redisnode.Attached{{Addr: at(test.lists)}}
+		test.info.Replicas = []observe.Attached{{Addr: at(test.lists)}}
 		if f, news := findingFrom(m, at(test.from), &test.info, func(a, b fsm.Addr) bool { return a == b }); news != test.want {
 			t.Errorf("%s: got %v, %+v", name, news, f)
 		}

@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/hello"
-	"sentineld/internal/redisnode"
 	"sentineld/internal/wake"
 )
 
@@ -59,7 +59,7 @@ func (n *node) keepListening() {
 		err := n.listener.Listen(n.life, hello.Channel, 3*max(period, time.Second), n.subscribed, n.hear)
 		pause := steadyRetry
 		switch {
-		case redisnode.Answered(err):
+		case observe.Answered(err):
 			pause = period
 		case time.Since(began) > steadyRetry:
 			pause = firstRetry

@@ -3,7 +3,7 @@
 // proposes votes and discoveries.
 //
 // It never changes a node's role. Of the project it may import fsm and the small
-// packages hello, lineage, redisnode, stall and wake.
+// packages hello, observe, redisnode, stall, topology and wake.
 package monitor
 
 import (
@@ -15,6 +15,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/hello"
 	"sentineld/internal/redisnode"
 	"sentineld/internal/stall"
@@ -145,13 +146,13 @@ func (m *Monitor) withNode(master string, addr fsm.Addr, f func(*node)) {
 }
 
 // Observe returns what is known of one node.
-func (m *Monitor) Observe(master string, addr fsm.Addr) (o redisnode.Observation) {
+func (m *Monitor) Observe(master string, addr fsm.Addr) (o observe.Observation) {
 	m.withNode(master, addr, func(n *node) { o = n.seen })
 	return o
 }
 
 // Nodes returns what is known of a master and its replicas.
-func (m *Monitor) Nodes(master string) redisnode.Observations {
+func (m *Monitor) Nodes(master string) observe.Observations {
 	w := m.watch(master)
 	if w == nil {
 		return nil
@@ -174,7 +175,7 @@ func (m *Monitor) Link(master *fsm.Master, addr fsm.Addr) (link *redisnode.Link,
 }
 
 // Inspect asks a node for INFO now, and adds the reply to the view.
-func (m *Monitor) Inspect(ctx context.Context, master *fsm.Master, addr fsm.Addr) (*redisnode.Info, error) {
+func (m *Monitor) Inspect(ctx context.Context, master *fsm.Master, addr fsm.Addr) (*observe.Info, error) {
 	link, release := m.Link(master, addr)
 	defer release()
 	info, err := link.Info(ctx)

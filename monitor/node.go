@@ -3,10 +3,10 @@ package monitor
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/redisnode"
 	"sentineld/internal/wake"
 )
@@ -46,7 +46,7 @@ type node struct {
 	reached wake.Signal
 
 	// The watch's lock guards the rest.
-	seen                       redisnode.Observation
+	seen                       observe.Observation
 	mastered, closed, rebooted time.Time
 	aborted                    time.Time
 	timer                      *time.Timer
@@ -54,7 +54,8 @@ type node struct {
 	wantInfo, wantAudit        bool
 	channel                    channel
 	shape                      uint64
-	infoDials                  uint64
+	// infoDials and setupDials number the connections that INFO and the configuration were last read on.
+	infoDials, setupDials uint64
 	// secretive is set for a node that will not show its configuration.
 	secretive bool
 }
@@ -136,8 +137,8 @@ func (n *node) probeOnce() (pause time.Duration) {
 	var askInfo, killScript bool
 	n.locked(func() {
 		n.notePing(pulse, err)
-		askInfo = redisnode.Alive(err) && n.infoDue()
-		killScript = errors.Is(err, redisnode.ErrBusy) && n.seen.Down != ""
+		askInfo = (observe.Alive(err) || observe.Impaired(err)) && n.infoDue()
+		killScript = errors.Is(err, observe.ErrBusy) && n.seen.Down != ""
 		pause = n.nextProbe()
 	})
 	if !killScript && !askInfo {
@@ -152,7 +153,19 @@ func (n *node) probeOnce() (pause time.Duration) {
 		}
 		return pause
 	}
-	if n.inspect(ctx); !time.Now().Before(deadline) {
+	if observe.Impaired(err) {
+		n.inspect(ctx)
+		return pause
+	}
+	// Silence counts from now, as it would for a ping.
+	n.locked(func() {
+		n.seen.Unanswered = time.Now()
+		if n.seen.Down == "" {
+			n.judge() // sets the timer; a verdict that stands waits for the reply
+		}
+	})
+	n.inspect(ctx)
+	if !time.Now().Before(deadline) {
 		return 0
 	}
 	n.locked(func() {
@@ -165,17 +178,18 @@ func (n *node) probeOnce() (pause time.Duration) {
 
 func (n *node) notePing(pulse redisnode.Pulse, err error) {
 	now, seen := time.Now(), &n.seen
-	if redisnode.Answered(err) {
+	if observe.Answered(err) {
 		seen.LastReply = now
+		n.notePulse(pulse, now)
 	}
-	switch gone := redisnode.IsRefused(err) || redisnode.IsHangUp(err); {
+	switch gone := observe.IsRefused(err) || observe.IsHangUp(err); {
 	case !gone:
 		n.closed = time.Time{}
 	case n.closed.IsZero():
 		n.closed = now
 	}
-	if !redisnode.Alive(err) {
-		if redisnode.IsAuth(err) && !redisnode.IsAuth(seen.Err) {
+	if !observe.Alive(err) {
+		if observe.IsAuth(err) && !observe.IsAuth(seen.Err) {
 			n.watch.monitor.cfg.Logger.Error("wrong or missing password for a Redis node: fix auth-pass and auth-user with `sentineld set`",
 				"master", n.watch.master.Name, "node", n.addr.String(), "reply", err)
 		}
@@ -189,16 +203,24 @@ func (n *node) notePing(pulse redisnode.Pulse, err error) {
 	}
 	n.setErr(nil)
 	seen.Unanswered, seen.LastValid = time.Time{}, now
+	// A vote must not be withdrawn for a master that came back before it is known what it came back with.
+	if seen.Down == "" || !n.wantInfo || errors.Is(err, observe.ErrFull) {
+		n.judge()
+	}
+}
+
+func (n *node) notePulse(pulse redisnode.Pulse, now time.Time) {
+	// A new connection may lead to a new process, which INFO will show.
+	sameProcess := n.seen.Info != nil && n.infoDials == n.probe.Dials()
 	if pulse.Shape != 0 {
 		n.wantInfo = n.wantInfo || pulse.Shape != n.shape
 		n.shape = pulse.Shape
 		if pulse.Offset >= 0 {
-			seen.Offset = pulse.Offset
+			n.seen.Offset = pulse.Offset
 		}
 	}
-	// A vote must not be withdrawn for a master that came back before it is known what it came back with.
-	if seen.Down == "" || !n.wantInfo || errors.Is(err, redisnode.ErrFull) {
-		n.judge()
+	if sameProcess {
+		n.seen.StillRuns(now, n.watch.master.Paused)
 	}
 }
 
@@ -212,19 +234,6 @@ func (n *node) setErr(err error) {
 	n.seen.Err = err
 }
 
-func (n *node) infoDue() bool {
-	info, period := n.seen.Info, n.watch.monitor.cfg.Periods().Info
-	if n.wantInfo || info == nil || info.Loading || n.infoDials != n.probe.Dials() {
-		return true
-	}
-	// A master's replicas are often still connecting when its agents start.
-	young := info.IsMaster && (len(info.Replicas) == 0 && time.Since(n.seen.RoleSince) < period || n.shape == 0)
-	if n.watch.troubled() || !info.IsMaster && !info.LinkUp || young {
-		period = min(period, troubledInfo)
-	}
-	return time.Since(info.At) > period-period/20
-}
-
 func (n *node) nextProbe() time.Duration {
 	m := n.watch.monitor
 	periods := m.cfg.Periods()
@@ -236,7 +245,7 @@ func (n *node) nextProbe() time.Duration {
 		return pause
 	}
 	silent := time.Since(n.seen.Unanswered)
-	if redisnode.Answered(n.seen.Err) || silent > time.Minute {
+	if observe.Answered(n.seen.Err) || silent > time.Minute {
 		return pause
 	}
 	turns := time.Duration(1 + m.failing.Load()/crowd)
@@ -245,99 +254,4 @@ func (n *node) nextProbe() time.Duration {
 		pause = min(pause, left)
 	}
 	return pause
-}
-
-// inspect takes INFO, and whatever else is due with it. Silence counts from now, as it would for a ping.
-func (n *node) inspect(ctx context.Context) {
-	n.locked(func() {
-		if n.wantInfo, n.seen.Unanswered = false, time.Now(); n.seen.Down == "" {
-			n.judge() // sets the timer; a verdict that stands waits for the reply
-		}
-	})
-	info, err := n.probe.Info(ctx)
-	var audit, askDelay bool
-	n.locked(func() {
-		n.wantAudit = n.wantAudit || n.infoDials != n.probe.Dials() || len(n.seen.Denied) > 0 && time.Since(n.audited) > auditPeriod
-		n.infoDials = n.probe.Dials()
-		if err != nil {
-			n.seen.Denied, n.wantInfo = n.denied(), !redisnode.Answered(err)
-			return
-		}
-		n.learn(info)
-		if audit = n.wantAudit && !n.watch.troubled(); audit {
-			n.wantAudit, n.audited = false, time.Now()
-		}
-		askDelay = n.addr == n.watch.master.Addr && !n.secretive && !n.watch.troubled()
-	})
-	if err != nil {
-		return
-	}
-	if audit {
-		n.probe.Audit(ctx)
-	}
-	var atOnce bool
-	if askDelay {
-		atOnce, err = n.probe.SyncsAtOnce(ctx)
-	}
-	n.locked(func() {
-		n.seen.Denied = n.denied()
-		if askDelay {
-			n.seen.SyncsAtOnce, n.secretive = atOnce, redisnode.IsDenied(err)
-		}
-	})
-}
-
-func (n *node) denied() []string {
-	return slices.Concat(n.probe.Denied(), n.greeter.Denied(), n.listener.Denied())
-}
-
-// learn adds an INFO reply to the view.
-func (n *node) learn(info *redisnode.Info) {
-	w, was := n.watch, n.seen.Info
-	if was != nil && info.At.Before(was.At) || n.life.Err() != nil {
-		return
-	}
-	isMaster, now := n.addr == w.master.Addr, time.Now()
-	restarted := was != nil && was.RunID != info.RunID
-	if was == nil || restarted || was.IsMaster != info.IsMaster {
-		n.seen.RoleSince = now
-	}
-	if n.seen.RoleSince.Equal(now) || was.Upstream != info.Upstream {
-		n.seen.PlacedSince = now
-	}
-	n.seen.Info, n.seen.Offset = info, info.Offset
-	n.wantAudit = n.wantAudit || slices.Contains(n.seen.Denied, "SLAVEOF")
-	if restarted {
-		w.monitor.emit(n.event("+reboot", ""))
-		n.rebooted, n.secretive = now, false
-	}
-	if !info.Loading {
-		n.rebooted, n.seen.Initial = time.Time{}, n.seen.StartedWith(info)
-	}
-	if was != nil && was.IsMaster != info.IsMaster || was == nil && info.IsMaster != isMaster {
-		w.monitor.emit(n.roleChange(info.IsMaster, isMaster))
-	}
-	if isMaster && (restarted || was != nil && was.Loading && !info.Loading) {
-		w.refresh(info.At)
-	}
-	if was != nil && !isMaster && (was.Upstream != info.Upstream || was.LinkUp != info.LinkUp) && info.LinkUp {
-		// A replica does not list its own replicas in ROLE, and this one may have joined a chain.
-		if upstream := w.nodes[info.Upstream]; upstream != nil && upstream.addr != w.master.Addr {
-			upstream.wantInfo = true
-		}
-	}
-	w.discover(n.addr, info)
-	w.judge()
-	w.monitor.cfg.Changed(w.master.Name)
-}
-
-func (n *node) roleChange(reportsMaster, isMaster bool) fsm.Event {
-	typ, role := "-role-change", "slave"
-	if reportsMaster == isMaster {
-		typ = "+role-change"
-	}
-	if reportsMaster {
-		role = "master"
-	}
-	return n.event(typ, "new reported role is "+role)
 }

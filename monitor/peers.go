@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/redisnode"
 	"sentineld/internal/wake"
 )
@@ -14,7 +15,7 @@ import (
 // Peer is another watcher of a master: a member, or a redis-sentinel.
 type Peer struct {
 	fsm.Sentinel
-	redisnode.Liveness
+	observe.Liveness
 	// DownSince is set once the peer has been silent for the master's down-after.
 	DownSince time.Time
 	LastHello time.Time
@@ -32,7 +33,7 @@ type peerSet struct {
 type peerLink struct {
 	link *redisnode.Link
 	stop context.CancelFunc
-	seen redisnode.Liveness
+	seen observe.Liveness
 }
 
 // standing is a peer as announced for one master.
@@ -79,13 +80,13 @@ func (m *Monitor) Peers(master *fsm.Master) []Peer {
 }
 
 // PeerLiveness returns the state of the pings to a peer.
-func (m *Monitor) PeerLiveness(peer fsm.Sentinel) redisnode.Liveness {
+func (m *Monitor) PeerLiveness(peer fsm.Sentinel) observe.Liveness {
 	m.peers.mu.Lock()
 	defer m.peers.mu.Unlock()
 	if p := m.peers.links[peer]; p != nil {
 		return p.seen
 	}
-	return redisnode.Liveness{}
+	return observe.Liveness{}
 }
 
 // watchPeers keeps a link to each peer, and announces for each master who comes, goes down and comes back.
@@ -183,14 +184,14 @@ func (m *Monitor) keepPinging(ctx context.Context, p *peerLink) {
 		wasSlow := !slow.Stop()
 
 		s.mu.Lock()
-		if redisnode.Alive(err) {
+		if observe.Alive(err) {
 			err = nil
 		}
 		if wasSlow || (err == nil) != (p.seen.Err == nil) {
 			s.bell.Ring()
 		}
 		p.seen.Err = err
-		if redisnode.Answered(err) {
+		if observe.Answered(err) {
 			p.seen.LastReply = time.Now()
 		}
 		if err == nil {

@@ -2,11 +2,12 @@ package monitor
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/lineage"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 )
 
 // shortestRoleWait lets the leader follow a master that was handed over, before anyone votes against it.
@@ -16,7 +17,7 @@ const shortestRoleWait = 2 * time.Second
 type evidence struct {
 	settings fsm.Settings
 	isMaster bool
-	seen     redisnode.Observation
+	seen     observe.Observation
 	// mastered is when the node became the master, for this agent. Nothing before counts against it.
 	mastered time.Time
 	// closed is since when every attempt to reach the node was refused or hung up on.
@@ -44,7 +45,7 @@ func (e evidence) verdict() (cause fsm.Cause, due time.Time) {
 			cause, due = c, at
 		}
 	}
-	if redisnode.IsAuth(e.seen.Err) {
+	if observe.IsAuth(e.seen.Err) {
 		consider(fsm.CauseAuth, e.seen.Unanswered, e.settings.DownAfter)
 	}
 	consider(fsm.CauseDown, e.seen.Unanswered, e.settings.DownAfter)
@@ -69,7 +70,7 @@ func (e evidence) verdict() (cause fsm.Cause, due time.Time) {
 
 // crashDue returns when a master whose port refuses connections counts as crashed, or zero.
 func (e evidence) crashDue() time.Time {
-	if !e.isMaster || e.settings.CrashDownAfter == 0 || e.closed.IsZero() || !redisnode.IsRefused(e.seen.Err) {
+	if !e.isMaster || e.settings.CrashDownAfter == 0 || e.closed.IsZero() || !observe.IsRefused(e.seen.Err) {
 		return time.Time{}
 	}
 	return later(e.closed, e.mastered).Add(e.settings.CrashDownAfter)
@@ -109,10 +110,11 @@ func (n *node) judge() {
 		settings: m.Settings, isMaster: n.addr == m.Addr, seen: n.seen,
 		mastered: n.mastered, closed: n.closed, rebooted: n.rebooted, switching: mayBeParked(m), aborted: n.aborted,
 	}
-	if e.isMaster && n.seen.Info != nil && lineage.Restarted(m, n.seen.Info) {
-		_, e.lostData = lineage.Lost(m, w.observations())
+	now, loss := time.Now(), topology.NoLoss
+	if e.isMaster && n.seen.Info != nil && topology.Restarted(m, n.seen.Info) {
+		loss = topology.New(m, w.observations(), w.monitor.cfg.Same, now).DataLoss()
 	}
-	now := time.Now()
+	e.lostData = loss != topology.NoLoss
 	down, again := e.at(now)
 	if down != "" && n.seen.Down == "" {
 		if trusted := w.monitor.cfg.Stalls.Trusted(m.Settings.DownAfter); now.Before(trusted) {
@@ -132,7 +134,7 @@ func (n *node) judge() {
 	case n.seen.Down == "":
 		n.seen.DownSince = now
 		w.monitor.emit(n.event("+sdown", ""))
-		n.explain(down)
+		n.explain(down, loss)
 	case down == "":
 		n.seen.DownSince = time.Time{}
 		w.monitor.emit(n.event("-sdown", ""))
@@ -144,11 +146,11 @@ func (n *node) judge() {
 	w.monitor.cfg.Changed(m.Name)
 }
 
-func (n *node) explain(cause fsm.Cause) {
+func (n *node) explain(cause fsm.Cause, loss topology.Loss) {
 	reason := n.seen.Err
 	switch {
 	case cause == fsm.CauseDataLoss:
-		reason = errors.New("it restarted without data that a replica holds")
+		reason = fmt.Errorf("%v, and a replica holds more", loss)
 	case cause == fsm.CauseRole:
 		reason = errors.New("it keeps reporting itself a replica")
 	case reason == nil && !n.rebooted.IsZero():

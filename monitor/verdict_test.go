@@ -6,14 +6,14 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
 )
 
 func TestEachCauseFallsDueToTheNanosecond(t *testing.T) {
 	const downAfter, crashAfter = 3 * time.Second, 100 * time.Millisecond
 	start, parking := time.Unix(1e9, 0), fsm.Addr{Host: "127.0.0.1"}
 	refuse := func(e *evidence) { e.seen.Unanswered, e.seen.Err, e.closed = start, syscall.ECONNREFUSED, start }
-	demote := func(e *evidence) { e.seen.Info, e.seen.RoleSince = &redisnode.Info{}, start }
+	demote := func(e *evidence) { e.seen.Info, e.seen.RoleSince = &observe.Info{}, start }
 	for name, test := range map[string]struct {
 		change func(*evidence)
 		want   fsm.Cause
@@ -26,13 +26,13 @@ func TestEachCauseFallsDueToTheNanosecond(t *testing.T) {
 		"refusing, detection off":   {func(e *evidence) { refuse(e); e.settings.CrashDownAfter = 0 }, fsm.CauseDown, downAfter},
 		"a refusing replica":        {func(e *evidence) { refuse(e); e.isMaster = false }, fsm.CauseDown, downAfter},
 		"hanging up":                {func(e *evidence) { refuse(e); e.seen.Err = syscall.ECONNRESET }, fsm.CauseDown, downAfter},
-		"refusing the password":     {func(e *evidence) { e.seen.Unanswered, e.seen.Err = start, redisnode.Refusal("NOAUTH") }, fsm.CauseAuth, downAfter},
+		"refusing the password":     {func(e *evidence) { e.seen.Unanswered, e.seen.Err = start, observe.Refusal("NOAUTH") }, fsm.CauseAuth, downAfter},
 		"a replica":                 {demote, fsm.CauseRole, downAfter},
 		"a replica during a switch": {change: func(e *evidence) { demote(e); e.switching = true }},
 		"parked until an abort":     {func(e *evidence) { demote(e); e.seen.Info.Upstream, e.aborted = parking, start.Add(time.Minute) }, fsm.CauseRole, time.Minute + downAfter},
 		"a replica beside an abort": {func(e *evidence) { demote(e); e.seen.Info.Upstream.Port, e.aborted = 1, start.Add(time.Minute) }, fsm.CauseRole, downAfter},
 		"loading after a reboot":    {func(e *evidence) { e.rebooted, e.settings.RebootDownAfter = start, time.Second }, fsm.CauseDown, time.Second},
-		"back without its data":     {func(e *evidence) { e.seen.Info, e.lostData = &redisnode.Info{IsMaster: true, At: start}, true }, fsm.CauseDataLoss, 0},
+		"back without its data":     {func(e *evidence) { e.seen.Info, e.lostData = &observe.Info{IsMaster: true, At: start}, true }, fsm.CauseDataLoss, 0},
 	} {
 		e := evidence{isMaster: true, settings: fsm.Settings{DownAfter: downAfter, CrashDownAfter: crashAfter}}
 		test.change(&e)

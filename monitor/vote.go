@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/wake"
 )
 
@@ -85,7 +85,7 @@ func (m *Monitor) castVotes(ctx context.Context) {
 // doubt probes a silent node afresh before it is voted against. An agent that
 // has just found a leader may have been cut off itself, with its probe stuck in the cut.
 func (n *node) doubt() {
-	if n.seen.Failing(time.Now(), doubtWait) && !redisnode.IsRefused(n.seen.Err) && (n.seen.Err == nil || !redisnode.Answered(n.seen.Err)) {
+	if n.seen.Failing(time.Now(), doubtWait) && !observe.IsRefused(n.seen.Err) && (n.seen.Err == nil || !observe.Answered(n.seen.Err)) {
 		n.doubtedUntil = time.Now().Add(doubtWait)
 		n.probe.Interrupt()
 		n.probeNow.Ring()

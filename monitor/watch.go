@@ -6,7 +6,8 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/lineage"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 	"sentineld/internal/redisnode"
 )
 
@@ -55,7 +56,7 @@ func (w *watch) update(m *fsm.Master) (roster bool) {
 		if was.Ref() != m.Ref() {
 			n.greetNow.Ring()
 		}
-		if m.Settings.DownAfter < was.Settings.DownAfter {
+		if m.Settings.DownAfter < was.Settings.DownAfter || m.Paused != was.Paused {
 			n.probeNow.Ring()
 		}
 	}
@@ -93,8 +94,8 @@ func (w *watch) close() {
 	clear(w.nodes)
 }
 
-func (w *watch) observations() redisnode.Observations {
-	all := make(redisnode.Observations, len(w.nodes))
+func (w *watch) observations() observe.Observations {
+	all := make(observe.Observations, len(w.nodes))
 	for addr, n := range w.nodes {
 		all[addr] = n.seen
 	}
@@ -116,7 +117,7 @@ func (w *watch) troubled() bool {
 	m := w.master
 	master := w.nodes[m.Addr]
 	return master == nil || m.Failover != nil || len(m.Votes) > 0 || master.seen.Down != "" ||
-		master.seen.Info != nil && lineage.Restarted(m, master.seen.Info)
+		master.seen.Info != nil && topology.Restarted(m, master.seen.Info)
 }
 
 func (w *watch) judge() {

@@ -9,7 +9,7 @@ import (
 	"sentineld/internal/acl"
 	"sentineld/internal/api"
 	"sentineld/internal/config"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/server"
 	"sentineld/internal/status"
 	"sentineld/internal/version"
@@ -38,7 +38,7 @@ func (a *agent) Announce(addr fsm.Addr) fsm.Addr {
 	return a.dialer.Numeric(addr)
 }
 
-func link(l redisnode.Liveness, downSince time.Time) server.Link {
+func link(l observe.Liveness, downSince time.Time) server.Link {
 	return server.Link{Connected: l.Connected(), DownSince: downSince, PingSent: l.Unanswered, LastReply: l.LastReply, LastOKReply: l.LastValid}
 }
 
@@ -135,7 +135,7 @@ func (a *agent) Status(ctx context.Context, master string) (api.Status, error) {
 	for _, m := range a.masters(master) {
 		masters = append(masters, status.Master{
 			Master: m, Nodes: a.monitor.Nodes(m.Name), Assessments: a.manager.Assess(m), InCharge: a.neighbours.InCharge(m), Fenced: a.Fenced(m.Name),
-			Collision: a.neighbours.Collision(m.Name),
+			Collision: a.neighbours.Collision(m.Name), Waiting: a.manager.Waiting(m),
 		})
 	}
 	doc := status.Build(group, masters)

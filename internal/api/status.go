@@ -84,6 +84,8 @@ type Master struct {
 	// CanFailover tells whether the master would be replaced if it died now. WhyNot gives the reason if not.
 	CanFailover bool   `json:"can_failover"`
 	WhyNot      string `json:"why_not,omitempty"`
+	// Waiting is there while a failover waits for better data than the replicas in reach hold.
+	Waiting *Waiting `json:"waiting,omitempty"`
 	// Paused is maintenance mode. PausedUntil is absent when it has no end.
 	Paused      bool      `json:"paused"`
 	PausedUntil time.Time `json:"paused_until,omitzero"`
@@ -97,6 +99,12 @@ type Master struct {
 	Warnings []Finding `json:"warnings"`
 	// Settings is there only when the master was asked for by name.
 	Settings []Setting `json:"settings,omitempty"`
+}
+
+// Waiting is a failover's wait for one of the nodes in For. Until is absent when it has no end.
+type Waiting struct {
+	For   []string  `json:"for"`
+	Until time.Time `json:"until,omitzero"`
 }
 
 // Setting is one option of a master, in the words of SENTINEL SET. A secret value is masked.

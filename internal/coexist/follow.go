@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 	"sentineld/internal/hello"
-	"sentineld/internal/lineage"
-	"sentineld/internal/redisnode"
 )
 
 // follow adopts a configuration with a higher epoch, once the node that it names has confirmed it.
@@ -47,15 +47,15 @@ func (r roster) adopt(ctx context.Context, cmd fsm.Adopt) {
 }
 
 // confirms reports whether a node's INFO bears out that it has become the master.
-func confirms(m *fsm.Master, info *redisnode.Info, vouched bool) bool {
-	position := lineage.Of(m, info)
+func confirms(m *fsm.Master, info *observe.Info, vouched bool) bool {
+	position := topology.PositionOf(m, info)
 	switch {
 	case !info.IsMaster || info.Loading || info.RunID == m.RunID:
 		return false
 	case position.Known() && !position.Latest(m) && !position.Forked:
 		return false // a former master that never stopped being one
 	case !position.Known() && len(m.Lineage) > 0 && info.ReplID2 == "" &&
-		!slices.ContainsFunc(info.Replicas, func(a redisnode.Attached) bool { return m.Knows(a.Addr) }):
+		!slices.ContainsFunc(info.Replicas, func(a observe.Attached) bool { return m.Knows(a.Addr) }):
 		return false // never promoted and followed by nobody, as when a stale file names a node that restarted empty
 	}
 	return vouched || position.Latest(m)

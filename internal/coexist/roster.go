@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/hello"
-	"sentineld/internal/redisnode"
 	"sentineld/internal/wake"
 	"sentineld/monitor"
 	"sentineld/raftstore"
@@ -146,7 +146,7 @@ func (r roster) meet(ctx context.Context, m *fsm.Master, h hello.Hello) {
 
 func (r roster) watches(ctx context.Context, m *fsm.Master, s fsm.Sentinel) (bool, error) {
 	// Before Redis 6.2 there is no MYID.
-	if id, err := r.ask(ctx, s.Addr, "MYID"); err != nil && !redisnode.IsDenied(err) || err == nil && !slices.Equal(id, []string{s.ID}) {
+	if id, err := r.ask(ctx, s.Addr, "MYID"); err != nil && !observe.IsDenied(err) || err == nil && !slices.Equal(id, []string{s.ID}) {
 		return false, err
 	}
 	addr, err := r.ask(ctx, s.Addr, "GET-MASTER-ADDR-BY-NAME", m.Name)
@@ -171,7 +171,7 @@ func (r roster) review(ctx context.Context, m *fsm.Master, s fsm.Sentinel, hello
 	case store.Classify(s.Addr) >= raftstore.Harmless:
 		gone = true
 	case link.Err != nil:
-		gone = redisnode.IsRefused(link.Err) && silence > goneAfter || r.cfg.DeadAfter > 0 && silence > r.cfg.DeadAfter
+		gone = observe.IsRefused(link.Err) && silence > goneAfter || r.cfg.DeadAfter > 0 && silence > r.cfg.DeadAfter
 		gone = gone && (link.LastValid.IsZero() || !r.cutOff(m))
 	case heard.IsZero() && r.due(hello.Hello{Sender: s, Master: m.Ref()}):
 		watches, err := r.watches(ctx, m, s)

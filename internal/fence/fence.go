@@ -14,6 +14,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/redisnode"
 	"sentineld/internal/wake"
 	"sentineld/monitor"
@@ -117,16 +118,16 @@ func (f *Fence) setHeld(name string, addr fsm.Addr) {
 
 // abandoned reports whether a master has lost every replica that could take its
 // place. One that the group knew to be gone already is no sign of a cut.
-func abandoned(m *fsm.Master, info *redisnode.Info) bool {
+func abandoned(m *fsm.Master, info *observe.Info) bool {
 	return info != nil && info.IsMaster && !m.Paused &&
 		slices.ContainsFunc(m.Replicas, func(r fsm.Replica) bool { return r.Priority != 0 && r.GoneSince == 0 }) &&
-		!slices.ContainsFunc(info.Replicas, func(a redisnode.Attached) bool {
+		!slices.ContainsFunc(info.Replicas, func(a observe.Attached) bool {
 			known, ok := m.Replica(a.Addr)
 			return a.Online && a.Lag < lostLag && (!ok || known.Priority != 0)
 		})
 }
 
-func (f *Fence) inspect(ctx context.Context, m *fsm.Master) *redisnode.Info {
+func (f *Fence) inspect(ctx context.Context, m *fsm.Master) *observe.Info {
 	ctx, cancel := context.WithTimeout(ctx, askWait)
 	defer cancel()
 	info, _ := f.cfg.Monitor.Inspect(ctx, m, m.Addr)
@@ -159,7 +160,7 @@ func (f *Fence) hold(ctx context.Context, m *fsm.Master) {
 	lastAbandoned, lastSeen := time.Now(), time.Now()
 	for ok := true; ok; ok = wake.Sleep(ctx, poll, nil) {
 		err := f.send(ctx, m, func(ctx context.Context, link *redisnode.Link) error { return link.Pause(ctx, lease) })
-		if redisnode.IsDenied(err) && !complained {
+		if observe.IsDenied(err) && !complained {
 			complained = true
 			f.cfg.Logger.Error("cannot hold a cut-off master's writes: allow +client|pause and +client|unpause", "master", m.Name, "error", err)
 		}
@@ -178,7 +179,7 @@ func (f *Fence) hold(ctx context.Context, m *fsm.Master) {
 	}
 }
 
-func (f *Fence) mayLift(ctx context.Context, fenced *fsm.Master, info *redisnode.Info, replicasBack, unseen time.Duration) bool {
+func (f *Fence) mayLift(ctx context.Context, fenced *fsm.Master, info *observe.Info, replicasBack, unseen time.Duration) bool {
 	store := f.cfg.Store
 	synced := false
 	if !f.cutOff() {

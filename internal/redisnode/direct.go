@@ -9,6 +9,8 @@ import (
 	"io"
 	"strconv"
 	"time"
+
+	"sentineld/internal/core/observe"
 )
 
 // The commands that every node is sent all the time are written and read
@@ -147,7 +149,7 @@ func (l *Link) ping(ctx context.Context, deadline time.Time, withRole bool) (pul
 		}
 		pong := c.read()
 		if pong == nil && string(c.reply.at(0)) != "PONG" {
-			pong = Refusal("no PONG")
+			pong = observe.Refusal("no PONG")
 		}
 		if !withRole || pong != nil && !isReply(pong) {
 			return pong
@@ -155,7 +157,7 @@ func (l *Link) ping(ctx context.Context, deadline time.Time, withRole bool) (pul
 		switch err := c.read(); {
 		case err == nil:
 			pulse = readRole(&c.reply)
-		case IsDenied(err):
+		case observe.IsDenied(err):
 			l.noteDenied("ROLE", true)
 		case !isReply(err):
 			return err
@@ -210,7 +212,7 @@ func (l *Link) requestDirectly(c *conn, deadline time.Time, words ...string) err
 		err = c.read()
 	}
 	if err == nil || isReply(err) {
-		l.noteDenied(words[0], IsDenied(err))
+		l.noteDenied(words[0], observe.IsDenied(err))
 	}
 	return err
 }
@@ -239,4 +241,10 @@ func (l *Link) Listen(ctx context.Context, channel string, silence time.Duration
 			}
 		}
 	}
+}
+
+// number returns zero for anything but digits.
+func number(digits string) int64 {
+	n, _ := strconv.ParseInt(digits, 10, 64)
+	return n
 }

@@ -2,10 +2,11 @@ package redisnode
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"net"
 	"strconv"
+
+	"sentineld/internal/core/observe"
 )
 
 const (
@@ -19,9 +20,6 @@ const (
 
 // ErrReplyTooLarge ends a connection to a server that breaks a limit or does not speak RESP2.
 var ErrReplyTooLarge = fmt.Errorf("the reply is not RESP2 within %d bytes: is it a Redis server?", MaxReply)
-
-// ErrFull is the answer of a server that is alive and has reached maxclients.
-var ErrFull = errors.New("max number of clients reached")
 
 // guard checks what a server sends before go-redis reads it. go-redis allocates
 // whatever length a reply declares.
@@ -82,7 +80,7 @@ func (g *guard) header(line []byte) error {
 	}
 	kind := line[0]
 	if kind == '-' && bytes.HasPrefix(line, []byte("-ERR max number of clients")) {
-		return ErrFull
+		return observe.ErrFull
 	}
 	if kind == '+' || kind == '-' || kind == ':' {
 		g.complete()

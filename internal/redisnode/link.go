@@ -16,6 +16,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 )
 
 // Dial opens a connection, with TLS if that is configured.
@@ -151,11 +152,11 @@ func (l *Link) use(ctx context.Context, deadline time.Time, f func(*conn) error)
 		if err != nil {
 			return err
 		}
-		if err = f(c); err == nil || isReply(err) && !IsAuth(err) {
+		if err = f(c); err == nil || isReply(err) && !observe.IsAuth(err) {
 			return err
 		}
 		l.drop(c)
-		if fresh || !IsHangUp(err) {
+		if fresh || !observe.IsHangUp(err) {
 			return err
 		}
 	}

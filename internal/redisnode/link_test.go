@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 )
 
 // linkTo returns a link to a server that gives reply to PING.
@@ -44,13 +45,13 @@ func TestRepliesToPINGAreJudgedBoundedAndStrippedOfSecrets(t *testing.T) {
 		alive bool
 	}{
 		{"+PONG\r\n", nil, true},
-		{"-LOADING Redis is loading\r\n", ErrLoading, true},
-		{"-MASTERDOWN Link is down\r\n", errMasterDown, true},
-		{"-ERR max number of clients reached\r\n", ErrFull, true},
-		{"-BUSY running a script\r\n", ErrBusy, false},
-		{"-ERR unknown command 'hunter2'\r\n", Refusal("ERR unknown command"), false},
-		{"-BUSY " + strings.Repeat("x", 1000) + "\r\n", ErrBusy, false},
-		{"+OK\r\n", Refusal("no PONG"), false},
+		{"-LOADING Redis is loading\r\n", observe.ErrLoading, true},
+		{"-MASTERDOWN Link is down\r\n", observe.Refusal("MASTERDOWN"), true},
+		{"-ERR max number of clients reached\r\n", observe.ErrFull, true},
+		{"-BUSY running a script\r\n", observe.ErrBusy, false},
+		{"-ERR unknown command 'hunter2'\r\n", observe.Refusal("ERR unknown command"), false},
+		{"-BUSY " + strings.Repeat("x", 1000) + "\r\n", observe.ErrBusy, false},
+		{"+OK\r\n", observe.Refusal("no PONG"), false},
 		{"$2000000000\r\n", ErrReplyTooLarge, false},
 		{"*2000000000\r\n", ErrReplyTooLarge, false},
 		{strings.Repeat("*1\r\n", maxDepth+1), ErrReplyTooLarge, false},
@@ -58,7 +59,7 @@ func TestRepliesToPINGAreJudgedBoundedAndStrippedOfSecrets(t *testing.T) {
 		{"*4000\r\n" + strings.Repeat("$1000\r\n"+strings.Repeat("x", 1000)+"\r\n", 1100), ErrReplyTooLarge, false},
 		{"HTTP/1.1 400 Bad Request\r\n", ErrReplyTooLarge, false},
 	} {
-		if err := linkTo(t, test.reply).Ping(t.Context(), time.Now().Add(time.Minute)); !errors.Is(err, test.want) || Alive(err) != test.alive {
+		if err := linkTo(t, test.reply).Ping(t.Context(), time.Now().Add(time.Minute)); !errors.Is(err, test.want) || observe.Alive(err) != test.alive {
 			t.Errorf("%.40q: got %v, want %v and alive %v", test.reply, err, test.want, test.alive)
 		}
 	}

@@ -6,32 +6,18 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"sentineld/internal/core/observe"
 )
-
-// Replies to PING that need a closer look.
-const (
-	ErrLoading Refusal = "LOADING"
-	ErrBusy    Refusal = "BUSY"
-
-	errMasterDown Refusal = "MASTERDOWN"
-)
-
-// Alive reports whether the outcome of a ping shows a working process.
-func Alive(err error) bool {
-	return err == nil || errors.Is(err, ErrLoading) || errors.Is(err, errMasterDown) || errors.Is(err, ErrFull)
-}
-
-// Answered reports whether the node replied at all.
-func Answered(err error) bool { return Alive(err) || isReply(err) }
 
 // Info asks for INFO.
-func (l *Link) Info(ctx context.Context) (*Info, error) {
+func (l *Link) Info(ctx context.Context) (*observe.Info, error) {
 	at := time.Now()
 	answer, err := l.run(ctx, "INFO", "INFO")
 	if err != nil {
 		return nil, err
 	}
-	return ParseInfo(answer.text(), at)
+	return observe.ParseInfo(answer.text(), at)
 }
 
 // run sends one command, and notes under label whether it is denied.
@@ -40,12 +26,12 @@ func (l *Link) run(ctx context.Context, label string, words ...string) (answer, 
 	if answers == nil {
 		return answer{}, err
 	}
-	l.noteDenied(label, IsDenied(err))
+	l.noteDenied(label, observe.IsDenied(err))
 	return answers[0], explainDenial(label, err)
 }
 
 func explainDenial(label string, err error) error {
-	if IsDenied(err) {
+	if observe.IsDenied(err) {
 		return fmt.Errorf("%s is denied or renamed (%w)", label, err)
 	}
 	return err
@@ -57,19 +43,23 @@ func (l *Link) KillScript(ctx context.Context) error {
 	return err
 }
 
-// SyncsAtOnce reports whether the node starts a full sync without a delay. It is false if the node will not tell.
-func (l *Link) SyncsAtOnce(ctx context.Context) (bool, error) {
-	answers, err := l.send(ctx, []string{"CONFIG", "GET", "repl-diskless-sync*"})
+// Setup reads the settings that decide what a restart does to the data of a node with so many replicas.
+func (l *Link) Setup(ctx context.Context, replicas int) (observe.Setup, error) {
+	// Redis 6.2 takes one pattern at a time.
+	answers, err := l.send(ctx, configGet("save"), configGet("aof-use-rdb-preamble"), configGet("repl-diskless-sync*"))
 	if err != nil {
-		return false, err
+		return observe.Setup{}, err
 	}
-	for pairs := answers[0].list(); len(pairs) >= 2; pairs = pairs[2:] {
-		if pairs[0] == "repl-diskless-sync" && pairs[1] == "no" || pairs[0] == "repl-diskless-sync-delay" && pairs[1] == "0" {
-			return true, nil
+	settings := map[string]string{}
+	for _, answer := range answers {
+		for pairs := answer.list(); len(pairs) >= 2; pairs = pairs[2:] {
+			settings[fmt.Sprint(pairs[0])] = fmt.Sprint(pairs[1])
 		}
 	}
-	return false, nil
+	return observe.ParseSetup(settings, replicas), nil
 }
+
+func configGet(pattern string) []string { return []string{"CONFIG", "GET", pattern} }
 
 // Audit finds out, for Denied, whether the commands of a switch would be
 // allowed. Each carries an argument that makes it fail after the ACL check.
@@ -87,9 +77,9 @@ func (l *Link) Audit(ctx context.Context) {
 		// Asking is better where it is allowed: it leaves no error in the node's statistics.
 		answers, err := l.send(ctx, append([]string{"ACL", "DRYRUN", cmp.Or(access.User, "default"), name}, words[1:]...))
 		switch {
-		case errors.Is(err, Refusal("NOPERM")):
+		case errors.Is(err, observe.Refusal("NOPERM")):
 			_, _ = l.run(ctx, label, words...)
-		case err == nil || errors.Is(err, Refusal("ERR")):
+		case err == nil || errors.Is(err, observe.Refusal("ERR")):
 			l.noteDenied(label, answers[0].text() != "OK")
 		}
 	}

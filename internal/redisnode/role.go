@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 )
 
 // Follow makes the node a replica of upstream, or a master if upstream is zero. Its clients stay connected.
@@ -31,8 +32,8 @@ func (l *Link) Reassign(ctx context.Context, upstream fsm.Addr) error {
 	if answers == nil {
 		return err
 	}
-	l.noteDenied("SLAVEOF", IsDenied(err))
-	l.noteDenied("CLIENT KILL", IsDenied(answers[1].err))
+	l.noteDenied("SLAVEOF", observe.IsDenied(err))
+	l.noteDenied("CLIENT KILL", observe.IsDenied(answers[1].err))
 	return explainDenial("SLAVEOF", err)
 }
 
@@ -45,7 +46,7 @@ func (l *Link) Park(ctx context.Context) error { return l.Reassign(ctx, fsm.Addr
 func (l *Link) DropClients(ctx context.Context) error {
 	answers, err := l.send(ctx, killClients("normal"), killClients("pubsub"))
 	if answers != nil {
-		l.noteDenied("CLIENT KILL", IsDenied(err))
+		l.noteDenied("CLIENT KILL", observe.IsDenied(err))
 	}
 	return err
 }
@@ -56,7 +57,7 @@ func (l *Link) Settle(ctx context.Context) error {
 	if answers == nil {
 		return err
 	}
-	l.noteDenied("CONFIG REWRITE", IsDenied(answers[1].err))
+	l.noteDenied("CONFIG REWRITE", observe.IsDenied(answers[1].err))
 	return nil
 }
 

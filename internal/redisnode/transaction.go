@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"slices"
+
+	"sentineld/internal/core/observe"
 )
 
 const (
-	errExecAbort Refusal = "EXECABORT"
+	errExecAbort observe.Refusal = "EXECABORT"
 	// errNoMemory is the reply to every command within MULTI on a node that is over maxmemory.
-	errNoMemory Refusal = "OOM"
+	errNoMemory observe.Refusal = "OOM"
 )
 
 // transact runs commands with no other client's in between, and returns their

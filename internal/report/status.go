@@ -212,6 +212,10 @@ func masterState(m api.Master) span {
 
 func readiness(m api.Master) span {
 	switch {
+	case m.Waiting != nil && !m.Waiting.Until.IsZero():
+		return span{risky, "waiting for data until " + m.Waiting.Until.Local().Format(time.DateTime)}
+	case m.Waiting != nil:
+		return span{risky, "waiting for data, with no limit"}
 	case m.Failover != nil && len(m.Failover.Steps) > 0:
 		return span{risky, "under way: " + m.Failover.Steps[len(m.Failover.Steps)-1].Name}
 	case m.CanFailover:

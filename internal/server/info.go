@@ -137,9 +137,9 @@ func (s *Server) sentinelInfo(r *report) {
 	var index int
 	for m := range state.Masters() {
 		status, addr := "ok", s.backend.Announce(m.Addr)
-		if m.ODown() {
+		if down := !s.observeMaster(m).DownSince.IsZero(); down && m.ODown() {
 			status = "odown"
-		} else if !s.observeMaster(m).DownSince.IsZero() {
+		} else if down {
 			status = "sdown"
 		}
 		r.text("master"+strconv.Itoa(index), "name="+m.Name+",status="+status+",address="+addr.Host+":"+strconv.Itoa(addr.Port)+

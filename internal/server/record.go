@@ -130,7 +130,11 @@ func (r *record) report(node Node, role string) {
 
 func (s *Server) masterRecord(m *fsm.Master, now time.Time) *record {
 	node := s.observeMaster(m)
-	of := subject{role: "master", name: m.Name, runID: node.RunID, addr: m.Addr, link: node.Link, oDownSince: m.ODownSince.Std()}
+	of := subject{role: "master", name: m.Name, runID: node.RunID, addr: m.Addr, link: node.Link}
+	// Clients shun a master with this flag. As in Sentinel, it needs this agent's own verdict too.
+	if !node.DownSince.IsZero() {
+		of.oDownSince = m.ODownSince.Std()
+	}
 	if m.Switching() {
 		of.flags = []flag{{"failover_in_progress", true}, {"force_failover", m.Failover.Cause == fsm.CauseManual}}
 		of.failoverState = "select_slave"

@@ -9,7 +9,8 @@ import (
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/api"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 )
 
 const (
@@ -21,9 +22,11 @@ const (
 // Master is what an agent knows of one master.
 type Master struct {
 	*fsm.Master
-	Nodes redisnode.Observations
+	Nodes observe.Observations
 	// Assessments has one item for each replica.
 	Assessments []failover.Assessment
+	// Waiting is the wait for better data that holds up its failover, or nil.
+	Waiting *topology.Wait
 	// InCharge is why the group leaves the master to others, or nil.
 	InCharge error
 	Fenced   bool
@@ -59,6 +62,7 @@ func (m Master) document(g Group) api.Master {
 	}
 	f := newFindings()
 	m.checkMaster(&f, doc)
+	doc.Waiting = m.checkWait(g, &f)
 	for i, r := range m.Replicas {
 		doc.Replicas = append(doc.Replicas, m.replica(g, r, m.Assessments[i]))
 		m.checkReplica(g, &f, r, doc.Replicas[i])
@@ -101,12 +105,12 @@ func (m Master) neverAnswered() bool {
 
 // unexamined reports whether a master's silence or password keeps the agents from learning its replicas.
 func (m Master) unexamined() bool {
-	return m.neverAnswered() || len(m.Replicas) == 0 && redisnode.IsAuth(m.Nodes[m.Addr].Err)
+	return m.neverAnswered() || len(m.Replicas) == 0 && observe.IsAuth(m.Nodes[m.Addr].Err)
 }
 
 func (m Master) checkMaster(f *findings, doc api.Master) {
 	for _, addr := range append([]fsm.Addr{m.Addr}, m.replicaAddrs()...) {
-		if redisnode.IsAuth(m.Nodes[addr].Err) {
+		if observe.IsAuth(m.Nodes[addr].Err) {
 			f.problem("auth-failed", addr.String()+" refuses the password", "fix it with `sentineld set "+m.Name+" auth-pass -`, and auth-user if the node has ACL users")
 		}
 	}
@@ -119,9 +123,16 @@ func (m Master) checkMaster(f *findings, doc api.Master) {
 		mend = "fix it, or let it be failed over with `sentineld resume " + m.Name + "`"
 	}
 	switch cause {
+	case fsm.CauseDown:
+		if own := m.Nodes[m.Addr]; observe.Impaired(own.Err) {
+			message = fmt.Sprintf("answers PING with %v", own.Err)
+		} else if own.Down == "" && own.Current() != nil {
+			message = "answers this agent, but not those that voted"
+			mend = "check the network between those agents and the nodes; a switch is made only if one of them reaches the replica"
+		}
 	case fsm.CauseDataLoss:
 		message = "restarted without data that a replica holds"
-		mend = "fail over to that replica; if the master's data is the right one, run `sentineld pause " + m.Name + "`, SENTINEL RESET, and resume"
+		mend = "wait for the failover; if you meant to restore a backup, " + failover.RestoreAdvice(m.Name)
 	case fsm.CauseRole:
 		message = "reports itself a replica"
 	case fsm.CauseAuth:
@@ -129,7 +140,7 @@ func (m Master) checkMaster(f *findings, doc api.Master) {
 	}
 	if m.neverAnswered() {
 		silence := "no Redis node has ever answered at " + doc.Addr
-		if redisnode.IsRefused(m.Nodes[m.Addr].Err) {
+		if observe.IsRefused(m.Nodes[m.Addr].Err) {
 			silence += ", which refuses connections"
 		}
 		f.problem(api.NeverAnswered, silence,
@@ -154,8 +165,8 @@ func (m Master) replicaAddrs() (addrs []fsm.Addr) {
 // stuck reports whether a replica has been without a link for longer than a sync takes to start.
 func (m Master) stuck(r fsm.Replica, now time.Time) bool {
 	o, master := m.Nodes[r.Addr], m.Nodes[m.Addr].Current()
-	return master != nil && now.Sub(o.PlacedSince) > linkWait && (o.Info.LinkDown == redisnode.NeverLinked || o.Info.LinkDown > linkWait) &&
-		!slices.ContainsFunc(master.Replicas, func(a redisnode.Attached) bool { return r.Is(a.Addr) })
+	return master != nil && now.Sub(o.PlacedSince) > linkWait && (o.Info.LinkDown == observe.NeverLinked || o.Info.LinkDown > linkWait) &&
+		!slices.ContainsFunc(master.Replicas, func(a observe.Attached) bool { return r.Is(a.Addr) })
 }
 
 func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replica) {
@@ -163,7 +174,7 @@ func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replic
 	o := m.Nodes[r.Addr]
 	switch failover.Standing(doc.State) {
 	case failover.Down:
-		if !redisnode.IsAuth(o.Err) {
+		if !observe.IsAuth(o.Err) {
 			f.problem("replica-down", "replica "+doc.Addr+" does not answer", "restart it, or drop it with "+forget)
 		}
 	case unlinked:
@@ -173,15 +184,11 @@ func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replic
 	case failover.Stray:
 		f.problem("stray-replica", "replica "+doc.Addr+" does not follow the master", "the leader repoints it while the master is well and not paused; its log says why if this lasts")
 	case failover.Stranger:
-		f.problem("stranger", "the process at "+doc.Addr+" holds data that is not known to be this master's, and is left alone",
+		f.problem("stranger", "the process at "+doc.Addr+" replicates with nodes of another deployment, and is left alone",
 			"drop it with "+forget+", or send it REPLICAOF yourself if its data may be overwritten")
 	}
 	if r.Away && !doc.Promotable && o.Current() != nil && doc.State != string(failover.Stranger) {
-		mend := "let it sync"
-		if o.Info.Keys > 0 {
-			mend += fmt.Sprintf("; to promote it and lose those writes, run `sentineld failover %s -force -to %s`", m.Name, doc.Addr)
-		}
-		f.warn("away-replica", "replica "+doc.Addr+" was away while a later master took writes, so it is not promoted automatically", mend)
+		f.warn("away-replica", "replica "+doc.Addr+" was away while a later master took writes, so it is promoted only if no better node comes in time", "let it sync")
 	}
 }
 
@@ -212,6 +219,8 @@ func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, mend string
 		return "its replicas are unknown until it answers", ""
 	case len(m.Replicas) == 0:
 		return "it has no replica", "add one with REPLICAOF"
+	case m.Waiting != nil:
+		return "it waits for a node with the latest data", ""
 	case !promotable:
 		return "no replica can be promoted", "see the reason beside each replica"
 	}
@@ -238,9 +247,9 @@ func (m Master) checkSetUp(g Group, f *findings) {
 		}
 		f.warn("denied-command", fmt.Sprintf("%s: denied or renamed on %s", strings.Join(denied, ", "), strings.Join(where, ", ")), mend)
 	}
-	if m.Nodes[m.Addr].SyncsAtOnce {
+	if m.Nodes[m.Addr].Setup.SyncsAtOnce {
 		f.warn("diskless-sync-delay", "the master starts full syncs at once, so if it restarts empty its replicas may be wiped before a failover",
-			"set repl-diskless-sync yes and repl-diskless-sync-delay 5 on every node")
+			"set repl-diskless-sync yes, repl-diskless-sync-delay 5 and repl-diskless-sync-max-replicas 0 on every node")
 	}
 	if len(m.Sentinels) > 0 {
 		actor := "this group makes the failovers"

@@ -10,7 +10,8 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/api"
 	"sentineld/internal/coexist"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 )
 
 func TestEachTroubleIsReportedWithAMend(t *testing.T) {
@@ -31,23 +32,26 @@ func TestEachTroubleIsReportedWithAMend(t *testing.T) {
 		"disk-full":                             {func(g *Group, _ *Master) { g.DiskFull = true }, false, true},
 		"cannot-failover unreachable-quorum":    {func(_ *Group, m *Master) { m.Settings.Quorum = 4 }, false, false},
 		"cannot-failover no-promotable-replica": {func(_ *Group, m *Master) { m.Assessments[0].Objection = "no" }, false, false},
-		"master-down":                           {func(_ *Group, m *Master) { m.Nodes[m.Addr] = redisnode.Observation{Down: fsm.CauseDown} }, false, true},
+		"master-down":                           {func(_ *Group, m *Master) { m.Nodes[m.Addr] = observe.Observation{Down: fsm.CauseDown} }, false, true},
+		"waiting-for-data no-promotable-replica": {func(_ *Group, m *Master) {
+			m.Assessments[0].Objection, m.Waiting = "no", &topology.Wait{For: []fsm.Addr{m.Addr}}
+		}, false, false},
 		"replica-unlinked": {func(g *Group, m *Master) {
 			g.Now, m.Assessments[0].Standing = time.Now(), failover.Syncing
-			m.Nodes[m.Addr] = redisnode.Observation{Info: &redisnode.Info{IsMaster: true}}
-			m.Nodes[m.Replicas[0].Addr] = redisnode.Observation{Info: &redisnode.Info{LinkDown: redisnode.NeverLinked}}
+			m.Nodes[m.Addr] = observe.Observation{Info: &observe.Info{IsMaster: true}}
+			m.Nodes[m.Replicas[0].Addr] = observe.Observation{Info: &observe.Info{LinkDown: observe.NeverLinked}}
 		}, false, true},
 		"never-answered": {func(_ *Group, m *Master) { m.Replicas = nil }, false, false},
 		"never-answered master-down": {func(_ *Group, m *Master) {
-			m.Replicas, m.Nodes[m.Addr] = nil, redisnode.Observation{Down: fsm.CauseDown}
+			m.Replicas, m.Nodes[m.Addr] = nil, observe.Observation{Down: fsm.CauseDown}
 		}, false, false},
 		"auth-failed": {func(_ *Group, m *Master) {
-			m.Replicas, m.Nodes[m.Addr] = nil, redisnode.Observation{Liveness: redisnode.Liveness{LastReply: time.Now(), Err: redisnode.Refusal("NOAUTH")}}
+			m.Replicas, m.Nodes[m.Addr] = nil, observe.Observation{Liveness: observe.Liveness{LastReply: time.Now(), Err: observe.Refusal("NOAUTH")}}
 		}, false, false},
 		"same-nodes": {func(g *Group, m *Master) {
 			g.Names = NamesOf(slices.Values([]*fsm.Master{m.Master, fsm.NewMaster("other", m.Replicas[0].Addr, m.Settings)}))
 		}, true, true},
-		"denied-command": {func(_ *Group, m *Master) { m.Nodes[m.Addr] = redisnode.Observation{Denied: []string{"ROLE"}} }, true, true},
+		"denied-command": {func(_ *Group, m *Master) { m.Nodes[m.Addr] = observe.Observation{Denied: []string{"ROLE"}} }, true, true},
 	} {
 		g := Group{
 			Raft: api.Raft{State: "leader", LeaderID: "a", Voters: 3}, Ready: true, Members: slices.Repeat([]api.Member{{Alive: true}}, 3),
@@ -55,7 +59,7 @@ func TestEachTroubleIsReportedWithAMend(t *testing.T) {
 		}
 		m := Master{
 			Master: fsm.NewMaster("m", fsm.Addr{Host: "127.0.0.1", Port: 1}, fsm.DefaultSettings(2)),
-			Nodes:  redisnode.Observations{}, Assessments: []failover.Assessment{{Standing: failover.InSync}},
+			Nodes:  observe.Observations{}, Assessments: []failover.Assessment{{Standing: failover.InSync}},
 		}
 		m.Replicas = []fsm.Replica{{Node: fsm.NewNode(fsm.Addr{Host: "127.0.0.1", Port: 2})}}
 		test.change(&g, &m)

@@ -129,3 +129,28 @@ func TestRunbookRotatesBothPasswordsWithoutAFailover(t *testing.T) {
 	c.Followers()[0].Restart() // its new connections have only the new passwords
 	stillFailsOver(c)
 }
+
+func TestRunbookRestoresRedisDataOnPurpose(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{})
+	a, master := c.Agents[0], c.Redis[0]
+	dump, backup := filepath.Join(master.Dir, "dump.rdb"), filepath.Join(t.TempDir(), "backup.rdb")
+	master.Must("SET", "state", "good")
+	master.Must("SAVE")
+	harness.Must(t, os.Rename(dump, backup))
+	master.Must("SET", "state", "spoilt")
+	c.Redis[1].WaitSynced(master)
+
+	expect(t, a.CLI("pause", "m"), 0)
+	master.Stop()
+	harness.Must(t, os.Rename(backup, dump))
+	master.Config = append(master.Config, "repl-diskless-sync-delay 5") // the replicas still hold more at the resume
+	master.WriteConfig()
+	master.Start()
+	expect(t, a.CLI("resume", "m"), 0)
+	for _, r := range c.Redis {
+		harness.Until(t, r.String()+" to hold the backup", func() bool { return r.Do("GET", "state").Val() == "good" })
+	}
+	expect(t, a.CLI("history"), 0, "No failover")
+	stillFailsOver(c)
+}

@@ -74,20 +74,15 @@ func TestAMasterThatRestartsEmptyUnderAWriterIsReplaced(t *testing.T) {
 
 func TestNewKeysDoNotHideThatAMasterLostItsAOF(t *testing.T) {
 	c := start(t, harness.ClusterOptions{DownAfter: never, Redis: config("appendonly yes")})
-	old, leader := c.Redis[0], c.Leader()
+	old := c.Redis[0]
 	old.Config = append(old.Config, "repl-diskless-sync-delay 600")
 	old.WriteConfig()
-	hurry(c)
-	w, recordings := record(c, old), c.Events()
-	leader.Must("SENTINEL", "PAUSE", "m") // delays the failover, as an election would
-	old.Wipe()
-	old.Start()
-	for _, events := range recordings {
-		events.Wait("+sdown master m")
-	}
-	old.Must("MSET", "a", 1, "b", 2, "c", 3)
-	waitRounds(t, c, old, 2)
-	leader.Must("SENTINEL", "RESUME", "m")
+	w := record(c, old)
+	unwatched(c, func() {
+		old.Wipe()
+		old.Start()
+		old.Must("MSET", "a", 1, "b", 2, "c", 3)
+	})
 	w.CheckHeld(c.WaitNewMaster(old))
 }
 
@@ -144,7 +139,16 @@ func TestAnEmptyMasterWithoutReplicasGoesOnAndIsProtectedAgain(t *testing.T) {
 
 func TestStatusWarnsOfAMasterThatSyncsWithoutDelay(t *testing.T) {
 	c := start(t, harness.ClusterOptions{Agents: 1, Replicas: 1})
-	waitFinding(t, c.Agents[0], "diskless-sync-delay")
+	a, master := c.Agents[0], c.Redis[0]
+	hurry(c)
+	waitFinding(t, a, "diskless-sync-delay")
+	master.Must("CONFIG", "SET", "repl-diskless-sync", "yes")
+	master.Must("CONFIG", "SET", "repl-diskless-sync-delay", 5)
+	harness.Until(t, "the warning to go", func() bool { return !finds(a, "diskless-sync-delay") })
+	if master.Release.Resolve() != harness.Redis62 { // which has no such setting
+		master.Must("CONFIG", "SET", "repl-diskless-sync-max-replicas", 1)
+		waitFinding(t, a, "diskless-sync-delay")
+	}
 }
 
 func TestThePreferredReplicaFirstGetsWhatTheFreshestHas(t *testing.T) {

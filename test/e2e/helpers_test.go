@@ -102,6 +102,18 @@ func waitRounds(t *testing.T, c *harness.Cluster, r *harness.Redis, rounds int) 
 	harness.Until(t, fmt.Sprintf("%d rounds of pings to %s", rounds, r), func() bool { return calls(r, "ping") >= goal })
 }
 
+// unwatched freezes the agents while f runs, so that they see only its outcome.
+func unwatched(c *harness.Cluster, f func()) {
+	agents := c.LiveAgents()
+	for _, a := range agents {
+		a.Freeze()
+	}
+	f()
+	for _, a := range agents {
+		a.Thaw()
+	}
+}
+
 func synced(c *harness.Cluster, master *harness.Redis) {
 	for _, r := range c.LiveRedis() {
 		if r != master {

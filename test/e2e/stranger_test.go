@@ -10,12 +10,12 @@ import (
 )
 
 // takeOver kills a node and starts one of another deployment at its address,
-// with data of its own and the best priority.
+// with data of its own and the best priority. A master among those has a replica.
 func takeOver(t *testing.T, c *harness.Cluster, victim *harness.Redis, isReplica bool) *harness.Redis {
 	t.Helper()
 	r := harness.StartRedis(t, harness.Options{LogDir: c.Dir})
 	r.Must("SET", "theirs", strings.Repeat("x", 1<<20))
-	options := harness.Options{Port: victim.Port, LogDir: c.Dir, Config: []string{"replica-priority 1", "repl-diskless-sync-delay 5"}}
+	options := harness.Options{Port: victim.Port, LogDir: c.Dir, Config: []string{"replica-priority 1", "repl-diskless-sync-delay 600"}}
 	if isReplica {
 		victim.Kill()
 		return harness.StartReplica(t, r, options)
@@ -25,7 +25,14 @@ func takeOver(t *testing.T, c *harness.Cluster, victim *harness.Redis, isReplica
 	r.Port, r.Config = options.Port, options.Config
 	r.WriteConfig()
 	victim.Kill()
-	r.Start()
+	// Until its replica is there, nothing shows that it is someone else's.
+	unwatched(c, func() {
+		r.Start()
+		theirs := harness.StartRedis(t, harness.Options{LogDir: c.Dir, Config: []string{"replicaof " + r.HostPort()}})
+		harness.Until(t, "the stranger's replica", func() bool {
+			return strings.Contains(fmt.Sprint(r.Info("replication")), fmt.Sprint("port=", theirs.Port))
+		})
+	})
 	return r
 }
 
@@ -74,11 +81,11 @@ func TestAStrangerAtTheMastersAddressLosesTheNameToTheData(t *testing.T) {
 	leftAlone(t, foreign)
 }
 
-func TestANodeThatMissedItsSuccessorsWritesIsPromotedOnlyByForce(t *testing.T) {
+func TestWithAnEndlessWaitANodeThatMissedWritesIsPromotedOnlyByForce(t *testing.T) {
 	t.Parallel()
 	for name, absent := range map[string]int{"a replica": 2, "the former master": 0} {
 		t.Run(name, func(t *testing.T) {
-			c := start(t, harness.ClusterOptions{EachRedis: priorities(1, 100)})
+			c := start(t, harness.ClusterOptions{EachRedis: priorities(1, 100), Settings: []string{"wait-for-data-milliseconds forever"}})
 			a, away := c.Agents[0], c.Redis[absent]
 			w := record(c, c.Redis[0])
 			away.Freeze()
@@ -95,7 +102,7 @@ func TestANodeThatMissedItsSuccessorsWritesIsPromotedOnlyByForce(t *testing.T) {
 			events.WaitNth(events.Count("-failover-abort-no-good-slave")+1, "-failover-abort-no-good-slave")
 			waitFinding(t, a, "away-replica")
 			waitStatus(t, a, "the status to say why", func(m api.Master) bool {
-				return !m.CanFailover && !replicaIn(m, away).Promotable && replicaIn(m, away).WhyNot != ""
+				return m.Waiting != nil && m.Waiting.Until.IsZero() && !m.CanFailover && !replicaIn(m, away).Promotable && replicaIn(m, away).WhyNot != ""
 			})
 			refused(t, a, "NOGOODSLAVE", "SENTINEL", "FAILOVER", "m", "TO", away.Host, away.Port)
 			equal(t, "the master", c.Master(), successor)

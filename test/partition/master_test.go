@@ -4,6 +4,7 @@ package partition
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -113,4 +114,24 @@ func TestAMasterThatHearsButCannotAnswerIsReplaced(t *testing.T) {
 		t.Errorf("the master is %s, want %s", settled, master)
 	}
 	writer.Check(master)
+}
+
+func TestAQuorumThatReachesNoNodeSwitchesNothing(t *testing.T) {
+	c := start(t, harness.ClusterOptions{Agents: 5, Quorum: 2})
+	leader, blind, master := c.Leader(), c.Followers()[:2], c.Redis[0]
+	events := leader.Events()
+	heal := c.Break(netns.Partition(c.Hosts(blind[0].Node, blind[1].Node), c.Hosts(master.Node, c.Redis[1].Node, c.Redis[2].Node)))
+	leader.WaitLog("cannot reach its replica either")
+	if flags := leader.Master("m")["flags"]; flags != "master" {
+		t.Errorf("an agent that reaches the master gives it the flags %s, for which clients shun it", flags)
+	}
+	if status := leader.CLI("status"); !strings.Contains(status.Stdout, "not those that voted") {
+		t.Errorf("status does not name the fault: %s", status)
+	}
+	harness.Sleep(t, 4*time.Second)
+	heal()
+	events.Wait("-odown master m")
+	if events.Count("+try-failover") > 0 || c.WaitSettled() != master {
+		t.Errorf("a failover was tried:\n%s", events)
+	}
 }

@@ -38,6 +38,7 @@ export function masterCard(m) {
     el("div", "title",
       el("h3", "", m.name),
       pill(m.state === "ok" ? "good" : "bad", stateNames[m.state] ?? m.state),
+      m.waiting && pill("risky", m.waiting.until ? `waiting for data until ${dateTime(m.waiting.until)}` : "waiting for data"),
       m.paused && pill("risky", m.paused_until ? `paused until ${dateTime(m.paused_until)}` : "paused"),
       m.fenced && pill("bad", "fenced"),
       el("span", "faint", `epoch ${m.epoch}`),

@@ -1,4 +1,4 @@
-package redisnode
+package observe
 
 import (
 	"errors"
@@ -24,14 +24,17 @@ type Info struct {
 	Uptime     time.Duration
 	Loading    bool
 	AOF        bool
-	// LoadedKeys is how many keys the node read from disk when it last loaded.
-	LoadedKeys int64
-	// Keys counts all databases. Lasting leaves out the keys that will expire.
-	Keys, Lasting int64
+	// AOFBase is the size of the AOF's base file. LoadedKeys is how many keys the
+	// node read when it last loaded an RDB file, and zero before Redis 7.
+	AOFBase, LoadedKeys int64
+	// Keys counts all databases.
+	Keys int64
+	// Saved is set once the process has written an RDB file.
+	Saved bool
 
 	IsMaster bool
 	// ReplID names the node's history, which has reached Offset. Up to ForkOffset
-	// it was the history ReplID2, if that is set.
+	// it was the history ReplID2, if that is set. A replica's Offset is what it has applied.
 	ReplID, ReplID2    string
 	Offset, ForkOffset int64
 	// HasBacklog is false on a master that will change ReplID when a replica attaches.
@@ -44,6 +47,8 @@ type Info struct {
 	Upstream fsm.Addr
 	LinkUp   bool
 	Syncing  bool
+	// LostPlace is set on a replica that has given up its place in the history, as it does for a full sync.
+	LostPlace bool
 	// LinkDown is how long the link had been down at At, in whole seconds.
 	LinkDown time.Duration
 	Priority int
@@ -64,26 +69,48 @@ type Attached struct {
 	Lag time.Duration
 }
 
-// Parked reports whether the node was made read-only by [Link.Park].
+// Parked reports whether the node was made read-only for a switch, as a replica of port 0.
 func (i *Info) Parked() bool { return !i.IsMaster && i.Upstream.Port == 0 }
+
+// HasLinked reports whether a replica has had a link since its process started.
+func (i *Info) HasLinked() bool { return !i.IsMaster && (i.LinkUp || i.LinkDown != NeverLinked) }
+
+// Started returns when the process started, to within a second.
+func (i *Info) Started() time.Time { return i.At.Add(-i.Uptime) }
+
+// Written reports whether the process may have taken a write.
+func (i *Info) Written() bool { return i.Changes.SinceSave > 0 || i.Saved }
 
 var errNotRedis = errors.New("its INFO has no run_id or role: it is not a Redis data node")
 
 // ParseInfo reads an INFO reply. Fields that are malformed count as absent.
 func ParseInfo(text string, at time.Time) (*Info, error) {
 	info := &Info{Text: text, At: at, Priority: fsm.DefaultPriority}
-	var role string
+	var role, applied, clock string
 	for line := range strings.Lines(text) {
 		key, value, _ := strings.Cut(strings.TrimRight(line, "\r\n"), ":")
-		if key == "role" {
+		switch key {
+		case "role":
 			role = value
+		case "slave_repl_offset":
+			applied = value
+		case "server_time_usec":
+			clock = value
+		default:
+			info.set(key, value)
 		}
-		info.set(key, value)
 	}
 	if info.RunID == "" || role != "master" && role != "slave" {
 		return nil, errNotRedis
 	}
 	info.IsMaster = role == "master"
+	// A replica that starts to load keeps its old master_repl_offset, although its data may be gone.
+	if offset := number(applied); applied != "" && offset < info.Offset {
+		info.Offset, info.LostPlace = offset, offset <= 1
+	}
+	// Until its first save, a process gives the time of its start as that of the last one.
+	started := time.UnixMicro(number(clock)).Add(-info.Uptime)
+	info.Saved = clock != "" && info.Changes.LastSave > started.Unix()+1
 	if addr, err := fsm.NewAddr(info.Upstream.Host, max(info.Upstream.Port, 1)); err == nil {
 		info.Upstream.Host = addr.Host
 	} else if info.Upstream.Host != "" {
@@ -107,6 +134,8 @@ func (i *Info) set(key, value string) {
 		i.Loading = i.Loading || value == "1"
 	case "aof_enabled":
 		i.AOF = value == "1"
+	case "aof_base_size":
+		i.AOFBase = number(value)
 	case "rdb_last_load_keys_loaded":
 		i.LoadedKeys = number(value)
 	case "master_replid":
@@ -145,9 +174,7 @@ func (i *Info) set(key, value string) {
 		if numbered(key, "slave") {
 			i.addReplica(value)
 		} else if numbered(key, "db") {
-			keys := number(field(value, "keys"))
-			i.Keys += keys
-			i.Lasting += keys - number(field(value, "expires"))
+			i.Keys += number(field(value, "keys"))
 		}
 	}
 }

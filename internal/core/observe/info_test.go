@@ -1,4 +1,4 @@
-package redisnode
+package observe
 
 import (
 	"reflect"
@@ -16,7 +16,7 @@ const replicaInfo = "# Server\r\nredis_version:7.0.15\r\nrun_id:ab12\r\nconfig_f
 
 func TestINFOIsReadAndMalformedFieldsCountAsAbsent(t *testing.T) {
 	want := &Info{
-		Text: replicaInfo, RunID: "ab12", Major: 7, ConfigFile: "/etc/r.conf", Uptime: 9 * time.Second, Keys: 6, Lasting: 4,
+		Text: replicaInfo, RunID: "ab12", Major: 7, ConfigFile: "/etc/r.conf", Uptime: 9 * time.Second, Keys: 6,
 		ReplID: "cd34", Offset: 42, ForkOffset: -2, Upstream: fsm.Addr{Host: "::1", Port: 6379}, LinkDown: NeverLinked, Priority: 7,
 		Replicas: []Attached{{Addr: fsm.Addr{Host: "127.0.0.1", Port: 6380}, Online: true, Lag: time.Second}},
 	}
@@ -44,4 +44,22 @@ func FuzzParseInfo(f *testing.F) {
 			t.Errorf("%+v could forge a field or exceeds a limit", info)
 		}
 	})
+}
+
+func TestASyncStartsAtOnceWithoutADelayOrWithEnoughReplicasToEndIt(t *testing.T) {
+	for _, test := range []struct {
+		setting, value string
+		want           bool
+	}{
+		{"repl-diskless-sync", "yes", false},
+		{"repl-diskless-sync", "no", true},
+		{"repl-diskless-sync-delay", "0", true},
+		{"repl-diskless-sync-max-replicas", "0", false},
+		{"repl-diskless-sync-max-replicas", "2", true},
+		{"repl-diskless-sync-max-replicas", "3", false},
+	} {
+		if got := ParseSetup(map[string]string{test.setting: test.value}, 2).SyncsAtOnce; got != test.want {
+			t.Errorf("%+v: got %v", test, got)
+		}
+	}
 }

@@ -1,0 +1,102 @@
+// Package observe holds what one agent has seen of a Redis node: its replies,
+// and what is worth remembering of earlier ones. It does no I/O and reads no
+// clock. Of the project it may import fsm.
+package observe
+
+import (
+	"time"
+
+	"sentineld/fsm"
+)
+
+// Liveness is the state of the pings to a node or a peer. A zero time means never.
+type Liveness struct {
+	// Unanswered is when the oldest ping without a valid reply was sent.
+	Unanswered time.Time
+	// LastReply is the time of the last reply to a ping, and LastValid of the last valid one.
+	LastReply, LastValid time.Time
+	// Err is why the last ping that has ended got no valid reply, or nil.
+	Err error
+}
+
+// Connected reports whether the last ping was answered in some way.
+func (l Liveness) Connected() bool { return !l.LastReply.IsZero() && Answered(l.Err) }
+
+// Failing reports whether the last ping failed, or the current one has waited for longer than patience.
+func (l Liveness) Failing(now time.Time, patience time.Duration) bool {
+	return l.Err != nil || !l.Unanswered.IsZero() && now.Sub(l.Unanswered) > patience
+}
+
+// Observation is one agent's knowledge of a node.
+type Observation struct {
+	Liveness
+	// Down is why the node is subjectively down, since DownSince. It is empty while the node is up.
+	Down      fsm.Cause
+	DownSince time.Time
+	// Info is the last INFO reply, or nil. Offset may be newer than it.
+	Info   *Info
+	Offset int64
+	// Last is the latest sighting of the process that gave Info, and Previous that of the process before it.
+	Last, Previous Sighting
+	Start          Start
+	// PlacedSince is when the node was first seen with its present role and upstream, and
+	// RoleSince with its role. Promoted is set on a master whose process was seen as a replica.
+	PlacedSince, RoleSince time.Time
+	Promoted               bool
+	// Denied lists the commands that the node does not allow.
+	Denied []string
+	Setup  Setup
+}
+
+// Observations holds those of one master's nodes.
+type Observations map[fsm.Addr]Observation
+
+// Sighting is how far one process had come when it was last known to run.
+type Sighting struct {
+	RunID, ReplID string
+	Offset        int64
+	At            time.Time
+	// Paused is set if the name was in maintenance mode then.
+	Paused bool
+}
+
+// Start is what is known of the start of a process. Later replies say less about it, because clients write.
+type Start struct {
+	// AfterDown is set if the node counted as down when the process appeared.
+	AfterDown   bool
+	SeenLoading bool
+	// Loaded is when it was first seen with its data loaded, and Empty whether it had loaded nothing.
+	Loaded time.Time
+	Empty  bool
+}
+
+// Current returns the last INFO of a node that still answers, or nil.
+func (o Observation) Current() *Info {
+	if o.Err != nil || o.Down == fsm.CauseDown {
+		return nil
+	}
+	return o.Info
+}
+
+// Commandable is Current, but also returns the last INFO of a node that is [Impaired].
+func (o Observation) Commandable() *Info {
+	if Impaired(o.Err) {
+		return o.Info
+	}
+	return o.Current()
+}
+
+// Disk returns what the node keeps on disk. One that hides its configuration is judged by the files that it has used.
+func (o Observation) Disk() fsm.Disk {
+	switch {
+	case o.Info == nil:
+		return fsm.DiskUnknown
+	case o.Info.AOF:
+		return fsm.DiskAOF
+	case o.Setup.Snapshots != fsm.DiskUnknown:
+		return o.Setup.Snapshots
+	case o.Info.Saved || o.Info.LoadedKeys > 0 || o.Info.Major < 7 && !o.Start.Empty:
+		return fsm.DiskRDB
+	}
+	return fsm.DiskNone
+}

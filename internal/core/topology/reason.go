@@ -1,0 +1,71 @@
+package topology
+
+// Reason is why a replica is not promoted.
+type Reason int
+
+// The reasons.
+const (
+	NoReason Reason = iota
+
+	// These rule a node out.
+	NoAnswer
+	RefusesPassword
+	OtherAddress
+	Loading
+
+	// These rule it out unless an operator names it and uses force.
+	Foreign
+	PriorityZero
+	LostLinkLongAgo
+
+	// These rule it out until the wait for better data is over.
+	WasAway
+	WasGoneLong
+	LoadedOlderFile
+	NeverSynced
+	SyncCutShort
+
+	// These put a node that would do behind the chosen one.
+	NotWanted
+	OtherPromoted
+	NoLinkOrFailed
+	LeftHistory
+	WorseData
+	HigherPriority
+	LowerOffset
+	HigherRunID
+	TooSlow
+)
+
+var reasons = [...]string{
+	NoAnswer:        "it does not answer",
+	RefusesPassword: "it refuses the password",
+	OtherAddress:    "it is another address of a known node",
+	Loading:         "it is loading",
+	Foreign:         "it holds data from another replication history",
+	PriorityZero:    "its priority is 0",
+	LostLinkLongAgo: "it lost its link long before the master failed",
+	WasAway:         "it was away while a later master took writes",
+	WasGoneLong:     "it was gone for long while the master took writes",
+	LoadedOlderFile: "it restarted from an older file",
+	NeverSynced:     "it has never finished a sync",
+	SyncCutShort:    "its full sync was cut short, which left it empty",
+	NotWanted:       "another replica was asked for",
+	OtherPromoted:   "the chosen one was promoted already",
+	NoLinkOrFailed:  "it has no link, or failed the last attempt",
+	LeftHistory:     "its data has left the master's history",
+	WorseData:       "it cannot show that its data is as recent",
+	HigherPriority:  "it has a higher priority number",
+	LowerOffset:     "it has a lower offset",
+	HigherRunID:     "it has a higher run ID",
+	TooSlow:         "it could not catch up in time",
+}
+
+// String returns the reason as a clause about the node, or nothing for NoReason.
+func (r Reason) String() string { return reasons[r] }
+
+// Forceable reports whether an operator can overrule the reason.
+func (r Reason) Forceable() bool { return r >= Foreign && r <= SyncCutShort }
+
+// EndsWithWait reports whether the reason holds only while the group waits for better data.
+func (r Reason) EndsWithWait() bool { return r >= WasAway && r <= SyncCutShort }

@@ -1,0 +1,99 @@
+package topology
+
+import (
+	"reflect"
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/core/observe"
+)
+
+// Accept returns the command that takes the process at the master's address as the master.
+func (v View) Accept(committed *fsm.Master) fsm.Record {
+	master := v.Info(committed.Addr)
+	return fsm.Record{Ref: committed.Ref(), Master: new(identify(committed.Node, master)), ReplID: master.ReplID}
+}
+
+// News returns the command that records what the nodes show and the committed
+// master lacks, in the format given, and how long until a replica expires, or zero.
+func (v View) News(committed *fsm.Master, format int) (cmd fsm.Record, expiry time.Duration) {
+	cmd.Ref = committed.Ref()
+	aliases := map[fsm.Addr][]fsm.Addr{}
+	for _, r := range committed.Replicas {
+		if twin, isTwin := v.twin(r); isTwin {
+			aliases[twin] = append(aliases[twin], r.Addr)
+			cmd.Drop = append(cmd.Drop, r.Addr)
+		}
+	}
+	complete := func(node *fsm.Node) {
+		node.Aliases = slices.Concat(aliases[node.Addr], node.Aliases)
+		if info := v.Info(node.Addr); format >= 2 && info != nil && info.RunID == node.RunID {
+			node.Disk = v.disk(*node)
+		}
+	}
+	node, master := committed.Node, v.Serving()
+	if master != nil {
+		node = identify(node, master)
+		if n := len(committed.Lineage); n == 0 || committed.Lineage[n-1] != master.ReplID {
+			cmd.ReplID = master.ReplID
+		}
+	}
+	complete(&node)
+	if !reflect.DeepEqual(node, committed.Node) {
+		cmd.Master = &node
+	}
+	for _, r := range committed.Replicas {
+		if slices.Contains(cmd.Drop, r.Addr) {
+			continue
+		}
+		next := v.updated(r)
+		complete(&next.Node)
+		if !reflect.DeepEqual(next, r) {
+			cmd.Replicas = append(cmd.Replicas, next)
+		}
+		// Nothing expires while the master is in trouble: the replica may be the last copy.
+		if r.GoneSince == 0 || committed.Settings.ForgetAfter == 0 || v.Condition(r) != Down || master == nil {
+			continue
+		}
+		if left := r.GoneSince.Std().Add(committed.Settings.ForgetAfter).Sub(v.Now); left <= 0 {
+			cmd.Drop = append(cmd.Drop, r.Addr)
+		} else if expiry == 0 || left < expiry {
+			expiry = left
+		}
+	}
+	return cmd, expiry
+}
+
+// identify returns node as the process that gave info.
+func identify(node fsm.Node, info *observe.Info) fsm.Node {
+	if node.RunID != info.RunID && node.RunID != "" {
+		node.Aliases = nil
+	}
+	node.RunID, node.ConfigFile = info.RunID, info.ConfigFile
+	if !info.IsMaster {
+		node.Priority = info.Priority
+	}
+	return node
+}
+
+func (v View) updated(r fsm.Replica) fsm.Replica {
+	info, condition := v.Info(r.Addr), v.Condition(r)
+	if condition == Down && r.GoneSince == 0 {
+		r.GoneSince = fsm.At(v.Now)
+	}
+	if condition == Down && v.Serving() != nil && v.longBefore(r.GoneSince.Std(), v.lastAlive()) {
+		r.Stale = true
+	}
+	if condition != InSync || !v.GetsStream(info) {
+		return r
+	}
+	r.Node, r.Away, r.Stale, r.GoneSince, r.Via = identify(r.Node, info), false, false, 0, fsm.Addr{}
+	if upstream, chained := v.ReplicaAt(info.Upstream); chained {
+		r.Via = upstream.Addr
+	}
+	// Once every replica is in its place, whoever follows a former master means to.
+	misplaced := slices.ContainsFunc(v.Master.Replicas, func(other fsm.Replica) bool { return v.Condition(other) != InSync })
+	r.Former = r.Former && (v.Master.Failover != nil || misplaced)
+	return r
+}

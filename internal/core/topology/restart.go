@@ -1,0 +1,125 @@
+package topology
+
+import (
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+)
+
+const (
+	// judgeWithin is how long a restarted master is on trial. After that it is not kept waiting
+	// for replicas that are out of reach, and the writes that it has taken are the name's data.
+	judgeWithin = 10 * time.Second
+	// clockSlack covers the pause between two pings, and an uptime in whole seconds.
+	clockSlack = 2 * time.Second
+)
+
+// Loss is the proof that a restarted master lost data.
+type Loss int
+
+// The proofs.
+const (
+	NoLoss Loss = iota
+	LoadedNothing
+	EarlierPosition
+	OutsideHistory
+)
+
+// String returns the proof as a clause about the master.
+func (l Loss) String() string {
+	return [...]string{
+		LoadedNothing:   "it restarted with no data",
+		EarlierPosition: "it restarted from an older RDB file",
+		OutsideHistory:  "it restarted from an RDB file that is not from its recorded history",
+	}[l]
+}
+
+// suspicion judges a restarted master by the recorded history alone.
+func (v View) suspicion() Loss {
+	o := v.Nodes[v.Master.Addr]
+	if o.Info == nil || o.Info.Loading || !Restarted(v.Master, o.Info) {
+		return NoLoss
+	}
+	// Only an RDB file records its place in the history, and a master reads that only from Redis 7 on.
+	recordsPlace := o.Info.Major >= 7 || v.disk(v.Master.Node) == fsm.DiskNone
+	// After a gap, another process may have run unseen and saved newer data.
+	last := v.lastSighting()
+	noGap := !last.At.IsZero() && o.Info.Started().Sub(last.At) <= v.Master.Settings.DownAfter+clockSlack
+	switch {
+	case v.Master.Paused || last.Paused:
+		return NoLoss
+	case !o.Info.AOF && PositionOf(v.Master, o.Info).Known():
+		return EarlierPosition
+	case o.Start.Empty:
+		return LoadedNothing
+	case !o.Info.AOF && recordsPlace && noGap:
+		return OutsideHistory
+	}
+	return NoLoss
+}
+
+// DataLoss returns the proof that a restarted master lacks data which a failover can save.
+func (v View) DataLoss() Loss {
+	master := v.Info(v.Master.Addr)
+	loss := v.suspected
+	if loss == NoLoss || master == nil || v.trialOver() && master.Written() {
+		return NoLoss
+	}
+	position := PositionOf(v.Master, master)
+	var held, promotable bool
+	for i, c := range v.candidates() {
+		if c.Data == Empty || c.Info.ReplID == master.ReplID {
+			continue
+		}
+		holdsMore := c.Info.Keys > 0
+		if loss == EarlierPosition {
+			holdsMore = c.Position.Compare(position) > 0 && (holdsMore || !v.Nodes[v.Master.Addr].Start.Empty)
+		}
+		passedUp := v.passedUp(c)
+		held = held || holdsMore && (c.Data == Latest || passedUp || loss == LoadedNothing && v.reloaded(v.Master.Replicas[i], c))
+		promotable = promotable || c.Priority != 0 && c.Lacks != LostLinkLongAgo && (c.Data <= Unproven || passedUp)
+	}
+	if !held || !promotable {
+		return NoLoss
+	}
+	return loss
+}
+
+// reloaded reports whether a replica was in sync to the master's end, and has restarted from its AOF since.
+func (v View) reloaded(r fsm.Replica, c Candidate) bool {
+	goneEarly := r.GoneSince != 0 && r.GoneSince.Std().Before(v.lastAlive())
+	return c.Data == Unproven && c.Info.AOF && r.RunID != "" && r.ConfigFile == c.Info.ConfigFile && !goneEarly
+}
+
+// passedUp reports whether Sentinel would have promoted the candidate while the group waited for the master's data.
+func (v View) passedUp(c Candidate) bool {
+	master := v.Nodes[v.Master.Addr]
+	length, forever := v.Master.DataWait()
+	wasThere := v.Nodes[c.Addr].Start.Loaded.Add(clockSlack).Before(master.Info.Started())
+	return c.Lacks.EndsWithWait() && master.Start.AfterDown && (length > 0 || forever) && wasThere
+}
+
+// trialOver also holds for a master that had long been running when this agent first saw it.
+func (v View) trialOver() bool {
+	o := v.Nodes[v.Master.Addr]
+	since := o.Start.Loaded
+	if !o.Start.SeenLoading {
+		since = o.Info.Started()
+	}
+	return v.Now.Sub(since) > judgeWithin
+}
+
+// Acceptable reports whether the new process at the master's address is to be taken as the master, with the data that it has.
+func (v View) Acceptable() bool {
+	master := v.Info(v.Master.Addr)
+	if master == nil || !master.IsMaster || master.Loading || v.DataLoss() != NoLoss {
+		return false
+	}
+	if v.Master.Paused || v.trialOver() {
+		return true
+	}
+	// Another agent may have seen it before clients wrote to it.
+	accused := slices.ContainsFunc(v.Master.Votes, func(vote fsm.Vote) bool { return vote.Cause == fsm.CauseDataLoss })
+	return !accused && (v.suspected == NoLoss || len(v.unheard()) == 0)
+}

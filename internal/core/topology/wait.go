@@ -1,0 +1,75 @@
+package topology
+
+import (
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+)
+
+// startGrace keeps a node that has just loaded an older file from being promoted while its whole site is starting.
+const startGrace = 5 * time.Second
+
+// Wait is a failover's wait for better data than the replicas in reach hold.
+type Wait struct {
+	// For lists the nodes that may hold it.
+	For []fsm.Addr
+	// Until is zero if the wait has no end.
+	Until time.Time
+}
+
+func (w Wait) over(now time.Time) bool { return !w.Until.IsZero() && !now.Before(w.Until) }
+
+// Waiting returns the wait that alone keeps a master which a quorum sees down from being replaced.
+func (v View) Waiting() (wait Wait, waiting bool) {
+	if !v.Master.ODown() || v.Master.Paused || v.Choose(Request{}).Found() {
+		return Wait{}, false
+	}
+	for _, c := range v.candidates() {
+		if !c.Objection.EndsWithWait() {
+			continue
+		}
+		if own := v.waitFor(c); !waiting || own.Until.Before(wait.Until) {
+			wait, waiting = own, true
+		}
+	}
+	return wait, waiting
+}
+
+// waitFor returns the wait after which a candidate without the latest data may be promoted.
+func (v View) waitFor(c Candidate) Wait {
+	m := v.Master
+	wait := Wait{For: v.mayHoldBetter()}
+	length, forever := m.DataWait()
+	switch {
+	case !m.ODown() || forever && len(wait.For) > 0:
+	case !slices.Contains(wait.For, m.Addr):
+		// The master is back without its data, and would overwrite the candidate.
+		wait.Until = m.ODownSince.Std()
+	default:
+		wait.Until = m.ODownSince.Std().Add(length)
+		if settled := c.Info.Started().Add(startGrace); c.Lacks == LoadedOlderFile && m.Settings.WaitForData == fsm.WaitDefault && settled.After(wait.Until) {
+			wait.Until = settled
+		}
+	}
+	return wait
+}
+
+// mayHoldBetter returns the master if its data may be intact, and the replicas whose data is not known yet.
+func (v View) mayHoldBetter() (addrs []fsm.Addr) {
+	if master := v.Info(v.Master.Addr); master == nil || master.Loading || v.Serving() != nil {
+		addrs = append(addrs, v.Master.Addr)
+	}
+	return slices.Concat(addrs, v.unheard())
+}
+
+// unheard returns the replicas that were in sync when last seen, and that do not answer or are loading their own file.
+func (v View) unheard() (addrs []fsm.Addr) {
+	for _, r := range v.Master.Replicas {
+		info := v.Info(r.Addr)
+		if r.RunID != "" && !r.Away && !r.Stale && (info == nil || info.Loading && !info.Syncing) {
+			addrs = append(addrs, r.Addr)
+		}
+	}
+	return addrs
+}
