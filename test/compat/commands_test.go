@@ -29,7 +29,8 @@ const calm = time.Minute
 // blank line starts a new connection. A line in double quotes is sent as the Go
 // string that it is. With "~ " before a command, our reply must hold each item
 // of Redis's, in any order. With releases before it, as in "[redis-8 valkey-9] ",
-// the replies are compared only if the reference is one of those.
+// it is sent only if the reference is one of those. Releases on a line of their
+// own count for the rest of the connection.
 func TestEachCommandGetsTheReplyThatRedisSentinelGives(t *testing.T) {
 	t.Parallel()
 	files, err := filepath.Glob("testdata/*.txt")
@@ -56,11 +57,16 @@ func compareSession(t *testing.T, reference, ours side, protocol string, lines [
 		if line[0] == '#' {
 			continue
 		}
-		request, compared := line, true
+		request := line
 		if tagged, ok := strings.CutPrefix(line, "["); ok {
-			var releases string
-			releases, request, _ = strings.Cut(tagged, "] ")
-			compared = slices.Contains(strings.Fields(releases), string(release()))
+			releases, rest, _ := strings.Cut(tagged, "]")
+			applies := slices.Contains(strings.Fields(releases), string(release()))
+			if !applies && rest == "" {
+				return
+			}
+			if request = strings.TrimSpace(rest); !applies || request == "" {
+				continue
+			}
 		}
 		request, loosely := strings.CutPrefix(request, "~ ")
 		if raw, err := strconv.Unquote(request); err == nil {
@@ -68,7 +74,7 @@ func compareSession(t *testing.T, reference, ours side, protocol string, lines [
 		}
 		want, got := reference.exchange(theirConn, request), ours.exchange(ourConn, request)
 		// Redis 6.2 lacks much that an agent has.
-		if !compared || release() == harness.Redis62 && strings.HasPrefix(want.String(), " [-ERR") {
+		if release() == harness.Redis62 && strings.HasPrefix(want.String(), " [-ERR") {
 			continue
 		}
 		if loosely && !holdsAll(got.Items[0], want.Items[0]) || !loosely && got.String() != want.String() {
@@ -94,7 +100,11 @@ func TestReportsHaveRedisFieldsInRedisOrder(t *testing.T) {
 		if ours.normal(got).String() != reference.normal(want).String() {
 			t.Errorf("got %s, want %s", got, want)
 		}
-		for _, section := range []string{"all", "default", "everything"} {
+		sections := []string{"all", "default", "everything"}
+		if release() == harness.Redis62 {
+			sections = []string{"server", "cpu"} // it orders its sections differently
+		}
+		for _, section := range sections {
 			want, got = both("info", section)
 			shared, _, _ := strings.Cut(got.Text, "\r\n# Raft")
 			wantOrder(t, names(shared, "\r\n", ":"), names(want.Text, "\r\n", ":"), "sentineld_version server_mode pubsub_clients "+
@@ -104,7 +114,11 @@ func TestReportsHaveRedisFieldsInRedisOrder(t *testing.T) {
 	t.Run("CLIENT INFO", func(t *testing.T) {
 		want, got := both("client", "info")
 		mine, theirs := names(got.Text, " ", "="), names(want.Text, " ", "=")
-		wantOrder(t, mine, theirs, "lib-name lib-ver")
+		added := "lib-name lib-ver"
+		if release() == harness.Redis62 {
+			added += " ssub multi-mem rbs rbp resp"
+		}
+		wantOrder(t, mine, theirs, added)
 		if release() == harness.Redis70 && len(mine) != len(theirs)+2 {
 			t.Errorf("got %s, want %s", got, want)
 		}

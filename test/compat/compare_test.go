@@ -127,7 +127,7 @@ func acrossReleases(v resptest.Value) resptest.Value {
 		v.Items = slices.Delete(v.Items, i, i+2)
 	}
 	v.Items = slices.DeleteFunc(v.Items, func(item resptest.Value) bool { return item.Text == "sanitize-payload" || item.Text == "array" })
-	v.Text = strings.NewReplacer(" sanitize-payload", "", " alldbs", "").Replace(withoutLines(v.Text, "sentinel_tilt_since_seconds:"))
+	v.Text = strings.NewReplacer(" sanitize-payload", "", " alldbs", "", "User a has", "This user has").Replace(withoutLines(v.Text, "sentinel_tilt_since_seconds:"))
 	return v
 }
 
@@ -141,12 +141,17 @@ func sortItems(items []resptest.Value) {
 
 // exchange sends a line and returns all that it brings back, in normal form.
 func (s side) exchange(c *resptest.Client, line string) resptest.Value {
-	// An unknown command is the one thing that is answered in any state.
-	c.Send(s.concrete(line) + "\r\nend-of-replies\r\n")
+	// An unknown command is the one thing that is answered by name in any state.
+	// Valkey wants a log-in first, but names a bad option of HELLO, or refuses HELLO to a subscriber.
+	last := "end-of-replies"
+	if release().IsValkey() {
+		last = "hello 2 " + last
+	}
+	c.Send(s.concrete(line) + "\r\n" + last + "\r\n")
 	replies := resptest.Value{Kind: ' ', Items: []resptest.Value{}}
 	for {
 		v := c.Next()
-		if strings.Contains(v.Text, "end-of-replies") {
+		if strings.Contains(v.Text, "end-of-replies") || release().IsValkey() && strings.Contains(v.Text, "Can't execute 'hello'") {
 			return replies
 		}
 		if replies.Items = append(replies.Items, s.normal(v)); v.Kind == 0 {

@@ -87,7 +87,11 @@ func TestChangesPublishTheEventsThatRedisSentinelDoes(t *testing.T) {
 		s.exchange(c, "sentinel reset n")
 		events.WaitNth(2, "+slave")
 		for _, e := range events.All() {
-			lines[i] = append(lines[i], s.abstract(e.Type+" "+e.Payload))
+			line := s.abstract(e.Type + " " + e.Payload)
+			if before, _, found := strings.Cut(line, " auth-pass "); found && i == 0 && release() == harness.Redis62 {
+				line = before + " auth-pass ******" // Redis 6.2 publishes the password
+			}
+			lines[i] = append(lines[i], line)
 		}
 	}
 	if !slices.Equal(lines[0], lines[1]) {

@@ -8,11 +8,11 @@ import (
 )
 
 // startWithSyncDelay starts a cluster in which only lost data can cause a
-// failover, and whose master waits Redis's default 5 s before a full sync.
+// failover, and whose master waits 5 s before a full sync, the default since Redis 7.0.
 func startWithSyncDelay(t *testing.T, masterConfig ...string) *harness.Cluster {
 	t.Helper()
 	c := start(t, harness.ClusterOptions{DownAfter: never, Redis: config(masterConfig...)})
-	c.Redis[0].Config = append(c.Redis[0].Config, "repl-diskless-sync-delay 5")
+	c.Redis[0].Config = append(c.Redis[0].Config, "repl-diskless-sync yes", "repl-diskless-sync-delay 5")
 	c.Redis[0].WriteConfig()
 	return c
 }

@@ -13,6 +13,9 @@ import (
 	"sentineld/test/harness"
 )
 
+// promotedLine is in the log of a node that was promoted, after MASTER in Redis and PRIMARY in Valkey.
+const promotedLine = " MODE enabled"
+
 // never is a down-after that no test waits out.
 const never = 10 * time.Minute
 
@@ -171,7 +174,7 @@ func untouched(t *testing.T, c *harness.Cluster) {
 		}
 	}
 	for _, r := range c.Redis[1:] {
-		if strings.Contains(r.Log(), "MASTER MODE enabled") {
+		if strings.Contains(r.Log(), promotedLine) {
 			t.Fatalf("%s was promoted", r)
 		}
 	}

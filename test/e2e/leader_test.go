@@ -38,7 +38,7 @@ func promptSwitch(t *testing.T, c *harness.Cluster, recordings []*harness.Events
 
 func promotions(c *harness.Cluster) (n int) {
 	for _, r := range c.Redis {
-		n += strings.Count(r.Log(), "MASTER MODE enabled")
+		n += strings.Count(r.Log(), promotedLine)
 	}
 	return n
 }

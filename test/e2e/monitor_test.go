@@ -75,11 +75,15 @@ func slowLoader(t *testing.T, o harness.ClusterOptions) *harness.Cluster {
 	o.Agents, o.Replicas = 1, 1
 	c := start(t, o)
 	master := c.Redis[0]
+	size, args := 1100, []string{"--loading-process-events-interval-bytes", "1024"}
+	if master.Release.Resolve() == harness.Redis62 {
+		size, args = 1<<20, nil // it answers after every 2 MB, and has no setting for that
+	}
 	for i := range 40 {
-		master.Must("SET", fmt.Sprint("key", i), strings.Repeat("x", 1100))
+		master.Must("SET", fmt.Sprint("key", i), strings.Repeat("x", size))
 	}
 	synced(c, master)
-	master.Args = []string{"--key-load-delay", "100000", "--loading-process-events-interval-bytes", "1024", "--rdbcompression", "no"}
+	master.Args = append(args, "--key-load-delay", "100000", "--rdbcompression", "no")
 	master.Must("CONFIG", "SET", "rdbcompression", "no")
 	_ = master.Do("SHUTDOWN", "SAVE") // it answers by closing the connection
 	master.Wait()

@@ -197,7 +197,7 @@ func TestAHandoverByRedisOwnFAILOVERIsAdopted(t *testing.T) {
 	writers.check(t, c.WaitSettled())
 	events.Wait("+switch-master m " + old.HostPort() + " " + target.HostPort())
 	equal(t, "the cause", waitOutcome(t, c.Agents[0], api.OutcomeSwitched).Cause, "adopted")
-	if strings.Contains(old.Log(), "MASTER MODE enabled") {
+	if strings.Contains(old.Log(), promotedLine) {
 		t.Error("the handover was undone")
 	}
 }

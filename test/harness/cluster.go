@@ -152,7 +152,10 @@ func (c *Cluster) WaitReady() {
 	for _, a := range agents {
 		Eventually(c.t, a.String()+" to know all replicas and agents", func() error {
 			linked := slices.DeleteFunc(a.Replicas(c.Name), func(r Fields) bool { return r["flags"] != "slave" || r["master-link-status"] != "ok" })
-			peers := slices.DeleteFunc(a.Sentinels(c.Name), func(s Fields) bool { return s["flags"] != "sentinel" })
+			peers := slices.DeleteFunc(a.Sentinels(c.Name), func(s Fields) bool {
+				// Valkey's sentinel keeps master_down on the others after a failover.
+				return s["flags"] != "sentinel" && (!a.Legacy || s["flags"] != "sentinel,master_down")
+			})
 			return Want(len(linked) >= len(c.LiveRedis())-1 && len(peers) >= len(agents)-1,
 				"it sees %d linked replicas and %d other agents", len(linked), len(peers))
 		})

@@ -38,6 +38,11 @@ func replaced(c *harness.Cluster) []*harness.Agent {
 // waitAcquainted waits until each watcher lists exactly the others, by their present IDs.
 func waitAcquainted(t *testing.T, c *harness.Cluster) {
 	t.Helper()
+	for _, a := range c.Agents {
+		if a.Legacy && a.Release.Resolve() == harness.Redis62 {
+			a.Must("SENTINEL", "RESET", "*") // it would count those that were replaced towards its majority
+		}
+	}
 	c.WaitReady()
 	for _, a := range c.Agents {
 		var want []string
@@ -64,7 +69,7 @@ type deeds struct{ promotions, bySentinels, byGroup int }
 func count(t *testing.T, c *harness.Cluster) (d deeds) {
 	t.Helper()
 	for _, r := range c.Redis {
-		d.promotions += strings.Count(r.Log(), "MASTER MODE enabled")
+		d.promotions += strings.Count(r.Log(), " MODE enabled") // MASTER in Redis, and PRIMARY in Valkey
 	}
 	for _, a := range c.Agents {
 		d.bySentinels += strings.Count(a.Log(), " # +promoted-slave") // redis-sentinel's form of the line
