@@ -32,7 +32,7 @@ func (s *Store) HearEpoch(sender fsm.Sentinel, epoch uint64) {
 	if !s.leapt(epoch) || !s.State().HasMember(sender.ID) {
 		return
 	}
-	if !s.replaced() {
+	if !s.Replaced() {
 		s.log.Warn("a member has founded a new group in place of this one, which changes no role from now on. "+
 			"This agent joins the new group as soon as it can talk to it", "addr", sender.Addr.String())
 	}
@@ -45,7 +45,8 @@ func (s *Store) HearEpoch(sender fsm.Sentinel, epoch uint64) {
 // leapt reports whether an epoch is further above this agent's than failovers could have taken it.
 func (s *Store) leapt(epoch uint64) bool { return epoch > s.State().Epoch+epochLeap/2 }
 
-func (s *Store) replaced() bool {
+// Replaced reports whether a member's hellos show that it has founded a group in place of this one.
+func (s *Store) Replaced() bool {
 	s.succession.mu.Lock()
 	defer s.succession.mu.Unlock()
 	return s.leapt(s.succession.epoch) && time.Since(s.succession.announced) < max(helloLife, 2*s.keeper.helloRound())
@@ -85,7 +86,7 @@ func (l *Leader) Verify(ctx context.Context) error {
 	// Only a member can found that group, and then it no longer answers.
 	switch s := l.node.store; {
 	case !slices.ContainsFunc(l.node.voters(), func(id string) bool { return !l.alive(id) }):
-	case s.replaced():
+	case s.Replaced():
 		return errReplaced
 	case s.cfg.RegroupAfter > 0 && s.wasAway():
 		return errListening

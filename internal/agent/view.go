@@ -130,7 +130,7 @@ func (a *agent) Status(ctx context.Context, master string) (api.Status, error) {
 		Names: status.NamesOf(a.State().Masters()), DiskFull: a.store.DiskFull(), DefaultUserDefined: a.defaultUserDefined(),
 	}
 	group.Raft, group.Ready = a.store.Info()
-	group.Ready = group.Ready && a.store.CanCommit(ctx)
+	group.Ready, group.Replaced = group.Ready && a.store.CanCommit(ctx), a.store.Replaced()
 	var masters []status.Master
 	for _, m := range a.masters(master) {
 		masters = append(masters, status.Master{

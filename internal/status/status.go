@@ -26,6 +26,8 @@ type Group struct {
 	DefaultUserDefined bool
 	// DiskFull means that the agent goes on from memory.
 	DiskFull bool
+	// Replaced means that a new group has been founded in place of this one.
+	Replaced bool
 	// Names covers all masters, also those that are not reported.
 	Names NodeNames
 	// Announce returns the form in which clients are told an address.
@@ -65,9 +67,12 @@ func (g Group) findings() findings {
 	case g.Raft.State == "forming":
 		f.problem("forming", "this agent has no group yet, so it fails nothing over",
 			"start the other agents (on the first host of a migration this is expected); check -join, -bootstrap-expect and that the agents reach each other's port with the same password")
+	case g.Replaced:
+		f.problem("replaced", "other agents have founded a new group in place of this one, which fails nothing over",
+			"let this agent reach the others' ports with the same password; it then joins them")
 	case g.Raft.LeaderID == "":
 		f.problem("no-leader", "the group has no leader: look-ups are answered from the last known state, and nothing is failed over",
-			"bring a majority of the members back; if they are lost for good, see `sentineld recover`")
+			"start the missing members, or new agents in their place; failing that, run `sentineld recover -addr HOST:PORT` on a survivor")
 	case !g.Ready:
 		f.problem("forming", "this agent is still catching up with its group", "wait; its log says why if this lasts")
 	case voters < 3:

@@ -24,6 +24,7 @@ func TestEachTroubleIsReportedWithAMend(t *testing.T) {
 		"even-group":                            {func(g *Group, _ *Master) { g.Raft.Voters = 4 }, true, true},
 		"small-group":                           {func(g *Group, _ *Master) { g.Raft.Voters = 1 }, true, true},
 		"member-down":                           {func(g *Group, _ *Master) { g.Members[2].Alive = false }, false, true},
+		"replaced":                              {func(g *Group, _ *Master) { g.Ready, g.Replaced = false, true }, false, false},
 		"no-leader":                             {func(g *Group, _ *Master) { g.Raft.LeaderID = "" }, false, false},
 		"loopback-announced":                    {func(g *Group, _ *Master) { g.Exposed = true }, true, true},
 		"paused":                                {func(_ *Group, m *Master) { m.Paused = true }, true, false},

@@ -25,6 +25,33 @@ func TestAgentsStartedAtOnceFormOneHealthyGroup(t *testing.T) {
 	}
 }
 
+func TestAFailoverAndAChangeThatArriveWhileTheGroupFormsSucceed(t *testing.T) {
+	c := prepare(t, harness.ClusterOptions{})
+	first := c.Agents[0]
+	first.Start()
+	waitReplica(t, first, c.Redis[1], "ok")
+	c.Agents[1].Launch()
+	c.Agents[2].Launch()
+	harness.Until(t, "the agents to be in sight", func() bool { return len(first.Sentinels("m")) == 2 })
+	c.Agents[2].WaitUp()
+	c.Agents[2].Must("SENTINEL", "SET", "m", "parallel-syncs", 7)
+	first.Must("SENTINEL", "FAILOVER", "m")
+	c.WaitNewMaster(c.Redis[0])
+	harness.Until(t, "the change to reach another agent", func() bool { return first.Master("m").Int("parallel-syncs") == 7 })
+}
+
+func TestAFailoverIsAcceptedAsSoonAsCKQUORUMSaysOK(t *testing.T) {
+	c := prepare(t, harness.ClusterOptions{})
+	for _, a := range c.Agents {
+		a.Start()
+	}
+	first := c.Agents[0]
+	harness.Eventually(t, "CKQUORUM", func() error { return first.Do("SENTINEL", "CKQUORUM", "m").Err() })
+	equal(t, "whether the agent has a leader", first.Raft()["raft_leader_id"] != "", true)
+	first.Must("SENTINEL", "FAILOVER", "m")
+	c.WaitNewMaster(c.Redis[0])
+}
+
 func TestAgentsStartedOneByOneFormOneGroup(t *testing.T) {
 	c := prepare(t, harness.ClusterOptions{})
 	first := c.Agents[0]

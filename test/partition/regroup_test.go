@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"sentineld/internal/api"
 	"sentineld/test/harness"
 	"sentineld/test/netns"
 )
@@ -100,7 +101,10 @@ func TestAMajorityThatWasCutOffFromEverythingGivesWayToTheGroupThatReplacedIt(t 
 	healMaster := c.Break(netns.Partition(agentHosts(c, away...), c.Hosts(master.Node)))
 	heal()
 	for _, a := range away {
-		a.WaitLog("a member has founded a new group")
+		harness.Until(t, "status to tell of the new group", func() bool {
+			status, _ := a.Status()
+			return slices.ContainsFunc(status.Problems, func(f api.Finding) bool { return f.Code == "replaced" })
+		})
 	}
 	harness.Sleep(t, regroupAfter)
 	healMaster()
