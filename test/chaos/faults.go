@@ -56,6 +56,7 @@ func faultKinds() []faultKind {
 		{"transfer-leader", 2, passes, command("TRANSFER-LEADER")},
 		{"manual-failover", 5, passes, command("FAILOVER", masterName, "COORDINATED")},
 		{"wipe-agent", 2, losesMember, wipeAgent},
+		{"wipe-agents", 3, losesMember, wipeAgents},
 		{"replace-agent", 1, losesMember, replaceAgent},
 		{"leave", 1, losesMember, leave},
 		{"remove-member", 1, losesMember, removeMember},
@@ -82,11 +83,18 @@ func onAgent(do func(*lab, process) func()) func(*lab, *rand.Rand) injection {
 
 func onMajority(do func(*lab, process) func()) func(*lab, *rand.Rand) injection {
 	return func(l *lab, rng *rand.Rand) injection {
+		count := l.plan.agents - rng.IntN(l.plan.agents/2+1)
+		return onSeveral(count, func(l *lab, a *harness.Agent) func() { return do(l, agentProcess(a)) })(l, rng)
+	}
+}
+
+func onSeveral(count int, do func(*lab, *harness.Agent) func()) func(*lab, *rand.Rand) injection {
+	return func(l *lab, rng *rand.Rand) injection {
 		var hosts []string
 		var lifts []func()
-		for range l.plan.agents - rng.IntN(l.plan.agents/2+1) {
-			if one := onAgent(do)(l, rng); one.lift != nil {
-				hosts, lifts = append(hosts, one.detail), append(lifts, one.lift)
+		for range count {
+			if a := l.pickAgent(rng); a != nil {
+				hosts, lifts = append(hosts, a.Host), append(lifts, do(l, a))
 			}
 		}
 		if hosts == nil {
@@ -223,6 +231,20 @@ func wipeAgent(l *lab, rng *rand.Rand) injection {
 	lift := l.kill(agentProcess(a))
 	a.Wipe()
 	return injection{a.Host, lift}
+}
+
+// wipeAgents takes the disks of two agents at once, or of up to a majority. Amid other faults
+// they return with bootstrap-expect, as they would else found a group while no survivor answers.
+func wipeAgents(l *lab, rng *rand.Rand) injection {
+	return onSeveral(2+rng.IntN(l.plan.agents/2), func(l *lab, a *harness.Agent) func() {
+		lift := l.kill(agentProcess(a))
+		a.Wipe()
+		if args := a.Args; l.mixed {
+			a.Args = append(slices.Clone(args), "-bootstrap-expect", fmt.Sprint(l.plan.agents))
+			l.afterRound = append(l.afterRound, func() { a.Args = args })
+		}
+		return lift
+	})(l, rng)
 }
 
 func replaceAgent(l *lab, rng *rand.Rand) injection {

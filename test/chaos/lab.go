@@ -42,6 +42,8 @@ type lab struct {
 	spareUsed func()
 	// dismissed is the member that was removed in this round, if any.
 	dismissed *harness.Agent
+	// mixed is set in a round of several faults.
+	mixed bool
 	// held marks the hosts whose process a fault has taken.
 	held       map[string]bool
 	commands   sync.WaitGroup

@@ -76,8 +76,8 @@ func planRound(rng *rand.Rand) []plannedFault {
 	return round
 }
 
-// survivable leaves out the two mixes for which nothing is promised. Two lost
-// identities can cost the majority for good. And replicas copy a master that
+// survivable leaves out the two mixes for which nothing is promised. Two faults that
+// lose members can leave no survivor. And replicas copy a master that
 // came back empty all by themselves, unless a majority reaches them in time.
 func survivable(round []plannedFault) bool {
 	count := map[harm]int{}

@@ -18,7 +18,7 @@ const writerStride = 1_000_000
 // runRound injects and lifts the faults under writers, and waits for the recovery.
 func (l *lab) runRound(faults []plannedFault) history.Round {
 	var r history.Round
-	r.From = time.Now()
+	r.From, l.mixed = time.Now(), len(faults) > 1
 	writers := l.startWriters()
 	r.Faults = l.play(faults)
 	l.commands.Wait()
