@@ -41,6 +41,7 @@ func (m *Monitor) isOwn(payload string) bool {
 	return strings.HasPrefix(payload, self.Host+","+strconv.Itoa(self.Port)+",")
 }
 
+// hear drops what comes through another deployment's node: those are its watchers.
 func (n *node) hear(payload string) {
 	m := n.watch.monitor
 	if m.isOwn(payload) {
@@ -52,7 +53,11 @@ func (n *node) hear(payload string) {
 			}
 		})
 	}
-	m.Hear(payload)
+	var foreign bool
+	n.locked(func() { foreign = n.foreign() })
+	if !foreign {
+		m.Hear(payload)
+	}
 }
 
 // HeardEverywhere reports whether this agent has listened, for more than a round
@@ -134,14 +139,16 @@ func (m *Monitor) LastReached() (last time.Time) {
 	return last
 }
 
-// eachNode calls f under the lock of each node's watch.
+// eachNode calls f under the lock of each node's watch. It leaves out another deployment's nodes, on which no hello is exchanged.
 func (m *Monitor) eachNode(f func(*node)) {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
 	for _, w := range m.watches {
 		w.mu.Lock()
 		for _, n := range w.nodes {
-			f(n)
+			if !n.foreign() {
+				f(n)
+			}
 		}
 		w.mu.Unlock()
 	}

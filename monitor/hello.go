@@ -73,13 +73,28 @@ func (n *node) keepListening() {
 
 func (n *node) keepGreeting() {
 	m := n.watch.monitor
-	for wake.Sleep(n.life, n.untilTick(m.cfg.Periods().Hello), n.greetNow) {
-		if !n.answering() {
-			continue
+	for pause := n.untilTick(m.cfg.Periods().Hello); wake.Sleep(n.life, pause, n.greetNow); {
+		if n.greet() {
+			pause = n.untilTick(m.cfg.Periods().Hello)
+		} else {
+			pause = firstRetry
 		}
-		var master *fsm.Master
-		n.locked(func() { master = n.watch.master })
-		subscribers, _ := n.greeter.Publish(n.life, time.Now().Add(shortestWait), hello.Channel, m.Hello(master).String()) // the probe reports a node that fails
+	}
+}
+
+// greet sends a hello, unless the node is silent or another deployment's. One
+// hello there would be enough for that deployment's redis-sentinels to switch to
+// our master. So greet is not done until a new connection has been asked for INFO.
+func (n *node) greet() (done bool) {
+	if !n.answering() {
+		return true
+	}
+	var master *fsm.Master
+	var foreign bool
+	n.locked(func() { master, done, foreign = n.watch.master, n.infoDials == n.probe.Dials(), n.foreign() })
+	if done && !foreign {
+		subscribers, _ := n.greeter.Publish(n.life, time.Now().Add(shortestWait), hello.Channel, n.watch.monitor.Hello(master).String()) // the probe reports a node that fails
 		n.locked(func() { n.channel.subscribers = subscribers })
 	}
+	return done
 }

@@ -71,6 +71,7 @@ type Neighbours struct {
 type heardHello struct {
 	hello.Hello
 	at time.Time
+	relation
 }
 
 // Open loads the votes that this agent has given.
@@ -98,10 +99,8 @@ func (n *Neighbours) InCharge(m *fsm.Master) error {
 	if store.Provisional() {
 		return errForming
 	}
-	for _, h := range n.hellos(m.Name) {
-		if store.Classify(h.Sender.Addr) == raftstore.Superior {
-			return fmt.Errorf("%w (its agent is at %s)", ErrStoodDown, h.Sender.Addr)
-		}
+	if other := n.superior(m); !other.IsZero() {
+		return fmt.Errorf("%w (its agent is at %s)", ErrStoodDown, other)
 	}
 	if len(m.Sentinels) == 0 {
 		return nil
@@ -117,6 +116,16 @@ func (n *Neighbours) InCharge(m *fsm.Master) error {
 		return fmt.Errorf("%w (%d of %d)", ErrOutnumbered, live, info.Voters+len(m.Sentinels))
 	}
 	return nil
+}
+
+// superior returns the address of an agent whose group looks after the master in this one's place, if there is one.
+func (n *Neighbours) superior(m *fsm.Master) fsm.Addr {
+	for _, h := range n.hellos(m.Name) {
+		if !h.unrelated && n.cfg.Store.Classify(h.Sender.Addr) == raftstore.Superior {
+			return h.Sender.Addr
+		}
+	}
+	return fsm.Addr{}
 }
 
 // majority is that of all the master's watchers.

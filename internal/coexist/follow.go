@@ -16,25 +16,34 @@ func (r roster) follow(ctx context.Context, m *fsm.Master, h hello.Hello) {
 		return
 	}
 	cmd := fsm.Adopt{Ref: m.Ref(), To: h.Master.Addr, Epoch: h.Master.ConfigEpoch, Note: "announced by " + h.Sender.Addr.String()}
-	vouched := r.vouched(m, h.Sender)
-	if m.Is(cmd.To) || r.cfg.Same(m.Addr, cmd.To) {
-		if cmd.To = m.Addr; vouched {
+	var known bool
+	cmd.To, known = r.nodeAt(m, cmd.To)
+	switch vouched := r.vouched(m, h.Sender); {
+	case cmd.To == m.Addr && vouched:
+		r.adopt(ctx, cmd)
+	case cmd.To != m.Addr && (known || vouched): // the master's password goes to no address on a stranger's word
+		asking, cancel := context.WithTimeout(ctx, askWait)
+		defer cancel()
+		info, err := r.cfg.Monitor.Inspect(asking, m, cmd.To)
+		// The node may have been silent when the watcher was examined.
+		if err != nil || isUnrelated(r.view(m), fsm.Ref{Addr: cmd.To, ConfigEpoch: cmd.Epoch}, info, false) {
+			return
+		}
+		if confirms(m, info, vouched && !namesOwnHost(h)) {
+			cmd.To, cmd.RunID, cmd.ReplID = routable(m, cmd.To, info.RunID), info.RunID, info.ReplID
 			r.adopt(ctx, cmd)
 		}
-		return
 	}
-	i := slices.IndexFunc(m.Replicas, func(known fsm.Replica) bool { return known.Is(cmd.To) || r.cfg.Same(known.Addr, cmd.To) })
-	if i >= 0 {
-		cmd.To = m.Replicas[i].Addr
-	} else if !vouched {
-		return // the master's password goes to no address on a stranger's word
+}
+
+// routable returns the address that m has for a process, if another watcher gives a loopback one.
+func routable(m *fsm.Master, announced fsm.Addr, runID string) fsm.Addr {
+	for _, r := range m.Replicas {
+		if announced.IsLoopback() && r.RunID == runID && !r.Addr.IsLoopback() {
+			return r.Addr
+		}
 	}
-	asking, cancel := context.WithTimeout(ctx, askWait)
-	defer cancel()
-	if info, err := r.cfg.Monitor.Inspect(asking, m, cmd.To); err == nil && confirms(m, info, vouched) {
-		cmd.RunID, cmd.ReplID = info.RunID, info.ReplID
-		r.adopt(ctx, cmd)
-	}
+	return announced
 }
 
 // adopt records the switch, or only shows it while the agent has no leader.

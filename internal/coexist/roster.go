@@ -44,7 +44,10 @@ func (n *Neighbours) Hear(h hello.Hello) {
 	if !known && len(senders) >= maxSenders {
 		return
 	}
-	senders[h.Sender.Addr] = heardHello{Hello: h, at: time.Now()}
+	if before.Sender != h.Sender {
+		before.relation = relation{}
+	}
+	senders[h.Sender.Addr] = heardHello{Hello: h, at: time.Now(), relation: before.relation}
 	if before.Hello != h {
 		n.bell.Ring()
 	}
@@ -72,7 +75,7 @@ func (n *Neighbours) hellos(master string) []heardHello {
 // Above returns the highest epoch that the master's redis-sentinels have announced.
 func (n *Neighbours) Above(m *fsm.Master) (epoch uint64) {
 	for _, h := range n.hellos(m.Name) {
-		if n.vouched(m, h.Sender) {
+		if !h.unrelated && n.vouched(m, h.Sender) {
 			epoch = max(epoch, h.Epoch, h.Master.ConfigEpoch)
 		}
 	}
@@ -98,10 +101,15 @@ func (n *Neighbours) keepRoster(ctx context.Context) {
 		round = quietRound
 		inUse := map[fsm.Addr]bool{}
 		for m := range n.cfg.Store.State().Masters() {
+			for _, h := range n.hellos(m.Name) {
+				r.examine(ctx, m, h)
+			}
 			hellos := n.hellos(m.Name)
 			for _, h := range hellos {
-				r.meet(ctx, m, h.Hello)
-				r.follow(ctx, m, h.Hello)
+				if h.believed() {
+					r.meet(ctx, m, h.Hello)
+					r.follow(ctx, m, h.Hello)
+				}
 			}
 			for _, s := range m.Sentinels {
 				inUse[s.Addr] = true
@@ -110,7 +118,7 @@ func (n *Neighbours) keepRoster(ctx context.Context) {
 			if len(hellos)+len(m.Sentinels) > 0 {
 				round = busyRound
 			}
-			r.announceStanding(m, hellos)
+			r.announceStanding(m)
 		}
 		n.closeLinks(func(addr fsm.Addr) bool { return !inUse[addr] })
 		maps.DeleteFunc(r.tried, func(_ hello.Hello, at time.Time) bool { return time.Since(at) > askWait })
@@ -153,27 +161,27 @@ func (r roster) watches(ctx context.Context, m *fsm.Master, s fsm.Sentinel) (boo
 	return len(addr) == 2, err
 }
 
-// review drops a redis-sentinel that has been stopped or replaced. Counting it
-// would leave neither side with a majority.
+// review drops a redis-sentinel that has been stopped or replaced, or that watches
+// other data. Counting it would leave neither side with a majority.
 func (r roster) review(ctx context.Context, m *fsm.Master, s fsm.Sentinel, hellos []heardHello) {
 	store := r.cfg.Store
 	if !store.Provisional() && !r.cfg.Leading.Load() {
 		return
 	}
 	store.Hint(s.Addr, "")
-	var heard time.Time
+	var last heardHello
 	if i := slices.IndexFunc(hellos, func(h heardHello) bool { return h.Sender == s }); i >= 0 {
-		heard = hellos[i].at
+		last = hellos[i]
 	}
 	link := r.cfg.Monitor.PeerLiveness(s)
 	var gone bool
-	switch silence := min(time.Since(link.Unanswered), time.Since(heard)); {
-	case store.Classify(s.Addr) >= raftstore.Harmless:
+	switch silence := min(time.Since(link.Unanswered), time.Since(last.at)); {
+	case last.unrelated || store.Classify(s.Addr) >= raftstore.Harmless:
 		gone = true
 	case link.Err != nil:
 		gone = observe.IsRefused(link.Err) && silence > goneAfter || r.cfg.DeadAfter > 0 && silence > r.cfg.DeadAfter
 		gone = gone && (link.LastValid.IsZero() || !r.cutOff(m))
-	case heard.IsZero() && r.due(hello.Hello{Sender: s, Master: m.Ref()}):
+	case last.at.IsZero() && r.due(hello.Hello{Sender: s, Master: m.Ref()}):
 		watches, err := r.watches(ctx, m, s)
 		gone = !watches && err == nil
 	}
@@ -188,14 +196,14 @@ func (r roster) cutOff(m *fsm.Master) bool {
 	return len(silent) >= r.majority(m)
 }
 
-func (r roster) announceStanding(m *fsm.Master, hellos []heardHello) {
-	i := slices.IndexFunc(hellos, func(h heardHello) bool { return r.cfg.Store.Classify(h.Sender.Addr) == raftstore.Superior })
+func (r roster) announceStanding(m *fsm.Master) {
+	other := r.superior(m)
 	switch was := r.stoodDown[m.Name]; {
-	case i >= 0 && !was:
+	case !other.IsZero() && !was:
 		r.stoodDown[m.Name] = true
 		r.cfg.Logger.Warn("standing down: another sentineld group looks after this master. This group follows its switches, and takes over if it falls silent",
-			"master", m.Name, "other", hellos[i].Sender.Addr.String())
-	case i < 0 && was:
+			"master", m.Name, "other", other.String())
+	case other.IsZero() && was:
 		delete(r.stoodDown, m.Name)
 		r.cfg.Logger.Warn("the other group no longer takes precedence", "master", m.Name)
 	}
