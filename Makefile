@@ -8,9 +8,10 @@ DIST     ?= dist
 TARGETS  ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 SEED     ?= 1
 ROUNDS   ?= 20
+SEEDS    ?= 1-20
 FUZZTIME ?= 30s
 
-.PHONY: build test test-systemd lint demo chaos bench fuzz package install clean help redis
+.PHONY: build test test-systemd lint demo chaos rival bench fuzz package install clean help redis
 
 build: ## Build bin/sentineld
 	$(BUILD)
@@ -34,6 +35,10 @@ demo: redis ## Fail over a real master; STAY=1 stays up and serves the status pa
 
 chaos: redis ## Run a fault campaign of ROUNDS rounds from SEED, as root on Linux
 	go run -tags netns ./test/chaos -seed $(SEED) -rounds $(ROUNDS) $(ARGS)
+
+rival: ## Play the stories SEEDS under sentineld and under redis-sentinel, as root on Linux
+	@scripts/server all >/dev/null
+	go run -tags netns ./test/rival -seeds $(SEEDS) $(ARGS)
 
 bench: redis ## Measure sentineld beside redis-sentinel; ARGS=-h lists the options
 	go run ./test/bench $(ARGS)

@@ -40,10 +40,13 @@ func Draw(kind Kind, seed uint64) Story {
 	a := &author{Story: Story{Kind: kind, Seed: seed}, rand: rand.New(rand.NewPCG(seed, stream))}
 	a.deployment()
 	a.earlyLife()
-	if kind == OfAgents {
-		a.lifeOfAgents()
-	} else {
+	switch kind {
+	case OfNodes:
 		a.lifeOfNodes()
+	case OfAgents:
+		a.lifeOfAgents()
+	case Known:
+		a.knownFault()
 	}
 	return a.Story
 }

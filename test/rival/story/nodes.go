@@ -70,7 +70,16 @@ func (a *author) bringBack(nodes []int) {
 	}
 }
 
+// unhurried may give the deployment the times that most have: a restart is over
+// before down-after, and replicas keep their data for some seconds after it.
+func (a *author) unhurried() {
+	if len(a.Episodes) == 1 && a.chance(60) {
+		a.DownAfter, a.Sync = 4*time.Second, Delayed
+	}
+}
+
 func (a *author) quickRestart() {
+	a.unhurried()
 	master, replicas := a.master()
 	nodes := []int{master}
 	if len(replicas) > 1 && a.chance(20) {
@@ -152,18 +161,20 @@ func (a *author) cache() {
 	for i := range a.Nodes {
 		a.Nodes[i].Persistence = Nothing
 	}
+	a.unhurried()
+	master, replicas := a.master()
+	a.onNodes(a.ending(), a.nodesUp...)
 	if a.chance(50) {
-		a.allNodesDown()
+		a.add(Step{Act: Start, Nodes: append([]int{master}, replicas...)})
 		return
 	}
-	_, replicas := a.master()
-	a.onNodes(a.ending(), a.nodesUp...)
 	a.wait(oneOf(a, moment, a.long()))
 	a.add(Step{Act: Start, Nodes: replicas, Empty: a.chance(70)})
 }
 
 // maintenance restarts the master while nothing watches it.
 func (a *author) maintenance() {
+	a.unhurried()
 	master, replicas := a.master()
 	agents := a.agentsUp
 	if a.chance(25) {
@@ -239,12 +250,17 @@ func (a *author) blindAgents() {
 // syncCutShort loses the master while the replica that was furthest ahead loads a full sync.
 func (a *author) syncCutShort() {
 	a.setNodes(3)
+	for i := range a.Nodes {
+		a.Nodes[i].Priority = 100
+	}
+	a.DownAfter = 2 * time.Second
 	a.Sync, a.Load = AtOnce, oneOf(a, a.Load, a.disklessLoad(), a.disklessLoad())
 	master, replicas := a.master()
 	a.onNodes(CutFromNodes, replicas[0])
 	a.wait(moment)
 	a.onNodes(SlowSync, replicas[1])
-	a.onNodes(Crash, master)
+	// After a mere crash, its kernel would still deliver what the other replica has missed.
+	a.onNodes(PowerOff, master)
 	a.do(Heal)
 }
 

@@ -11,6 +11,8 @@ type Kind string
 const (
 	OfNodes  Kind = "nodes"
 	OfAgents Kind = "agents"
+	// Known stories each end with a fault that sentineld once had.
+	Known Kind = "known"
 )
 
 // Story is a deployment of one master name and the steps that it goes through.

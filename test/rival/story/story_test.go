@@ -10,6 +10,7 @@ func eachStory(check func(Story)) {
 	for seed := range uint64(500) {
 		check(Draw(OfNodes, seed))
 		check(Draw(OfAgents, seed))
+		check(Draw(Known, seed))
 	}
 }
 
@@ -24,7 +25,7 @@ func TestASeedAlwaysGivesTheSameStory(t *testing.T) {
 func TestEveryEpisodeIsDrawn(t *testing.T) {
 	drawn := map[string]bool{}
 	eachStory(func(s Story) { drawn[s.Episodes[0]] = true })
-	for _, e := range slices.Concat(nodeEpisodes(), agentEpisodes()) {
+	for _, e := range slices.Concat(nodeEpisodes(), agentEpisodes(), knownEpisodes()) {
 		if !drawn[e.name] {
 			t.Errorf("no story begins with %q", e.name)
 		}
