@@ -1,20 +1,19 @@
 package client
 
 import (
-	"bufio"
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
-	"io"
 	"net"
-	"strconv"
 	"strings"
 	"time"
+
+	"sentineld/internal/redis/resp"
 )
 
 const (
-	maxBulkLength  = 256 << 20
+	maxReplyBytes  = 256 << 20
+	maxLineBytes   = 4096
 	maxArrayLength = 16 // the longest that is asked for, a pmessage, has four
 )
 
@@ -51,10 +50,13 @@ func (c *Client) connect(ctx context.Context, addr string) (net.Conn, error) {
 // conn speaks as much RESP2 as the command line needs.
 type conn struct {
 	net.Conn
-	in *bufio.Reader
+	in *resp.Reader
 }
 
-func newConn(nc net.Conn) conn { return conn{Conn: nc, in: bufio.NewReader(nc)} }
+func newConn(nc net.Conn) conn {
+	limits := resp.ReplyLimits{Bytes: maxReplyBytes, Line: maxLineBytes, Elements: maxArrayLength, Depth: 1}
+	return conn{Conn: nc, in: resp.NewReader(nc, limits)}
+}
 
 // call sends a command whose reply is a single value.
 func (c conn) call(timeout time.Duration, args ...string) (string, error) {
@@ -70,73 +72,26 @@ func (c conn) call(timeout time.Duration, args ...string) (string, error) {
 }
 
 func (c conn) send(args ...string) error {
-	request := fmt.Appendf(nil, "*%d\r\n", len(args))
-	for _, arg := range args {
-		request = fmt.Appendf(request, "$%d\r\n%s\r\n", len(arg), arg)
-	}
-	_, err := c.Write(request)
+	_, err := c.Write(resp.Request(args...))
 	return err
 }
 
 // receive reads one value, or a flat array of them. An error reply is a *Refusal.
 func (c conn) receive() ([]string, error) {
-	first, err := c.in.Peek(1)
-	if err != nil {
-		return nil, err
+	reply, err := c.in.Next()
+	if errors.Is(err, resp.ErrMalformed) || errors.Is(err, resp.ErrTooLarge) {
+		return nil, errNotRESP
 	}
-	count := 1
-	if first[0] == '*' {
-		line, err := c.line()
-		if err != nil {
-			return nil, err
-		}
-		if count, err = strconv.Atoi(line[1:]); err != nil || count < 0 || count > maxArrayLength {
+	var values []string
+	for _, value := range resp.Flatten(nil, reply) {
+		switch {
+		case value.Null:
 			return nil, errNotRESP
+		case value.IsError():
+			code, text, _ := strings.Cut(string(value.Text), " ")
+			return nil, &Refusal{Code: code, Text: text}
 		}
+		values = append(values, string(value.Text))
 	}
-	values := make([]string, count)
-	for i := range values {
-		if values[i], err = c.value(); err != nil {
-			return nil, err
-		}
-	}
-	return values, nil
-}
-
-func (c conn) value() (string, error) {
-	line, err := c.line()
-	if err != nil {
-		return "", err
-	}
-	switch line[0] {
-	case '+', ':':
-		return line[1:], nil
-	case '-':
-		code, text, _ := strings.Cut(line[1:], " ")
-		return "", &Refusal{Code: code, Text: text}
-	case '$':
-		length, err := strconv.ParseInt(line[1:], 10, 64)
-		if err != nil || length < 0 || length > maxBulkLength {
-			return "", errNotRESP
-		}
-		var bulk strings.Builder
-		if _, err := io.CopyN(&bulk, c.in, length+2); err != nil {
-			return "", err
-		}
-		return bulk.String()[:length], nil
-	}
-	return "", errNotRESP
-}
-
-// line returns the next line, which is never empty, without its end.
-func (c conn) line() (string, error) {
-	raw, err := c.in.ReadSlice('\n')
-	if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
-		return "", err
-	}
-	line, ended := strings.CutSuffix(string(raw), "\r\n")
-	if !ended || line == "" {
-		return "", errNotRESP
-	}
-	return line, nil
+	return values, err
 }

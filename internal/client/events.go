@@ -98,7 +98,7 @@ func (c *Client) relay(ctx context.Context, stream conn, name string, show func(
 // from one that is frozen or cut off.
 func (c conn) nextMessage(timeout time.Duration) (message []string, open bool) {
 	_ = c.SetDeadline(time.Now().Add(timeout)) // the read reports a closed connection
-	_, err := c.in.Peek(1)
+	err := c.in.Wait()
 	_ = c.SetDeadline(time.Now().Add(timeout))
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		err = c.send("PING")

@@ -1,10 +1,9 @@
 // Package dial makes an agent's outgoing connections: it resolves names in the
 // background, gives up quickly on a dead path, and learns the agent's own address
-// on the way. Of the project it may import fsm.
+// on the way. Of the project it may import fsm and resp.
 package dial
 
 import (
-	"bufio"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -17,10 +16,14 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/redis/resp"
 )
 
 // connectTimeout is when TCP would send its second SYN. A new attempt does the same and does not back off.
 const connectTimeout = time.Second
+
+// maxLogInReply bounds the reply to AUTH, in bytes.
+const maxLogInReply = 512
 
 // Dialer is ready at its zero value.
 type Dialer struct {
@@ -102,15 +105,15 @@ func LogIn(ctx context.Context, conn net.Conn, user string, password fsm.Secret)
 		return nil
 	}
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	request := "*2\r\n$4\r\nAUTH\r\n"
+	request := resp.Request("AUTH", string(password))
 	if user != "" {
-		request = fmt.Sprintf("*3\r\n$4\r\nAUTH\r\n$%d\r\n%s\r\n", len(user), user)
+		request = resp.Request("AUTH", user, string(password))
 	}
-	if _, err := fmt.Fprintf(conn, "%s$%d\r\n%s\r\n", request, len(password), string(password)); err != nil {
+	if _, err := conn.Write(request); err != nil {
 		return err
 	}
-	// Nothing follows the reply until the next request, so the buffer swallows nothing.
-	reply, err := bufio.NewReaderSize(conn, 512).ReadSlice('\n')
+	// Nothing follows the reply until the next request, so the reader swallows nothing.
+	reply, err := resp.NewReader(conn, resp.ReplyLimits{Bytes: maxLogInReply, Line: maxLogInReply}).Next()
 	if err == nil && strings.HasPrefix(string(reply), "-WRONGPASS") {
 		return errors.New("WRONGPASS: it refused this agent's user or password (sentinel-user and sentinel-pass, or requirepass)")
 	}

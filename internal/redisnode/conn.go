@@ -33,7 +33,7 @@ func (c *conn) client() *redis.Client {
 			if taken.Swap(true) {
 				return nil, net.ErrClosed
 			}
-			return &guard{Conn: c.raw}, nil
+			return &guard{Conn: c.raw, nextReply: c.nextReply}, nil
 		},
 		Protocol: 2, DisableIdentity: true, MaxRetries: -1, DialerRetries: 1,
 		ContextTimeoutEnabled: true, ReadTimeout: -1, WriteTimeout: -1,

@@ -1,16 +1,13 @@
 package redisnode
 
 import (
-	"bufio"
-	"bytes"
-	"cmp"
 	"context"
 	"errors"
-	"io"
 	"strconv"
 	"time"
 
 	"sentineld/internal/core/observe"
+	"sentineld/internal/redis/resp"
 )
 
 // The commands that every node is sent all the time are written and read
@@ -19,50 +16,38 @@ import (
 // by making a new one.
 
 // flat holds the values of one reply, without the nesting of its arrays.
-type flat struct {
-	text []byte
-	ends []int
-}
+type flat []resp.Token
 
-func (f *flat) len() int { return len(f.ends) }
-
-// at returns a value, which is good until the next reply. It is empty past the end.
-func (f *flat) at(i int) []byte {
-	switch {
-	case i >= len(f.ends):
+// at returns a value, which is good until the next reply. It is empty for a null, and past the end.
+func (f flat) at(i int) []byte {
+	if i >= len(f) || f[i].Null {
 		return nil
-	case i == 0:
-		return f.text[:f.ends[0]]
 	}
-	return f.text[f.ends[i-1]:f.ends[i]]
+	return f[i].Text
 }
 
 // direct is a connection's buffers for such commands.
 type direct struct {
-	reader  *bufio.Reader
-	request []byte
+	reader  *resp.Reader
+	request resp.Writer
 	reply   flat
 }
 
 // write sends commands, after the greeting if that is due, whose replies it reads.
 func (c *conn) write(deadline time.Time, name string, commands ...[]string) error {
 	greeting := c.greeting(name)
-	c.request = c.request[:0]
+	c.request.Buf = c.request.Buf[:0]
 	for _, list := range [][][]string{greeting, commands} {
 		for _, words := range list {
-			c.request = appendHeader(c.request, '*', len(words))
-			for i, word := range words {
-				if i == 0 {
-					word = c.access.nameOf(word)
-				}
-				c.request = append(append(appendHeader(c.request, '$', len(word)), word...), '\r', '\n')
-			}
+			c.request.Array(len(words))
+			c.request.Bulk(c.access.nameOf(words[0]))
+			c.request.Bulks(words[1:]...)
 		}
 	}
 	if err := c.raw.SetDeadline(deadline); err != nil {
 		return err
 	}
-	if _, err := c.raw.Write(c.request); err != nil {
+	if _, err := c.raw.Write(c.request.Buf); err != nil {
 		return err
 	}
 	for range greeting {
@@ -73,51 +58,17 @@ func (c *conn) write(deadline time.Time, name string, commands ...[]string) erro
 	return nil
 }
 
-func appendHeader(b []byte, kind byte, n int) []byte {
-	return append(strconv.AppendInt(append(b, kind), int64(n), 10), '\r', '\n')
-}
-
-// read fills c.reply. The guard has checked the form and size of all that is read here.
-func (c *conn) read() (refusal error) {
-	if c.reader == nil {
-		c.reader = bufio.NewReaderSize(&guard{Conn: c.raw}, 512)
-	}
-	f := &c.reply
-	if f.text, f.ends = f.text[:0], f.ends[:0]; cap(f.text) > maxLine {
-		f.text = nil
-	}
-	for wanted := 1; wanted > 0; wanted-- {
-		line, err := c.reader.ReadSlice('\n')
-		if errors.Is(err, bufio.ErrBufferFull) {
-			line = bytes.Clone(line)
-			var rest []byte
-			rest, err = c.reader.ReadBytes('\n')
-			line = append(line, rest...)
+// read fills c.reply. The error is the connection's, or the first that the reply holds.
+func (c *conn) read() error {
+	clear(c.reply) // its values would keep the reader's last buffer alive
+	reply, err := c.nextReply()
+	c.reply = resp.Flatten(c.reply[:0], reply)
+	for _, value := range c.reply {
+		if value.IsError() {
+			return scrub(errors.New(string(value.Text)))
 		}
-		if err != nil {
-			return err
-		}
-		switch kind, text := line[0], line[1:len(line)-2]; kind {
-		case '-':
-			refusal = cmp.Or(refusal, scrub(errors.New(string(text))))
-		case '*':
-			wanted += int(max(number(string(text)), 0))
-			continue
-		case '$':
-			if n := int(number(string(text))); n >= 0 {
-				start := len(f.text)
-				f.text = append(f.text, make([]byte, n+2)...)
-				if _, err := io.ReadFull(c.reader, f.text[start:]); err != nil {
-					return err
-				}
-				f.text = f.text[:start+n]
-			}
-		default:
-			f.text = append(f.text, text...)
-		}
-		f.ends = append(f.ends, len(f.text))
 	}
-	return refusal
+	return err
 }
 
 // Pulse is what ROLE says, at a fraction of the cost of INFO.
@@ -156,7 +107,7 @@ func (l *Link) ping(ctx context.Context, deadline time.Time, withRole bool) (pul
 		}
 		switch err := c.read(); {
 		case err == nil:
-			pulse = readRole(&c.reply)
+			pulse = readRole(c.reply)
 		case observe.IsDenied(err):
 			l.noteDenied("ROLE", true)
 		case !isReply(err):
@@ -167,7 +118,7 @@ func (l *Link) ping(ctx context.Context, deadline time.Time, withRole bool) (pul
 	return pulse, err
 }
 
-func readRole(role *flat) Pulse {
+func readRole(role flat) Pulse {
 	p := Pulse{Shape: 1}
 	add := func(value []byte) {
 		for _, b := range value {
@@ -177,7 +128,7 @@ func readRole(role *flat) Pulse {
 	switch add(role.at(0)); string(role.at(0)) {
 	case "master": // offset, then each replica's host, port and offset
 		p.Offset = number(string(role.at(1)))
-		for i := 2; i < role.len(); i += 3 {
+		for i := 2; i < len(role); i += 3 {
 			add(role.at(i))
 			add(role.at(i + 1))
 		}
@@ -233,7 +184,7 @@ func (l *Link) Listen(ctx context.Context, channel string, silence time.Duration
 		if err := c.read(); err != nil {
 			return err
 		}
-		if c.reply.len() == 3 && string(c.reply.at(0)) == "message" {
+		if len(c.reply) == 3 && string(c.reply.at(0)) == "message" {
 			heard(string(c.reply.at(2)))
 			if now := time.Now(); deadline.Sub(now) < silence-time.Second {
 				deadline = now.Add(silence)

@@ -1,6 +1,6 @@
 // Package redisnode talks to one Redis node or sentinel through go-redis, set
 // up for probes rather than for applications, and reads what it answers. Of the
-// project it may import fsm.
+// project it may import fsm, observe and resp.
 package redisnode
 
 import (

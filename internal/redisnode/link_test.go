@@ -64,18 +64,3 @@ func TestRepliesToPINGAreJudgedBoundedAndStrippedOfSecrets(t *testing.T) {
 		}
 	}
 }
-
-func FuzzGuard(f *testing.F) {
-	f.Add([]byte("*3\r\n$7\r\nmessage\r\n$-1\r\n:1\r\n+OK\r\n"), uint16(9))
-	f.Fuzz(func(t *testing.T, data []byte, cut uint16) {
-		var whole, parts guard
-		i := int(cut) % (len(data) + 1)
-		err := parts.scan(data[:i])
-		if err == nil {
-			err = parts.scan(data[i:])
-		}
-		if want := whole.scan(data); !errors.Is(err, want) || err == nil && (parts.skip != whole.skip || parts.size != whole.size) {
-			t.Errorf("in two reads: %v, %+v; in one: %v, %+v", err, parts, want, whole)
-		}
-	})
-}

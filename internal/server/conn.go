@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"sentineld/internal/acl"
-	"sentineld/internal/resp"
+	"sentineld/internal/redis/resp"
 )
 
 const (

@@ -20,7 +20,7 @@ import (
 	"sentineld/internal/config"
 	"sentineld/internal/local"
 	"sentineld/internal/notify"
-	"sentineld/internal/resp/resptest"
+	"sentineld/internal/redis/resp/resptest"
 )
 
 const testID = "aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa"

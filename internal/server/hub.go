@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"sentineld/internal/glob"
-	"sentineld/internal/resp"
+	"sentineld/internal/redis/resp"
 )
 
 // eventsPerRound go to each subscriber in one write.

@@ -5,7 +5,7 @@ import (
 	"syscall"
 	"time"
 
-	"sentineld/internal/resp"
+	"sentineld/internal/redis/resp"
 )
 
 // The fixed limits. docs/limits.md states them.

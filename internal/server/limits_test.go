@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"sentineld/internal/resp/resptest"
+	"sentineld/internal/redis/resp/resptest"
 )
 
 const full = "-" + errMaxClients

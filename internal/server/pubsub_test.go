@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"sentineld/internal/resp/resptest"
+	"sentineld/internal/redis/resp/resptest"
 )
 
 // opaque hides the descriptor of each connection, as TLS does.

@@ -9,7 +9,7 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/acl"
-	"sentineld/internal/resp/resptest"
+	"sentineld/internal/redis/resp/resptest"
 )
 
 func wantField(t *testing.T, record resptest.Value, name, want string) {

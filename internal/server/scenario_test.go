@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"sentineld/internal/resp/resptest"
+	"sentineld/internal/redis/resp/resptest"
 )
 
 // A scenario file is a transcript. Its lines are:

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"sentineld/internal/resp/resptest"
+	"sentineld/internal/redis/resp/resptest"
 	"sentineld/test/harness"
 )
 

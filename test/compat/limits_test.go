@@ -7,7 +7,7 @@ import (
 	"syscall"
 	"testing"
 
-	"sentineld/internal/resp/resptest"
+	"sentineld/internal/redis/resp/resptest"
 	"sentineld/test/harness"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"sentineld/internal/resp"
+	"sentineld/internal/redis/resp"
 )
 
 // session is one connection. The node's lock guards its fields.

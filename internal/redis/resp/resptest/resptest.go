@@ -4,9 +4,7 @@
 package resptest
 
 import (
-	"bufio"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"os"
@@ -15,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"sentineld/internal/resp"
+	"sentineld/internal/redis/resp"
 )
 
 // patience bounds one read or write. It is long because the machine may be busy.
@@ -66,7 +64,7 @@ func (v Value) Field(name string) Value {
 type Client struct {
 	net.Conn
 	t  testing.TB
-	in *bufio.Reader
+	in *resp.Reader
 }
 
 // Dial connects to a TCP address until the test ends.
@@ -82,15 +80,12 @@ func Dial(t testing.TB, addr string) *Client {
 // Over uses a connection, and closes it when the test ends.
 func Over(t testing.TB, nc net.Conn) *Client {
 	t.Cleanup(func() { nc.Close() })
-	return &Client{Conn: nc, t: t, in: bufio.NewReaderSize(nc, 512)}
+	limits := resp.ReplyLimits{Bytes: 1 << 30, Line: 1 << 20, Elements: 1 << 24, Depth: 64, RESP3: true}
+	return &Client{Conn: nc, t: t, in: resp.NewReader(nc, limits)}
 }
 
 // Request encodes a command.
-func Request(words ...string) string {
-	var w resp.Writer
-	w.Strings(words...)
-	return string(w.Buf)
-}
+func Request(words ...string) string { return string(resp.Request(words...)) }
 
 // Send writes bytes as they are. If the server has closed the connection, Next tells.
 func (c *Client) Send(raw string) {
@@ -127,7 +122,7 @@ func (c *Client) WantNext(want string) {
 func (c *Client) Next() Value {
 	c.t.Helper()
 	_ = c.SetReadDeadline(time.Now().Add(patience))
-	v, err := c.read()
+	reply, err := c.in.Next()
 	_, broken := errors.AsType[*net.OpError](err)
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || broken && !errors.Is(err, os.ErrDeadlineExceeded) {
 		return Value{}
@@ -135,50 +130,24 @@ func (c *Client) Next() Value {
 	if err != nil {
 		c.t.Fatalf("no reply: %v", err)
 	}
+	v, _ := c.decode(reply)
 	return v
 }
 
-func (c *Client) read() (Value, error) {
-	line, err := c.in.ReadString('\n')
-	if err != nil {
-		return Value{}, err
+// decode gives a bulk string the kind '"', which tells "-1" from RESP2's null.
+func (c *Client) decode(in []byte) (v Value, rest []byte) {
+	token, rest := resp.Cut(in)
+	v = Value{Kind: token.Kind, Text: string(token.Text)}
+	switch {
+	case token.IsAggregate():
+		v.Text, v.Items = "", make([]Value, token.Values)
+		for i := range v.Items {
+			v.Items[i], rest = c.decode(rest)
+		}
+	case token.Kind == '$' && !token.Null:
+		v.Kind = '"'
+	case token.Kind != '=' && strings.Contains(v.Text, "\r"):
+		c.t.Fatalf("malformed line %.80q", v.Text)
 	}
-	line, ended := strings.CutSuffix(line, "\r\n")
-	if !ended || line == "" || strings.Contains(line, "\r") || !strings.Contains("+-:,_$=*%~>", line[:1]) {
-		return Value{}, fmt.Errorf("malformed line %.80q", line)
-	}
-	v := Value{Kind: line[0], Text: line[1:]}
-	if !strings.Contains("$=*%~>", line[:1]) || v.Text == "-1" {
-		return v, nil
-	}
-	n, err := strconv.ParseUint(v.Text, 10, 31)
-	if err != nil {
-		return v, err
-	}
-	if v.Kind == '$' || v.Kind == '=' {
-		return c.readString(v.Kind, n)
-	}
-	if v.Kind == '%' {
-		n *= 2
-	}
-	v.Text, v.Items = "", make([]Value, n)
-	for i := 0; i < len(v.Items) && err == nil; i++ {
-		v.Items[i], err = c.read()
-	}
-	return v, err
-}
-
-// readString gives a bulk string the kind '"', which tells "-1" from RESP2's null.
-func (c *Client) readString(kind byte, length uint64) (Value, error) {
-	body := make([]byte, length+2)
-	if _, err := io.ReadFull(c.in, body); err != nil {
-		return Value{}, err
-	}
-	if string(body[length:]) != "\r\n" {
-		return Value{}, fmt.Errorf("string %.80q is longer than its length", body)
-	}
-	if kind == '$' {
-		kind = '"'
-	}
-	return Value{Kind: kind, Text: string(body[:length])}, nil
+	return v, rest
 }

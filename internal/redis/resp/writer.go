@@ -2,7 +2,7 @@ package resp
 
 import "strconv"
 
-// Writer appends replies to Buf. The zero value writes RESP2.
+// Writer appends values to Buf. The zero value writes RESP2.
 type Writer struct {
 	Buf   []byte
 	RESP3 bool
@@ -110,4 +110,11 @@ func (w *Writer) Bulks(list ...string) {
 func (w *Writer) Strings(list ...string) {
 	w.Array(len(list))
 	w.Bulks(list...)
+}
+
+// Request encodes a command.
+func Request(words ...string) []byte {
+	var w Writer
+	w.Strings(words...)
+	return w.Buf
 }

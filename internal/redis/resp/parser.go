@@ -1,6 +1,3 @@
-// Package resp is the server's half of the Redis protocol: it parses requests
-// and encodes replies, in RESP2 and RESP3. It works on byte slices, does no
-// I/O and imports nothing from the project.
 package resp
 
 import (
