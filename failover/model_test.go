@@ -139,7 +139,7 @@ func (n *model) info() *observe.Info {
 	count := int64(len(n.writes))
 	info := &observe.Info{
 		At: time.Now(), RunID: n.runID, Major: 7, ConfigFile: fmt.Sprintf("/etc/%d.conf", n.addr.Port), Uptime: time.Since(n.started).Truncate(time.Second),
-		Keys: count, LoadedKeys: n.loaded, Changes: observe.Changes{SinceSave: count - n.loaded},
+		Keys: count, LoadedKeys: n.loaded, Unsaved: count - n.loaded,
 		IsMaster: n.isMaster(), ReplID: n.replID, ReplID2: n.replID2, Offset: count, ForkOffset: int64(n.forkOffset),
 		HasBacklog: true, Upstream: n.upstream, LinkUp: n.linked, Priority: n.priority,
 	}

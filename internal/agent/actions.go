@@ -9,7 +9,6 @@ import (
 
 	"sentineld/failover"
 	"sentineld/fsm"
-	"sentineld/internal/coexist"
 	"sentineld/internal/server"
 	"sentineld/raftstore"
 )
@@ -48,53 +47,6 @@ func (a *agent) Reset(ctx context.Context, master string) error {
 		return err
 	}
 	return forClient(a.store.RemoveDead(ctx))
-}
-
-func (a *agent) Failover(ctx context.Context, request server.Failover) (uint64, error) {
-	if err := a.store.Sync(ctx); err != nil {
-		return 0, forClient(err)
-	}
-	m := a.State().Master(request.Master)
-	if m == nil {
-		return 0, fsm.ErrNoSuchMaster
-	}
-	if err := a.neighbours.InCharge(m); errors.Is(err, coexist.ErrStoodDown) {
-		return 0, fmt.Errorf("%w: ask that group", err)
-	} else if errors.Is(err, coexist.ErrOutnumbered) && a.neighbours.Down(m.Addr) && !request.Force {
-		return 0, fmt.Errorf("%w, and those may be replacing the master now: wait for them, or use -force", err)
-	}
-	if request.Force && !request.To.IsZero() {
-		var err error
-		if m, err = a.introduce(ctx, m, request.To); err != nil {
-			return 0, forClient(err)
-		}
-	}
-	cmd, err := a.manager.Request(ctx, m, request.To, request.Force)
-	if err != nil {
-		return 0, forClient(err)
-	}
-	info, _ := a.store.Info()
-	cmd.Leader, cmd.Coordinated, cmd.Above = info.LeaderID, request.Coordinated, a.neighbours.Above(m)
-	epoch, err := a.store.Propose(ctx, cmd)
-	if errors.Is(err, fsm.ErrStale) {
-		err = fsm.ErrInProgress // another failover has just moved the master
-	}
-	return epoch, forClient(err)
-}
-
-// introduce returns the master with the node at addr among its replicas.
-func (a *agent) introduce(ctx context.Context, m *fsm.Master, addr fsm.Addr) (*fsm.Master, error) {
-	cmd, err := a.manager.Introduce(ctx, m, addr)
-	if cmd == nil {
-		return m, err
-	}
-	if _, err := a.store.Propose(ctx, cmd); err != nil {
-		return nil, err
-	}
-	if m = a.State().Master(m.Name); m == nil {
-		return nil, fsm.ErrNoSuchMaster
-	}
-	return m, nil
 }
 
 func (a *agent) MasterDown(_ context.Context, addr fsm.Addr, epoch uint64, candidate string) server.Verdict {

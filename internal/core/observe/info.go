@@ -29,8 +29,9 @@ type Info struct {
 	AOFBase, LoadedKeys int64
 	// Keys counts all databases.
 	Keys int64
-	// Saved is set once the process has written an RDB file.
-	Saved bool
+	// Saved is set once the process has written an RDB file. Unsaved counts the changes since then, or since its start.
+	Saved   bool
+	Unsaved int64
 
 	IsMaster bool
 	// ReplID names the node's history, which has reached Offset. Up to ForkOffset
@@ -55,11 +56,7 @@ type Info struct {
 	Hidden   bool
 	// Writable is replica-read-only no, which only a replica reports.
 	Writable bool
-	Changes  Changes
 }
-
-// Changes differs between two replies of a node that took a write, or saved, in between.
-type Changes struct{ LastSave, SinceSave int64 }
 
 // Attached is a replica as its upstream lists it.
 type Attached struct {
@@ -79,14 +76,14 @@ func (i *Info) HasLinked() bool { return !i.IsMaster && (i.LinkUp || i.LinkDown 
 func (i *Info) Started() time.Time { return i.At.Add(-i.Uptime) }
 
 // Written reports whether the process may have taken a write.
-func (i *Info) Written() bool { return i.Changes.SinceSave > 0 || i.Saved }
+func (i *Info) Written() bool { return i.Unsaved > 0 || i.Saved }
 
 var errNotRedis = errors.New("its INFO has no run_id or role: it is not a Redis data node")
 
 // ParseInfo reads an INFO reply. Fields that are malformed count as absent.
 func ParseInfo(text string, at time.Time) (*Info, error) {
 	info := &Info{Text: text, At: at, Priority: fsm.DefaultPriority}
-	var role, applied, clock string
+	var role, applied, clock, lastSave string
 	for line := range strings.Lines(text) {
 		key, value, _ := strings.Cut(strings.TrimRight(line, "\r\n"), ":")
 		switch key {
@@ -96,6 +93,8 @@ func ParseInfo(text string, at time.Time) (*Info, error) {
 			applied = value
 		case "server_time_usec":
 			clock = value
+		case "rdb_last_save_time":
+			lastSave = value
 		default:
 			info.set(key, value)
 		}
@@ -110,7 +109,7 @@ func ParseInfo(text string, at time.Time) (*Info, error) {
 	}
 	// Until its first save, a process gives the time of its start as that of the last one.
 	started := time.UnixMicro(number(clock)).Add(-info.Uptime)
-	info.Saved = clock != "" && info.Changes.LastSave > started.Unix()+1
+	info.Saved = clock != "" && number(lastSave) > started.Unix()+1
 	if addr, err := fsm.NewAddr(info.Upstream.Host, max(info.Upstream.Port, 1)); err == nil {
 		info.Upstream.Host = addr.Host
 	} else if info.Upstream.Host != "" {
@@ -164,10 +163,8 @@ func (i *Info) set(key, value string) {
 		i.Priority = int(min(max(number(value), 0), 1<<31-1))
 	case "slave_read_only":
 		i.Writable = value == "0"
-	case "rdb_last_save_time":
-		i.Changes.LastSave = number(value)
 	case "rdb_changes_since_last_save":
-		i.Changes.SinceSave = number(value)
+		i.Unsaved = number(value)
 	case "replica_announced":
 		i.Hidden = value == "0"
 	default:

@@ -200,7 +200,7 @@ func (s *scene) set(name string, fields ...string) {
 		case "keys":
 			info.Keys = number
 		case "writes":
-			info.Keys, info.Changes.SinceSave = info.Keys+number, number
+			info.Keys, info.Unsaved = info.Keys+number, number
 		case "priority":
 			info.Priority = int(number)
 		case "redis":
