@@ -258,7 +258,15 @@ func (l *Leader) dismiss(ctx context.Context, id string) error {
 	case len(alive) <= len(rest)/2:
 		return membershipError("only %d of the other %d voters are alive, which is no majority: remove or replace the dead ones first", len(alive), len(rest))
 	case id == n.store.id:
-		return cmp.Or(l.Transfer(ctx, ""), error(errNotLeader)) // the next leader removes this one
+		// Raft gives a successor one heartbeat, which a busy host can miss.
+		err := l.Transfer(ctx, "")
+		if err != nil {
+			err = l.Transfer(ctx, "")
+		}
+		if err != nil && l.life.Err() == nil {
+			return err
+		}
+		return errNotLeader // the next leader removes this one
 	}
 	if err := l.remove(ctx, id, "an operator asked"); err != nil {
 		return err
