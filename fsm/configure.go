@@ -122,7 +122,7 @@ func (cmd Set) apply(c *change) error {
 		if err := settings.Set(o); err != nil {
 			return ErrInvalid.with(err.Error())
 		}
-		c.emit(m.Event("+set", o.describe()))
+		c.emit(m.Event(EventSet, o.describe()))
 	}
 	if err := settings.Check(); err != nil {
 		return ErrInvalid.with(err.Error())
@@ -174,7 +174,7 @@ func (cmd Remove) apply(c *change) error {
 	c.masters, _, _ = c.masters.Delete([]byte(m.Name))
 	c.Removed = appendBounded(c.Removed, m.Name, maxRemoved)
 	c.outcome.Changed = append(c.outcome.Changed, m.Name)
-	c.emit(m.Event("-monitor", ""))
+	c.emit(m.Event(EventMonitorRemoved, ""))
 	return nil
 }
 
@@ -194,7 +194,7 @@ func (cmd Reset) apply(c *change) error {
 	if err != nil || m.Switching() {
 		return err
 	}
-	c.emit(m.Event("+reset-master", ""))
+	c.emit(m.Event(EventReset, ""))
 	m.Replicas = slices.DeleteFunc(m.Replicas, func(r Replica) bool { return !slices.Contains(cmd.Keep, r.Addr) })
 	for _, s := range slices.Clone(m.Sentinels) {
 		c.dropSentinel(m, s.Addr)
@@ -231,7 +231,7 @@ func (cmd Forget) apply(c *change) error {
 func (c *change) dropReplica(m *Master, addr Addr) bool {
 	i := m.replicaIndex(addr)
 	if i >= 0 {
-		c.emit(m.ReplicaEvent("-slave", m.Replicas[i].Addr))
+		c.emit(m.ReplicaEvent(EventReplicaRemoved, m.Replicas[i].Addr))
 		m.Replicas = slices.Delete(m.Replicas, i, i+1)
 	}
 	return i >= 0
@@ -252,7 +252,7 @@ func (cmd Pause) apply(c *change) error {
 		return err
 	}
 	if !m.Paused {
-		c.emit(m.Event("+pause", ""))
+		c.emit(m.Event(EventPause, ""))
 	}
 	m.Paused, m.PausedUntil = true, 0
 	if cmd.For > 0 {
@@ -276,6 +276,6 @@ func (cmd Resume) apply(c *change) error {
 		return err
 	}
 	m.Paused, m.PausedUntil = false, 0
-	c.emit(m.Event("-pause", ""))
+	c.emit(m.Event(EventResume, ""))
 	return nil
 }

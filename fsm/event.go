@@ -7,7 +7,7 @@ import (
 
 // Event is a message for subscribers, in Redis Sentinel's vocabulary.
 type Event struct {
-	// Type is the channel, such as "+odown".
+	// Type is one of the Event constants, such as [EventODown].
 	Type string
 	// Master and MasterAddr are empty for an event about the group.
 	Master     string
@@ -73,21 +73,21 @@ func (e Event) during(f *Failover) Event {
 }
 
 func epochEvent(epoch uint64) Event {
-	return Event{Type: "+new-epoch", Detail: strconv.FormatUint(epoch, 10)}
+	return Event{Type: EventNewEpoch, Detail: strconv.FormatUint(epoch, 10)}
 }
 
 func (m *Master) monitorEvent() Event {
-	return m.Event("+monitor", fmt.Sprintf("quorum %d", m.Settings.Quorum))
+	return m.Event(EventMonitor, fmt.Sprintf("quorum %d", m.Settings.Quorum))
 }
 
 func (m *Master) switchEvents(from Addr) []Event {
-	return append([]Event{{Type: "+switch-master", Master: m.Name, MasterAddr: m.Addr, From: from}}, m.replicaEvents()...)
+	return append([]Event{{Type: EventSwitchMaster, Master: m.Name, MasterAddr: m.Addr, From: from}}, m.replicaEvents()...)
 }
 
 func (m *Master) replicaEvents() []Event {
 	events := make([]Event, len(m.Replicas))
 	for i, r := range m.Replicas {
-		events[i] = m.ReplicaEvent("+slave", r.Addr)
+		events[i] = m.ReplicaEvent(EventReplica, r.Addr)
 	}
 	return events
 }

@@ -135,7 +135,7 @@ func (c *change) switchTo(m *Master, runID, replID string, away []Addr) {
 }
 
 func (c *change) end(m *Master) {
-	c.emit(m.Event("+failover-end", "").during(m.Failover))
+	c.emit(m.Event(EventFailoverEnd, "").during(m.Failover))
 	c.archive(m, StepEnded)
 }
 

@@ -50,7 +50,7 @@ func (cmd Readdress) apply(c *change) error {
 		}
 		if r.Addr == from {
 			r.Addr, r.Aliases = cmd.To, nil
-			c.emit(m.ReplicaEvent("-slave", from), m.ReplicaEvent("+slave", cmd.To))
+			c.emit(m.ReplicaEvent(EventReplicaRemoved, from), m.ReplicaEvent(EventReplica, cmd.To))
 		}
 	}
 	if m.Addr == from {

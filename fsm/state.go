@@ -157,7 +157,7 @@ func (s *State) Since(old *State) Outcome {
 	for was := range old.Masters() {
 		if s.Master(was.Name) == nil {
 			out.Changed = append(out.Changed, was.Name)
-			out.Events = append(out.Events, was.Event("-monitor", ""))
+			out.Events = append(out.Events, was.Event(EventMonitorRemoved, ""))
 		}
 	}
 	for m := range s.Masters() {

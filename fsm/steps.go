@@ -53,10 +53,10 @@ func (cmd Authorize) apply(c *change) error {
 	m.Failover, c.outcome.Epoch = f, f.Epoch
 	c.raiseEpoch(f.Epoch)
 	c.emit(
-		m.Event("+try-failover", ""),
-		Event{Type: "+vote-for-leader", Detail: fmt.Sprintf("%s %d", cmd.Leader, f.Epoch)},
-		m.Event("+elected-leader", ""),
-		m.Event("+failover-state-select-slave", ""),
+		m.Event(EventTryFailover, ""),
+		Event{Type: EventVoteForLeader, Detail: fmt.Sprintf("%s %d", cmd.Leader, f.Epoch)},
+		m.Event(EventElectedLeader, ""),
+		m.Event(EventSelectingReplica, ""),
 	)
 	return nil
 }
@@ -114,9 +114,9 @@ func (cmd Select) apply(c *change) error {
 		m.Replicas[i].Former = true
 	}
 	c.emit(
-		m.ReplicaEvent("+selected-slave", f.To),
-		m.ReplicaEvent("+failover-state-send-slaveof-noone", f.To),
-		m.ReplicaEvent("+failover-state-wait-promotion", f.To),
+		m.ReplicaEvent(EventSelectedReplica, f.To),
+		m.ReplicaEvent(EventSendingPromotion, f.To),
+		m.ReplicaEvent(EventAwaitingPromotion, f.To),
 	)
 	return nil
 }
@@ -148,7 +148,7 @@ func (cmd Switch) apply(c *change) error {
 	}
 	f.Leader, f.Lossless = cmd.Leader, cmd.Lossless
 	f.note(cmd.Notes...)
-	c.emit(m.ReplicaEvent("+promoted-slave", f.To), m.Event("+failover-state-reconf-slaves", ""))
+	c.emit(m.ReplicaEvent(EventPromoted, f.To), m.Event(EventRepointing, ""))
 	c.switchTo(m, cmd.RunID, cmd.ReplID, cmd.Away)
 	return nil
 }
@@ -176,7 +176,7 @@ func (cmd Repoint) apply(c *change) error {
 	if err != nil {
 		return err
 	}
-	events := [...]string{ReconfSent: "+slave-reconf-sent", ReconfSyncing: "+slave-reconf-inprog", ReconfDone: "+slave-reconf-done"}
+	events := [...]string{ReconfSent: EventRepointSent, ReconfSyncing: EventRepointSyncing, ReconfDone: EventRepointDone}
 	for _, p := range cmd.Progress {
 		i := m.replicaIndex(p.Addr)
 		if i < 0 || m.Replicas[i].Reconf == ReconfNone {
@@ -200,7 +200,7 @@ func (cmd Repoint) apply(c *change) error {
 		}
 	}
 	if cmd.TimedOut {
-		c.emit(m.Event("+failover-end-for-timeout", "").during(m.Failover))
+		c.emit(m.Event(EventFailoverTimedOut, "").during(m.Failover))
 	}
 	c.end(m)
 	return nil
@@ -221,9 +221,9 @@ func (cmd Abort) apply(c *change) error {
 	if err != nil {
 		return err
 	}
-	event := "-failover-abort-slave-timeout"
+	event := EventAbortTimeout
 	if m.Failover.Step() == StepAuthorized {
-		event, m.Failover.Candidates = "-failover-abort-no-good-slave", cmd.Candidates
+		event, m.Failover.Candidates = EventAbortNoReplica, cmd.Candidates
 	}
 	c.abort(m, event, cmd.Reason)
 	return nil

@@ -49,7 +49,7 @@ func (cmd Discover) apply(c *change) error {
 		for _, addr := range f.Replicas {
 			if !addr.IsZero() && !m.Knows(addr) && len(m.Replicas) < MaxReplicas {
 				m.Replicas = append(m.Replicas, Replica{Node: NewNode(addr), Via: via})
-				c.emit(m.ReplicaEvent("+slave", addr))
+				c.emit(m.ReplicaEvent(EventReplica, addr))
 			}
 		}
 	}
@@ -90,10 +90,10 @@ func (cmd Record) apply(c *change) error {
 	}
 	m.extend(cmd.ReplID)
 	for _, addr := range cmd.Demoted {
-		c.emit(m.ReplicaEvent("+convert-to-slave", addr))
+		c.emit(m.ReplicaEvent(EventConvertToReplica, addr))
 	}
 	for _, addr := range cmd.Repointed {
-		c.emit(m.ReplicaEvent("+fix-slave-config", addr))
+		c.emit(m.ReplicaEvent(EventFixReplicaConfig, addr))
 	}
 	for _, r := range cmd.Replicas {
 		if i := m.replicaIndex(r.Addr); i >= 0 && m.Replicas[i].Addr == r.Addr {
@@ -143,7 +143,7 @@ func (cmd Adopt) apply(c *change) error {
 	}
 	c.raiseEpoch(epoch)
 	if m.Switching() {
-		c.abort(m, "-failover-abort-superseded", "another party changed the configuration first")
+		c.abort(m, EventAbortSuperseded, "another party changed the configuration first")
 	} else if m.Failover != nil {
 		c.end(m)
 	}

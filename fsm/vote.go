@@ -109,9 +109,9 @@ func (c *change) tally(m *Master) {
 	switch was := m.ODownSince != 0; {
 	case m.ODown() && !was:
 		m.ODownSince = max(c.now, 1)
-		c.emit(m.Event("+odown", fmt.Sprintf("#quorum %d/%d", len(m.Votes), m.Settings.Quorum)))
+		c.emit(m.Event(EventODown, fmt.Sprintf("#quorum %d/%d", len(m.Votes), m.Settings.Quorum)))
 	case !m.ODown() && was:
 		m.ODownSince = 0
-		c.emit(m.Event("-odown", ""))
+		c.emit(m.Event(EventODownOver, ""))
 	}
 }

@@ -5,7 +5,6 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/api"
-	"sentineld/internal/notify"
 	"sentineld/internal/status"
 )
 
@@ -63,7 +62,7 @@ func (a *agent) tell(events []fsm.Event) {
 	for i, event := range events {
 		a.web.Publish(api.Event{Time: time.Now().UTC(), Type: event.Type, Payload: payloads[i]})
 		a.scripts.Notify(event, a.Announce, a.leading.Load())
-		if line := event.Type + " " + payloads[i]; notify.Important(event.Type) {
+		if line := event.Type + " " + payloads[i]; fsm.IsWarning(event.Type) {
 			a.log.Warn(line)
 		} else {
 			a.log.Info(line)

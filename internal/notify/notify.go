@@ -6,7 +6,6 @@ package notify
 import (
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -58,20 +57,6 @@ func New(options Options) *Runner {
 	return &Runner{options: options, wake: make(chan struct{}, 1)}
 }
 
-// Important reports whether Redis Sentinel logs this type of event as a
-// warning. Those are the events that a notification script is given.
-func Important(eventType string) bool {
-	switch eventType {
-	case "+sdown", "-sdown", "+odown", "-odown", "+new-epoch", "+vote-for-leader", "+try-failover", "+elected-leader",
-		"+failover-state-select-slave", "+selected-slave", "+promoted-slave", "+failover-state-reconf-slaves",
-		"+failover-end", "+failover-end-for-timeout", "+switch-master", "+config-update-from",
-		"+monitor", "-monitor", "+set", "+reset-master", "+tilt", "-tilt", "-script-error", "-script-timeout",
-		"+pause", "-pause", "+fence", "-fence":
-		return true
-	}
-	return strings.HasPrefix(eventType, "-failover-abort")
-}
-
 // Notify queues the scripts that e calls for, if any, and never blocks. Give it
 // every event that is published. show is as for [fsm.Event.Payload], and leader
 // says whether this agent leads the group.
@@ -80,14 +65,14 @@ func (r *Runner) Notify(e fsm.Event, show func(fsm.Addr) fsm.Addr, leader bool) 
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	switch e.Type {
-	case "+new-epoch":
+	case fsm.EventNewEpoch:
 		r.epoch = e.Detail // it names no master, but the "+try-failover" after it does
-	case "+try-failover":
+	case fsm.EventTryFailover:
 		if scripts.Notification != "" && r.epoch != "" {
-			r.enqueue(scripts.Notification, "+new-epoch", r.epoch)
+			r.enqueue(scripts.Notification, fsm.EventNewEpoch, r.epoch)
 		}
 		r.epoch = ""
-	case "+switch-master":
+	case fsm.EventSwitchMaster:
 		if scripts.ClientReconfig != "" {
 			role, from, to := "observer", show(e.From), show(e.MasterAddr)
 			if leader {
@@ -96,7 +81,7 @@ func (r *Runner) Notify(e fsm.Event, show func(fsm.Addr) fsm.Addr, leader bool) 
 			r.enqueue(scripts.ClientReconfig, e.Master, role, "start", from.Host, strconv.Itoa(from.Port), to.Host, strconv.Itoa(to.Port))
 		}
 	}
-	if scripts.Notification != "" && Important(e.Type) {
+	if scripts.Notification != "" && fsm.IsWarning(e.Type) {
 		r.enqueue(scripts.Notification, e.Type, e.Payload(show))
 	}
 }

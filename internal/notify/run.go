@@ -100,7 +100,7 @@ func (r *Runner) await(ctx context.Context, cmd *exec.Cmd) result {
 	case <-exited:
 	case <-time.After(r.options.Values().Periods.ScriptMaxRuntime):
 		kill()
-		r.options.Emit(fsm.Event{Type: "-script-timeout", Detail: fmt.Sprintf("%s %d", cmd.Path, cmd.Process.Pid)})
+		r.options.Emit(fsm.Event{Type: fsm.EventScriptTimeout, Detail: fmt.Sprintf("%s %d", cmd.Path, cmd.Process.Pid)})
 	case <-ctx.Done():
 		select {
 		case <-exited:
@@ -131,7 +131,7 @@ func (r *Runner) finish(j *job, end result) {
 	r.mu.Unlock()
 	r.poke()
 	if !again && end != (result{}) {
-		r.options.Emit(fsm.Event{Type: "-script-error", Detail: fmt.Sprintf("%s %d %d", j.args[0], end.signal, end.code)})
+		r.options.Emit(fsm.Event{Type: fsm.EventScriptError, Detail: fmt.Sprintf("%s %d %d", j.args[0], end.signal, end.code)})
 	}
 }
 

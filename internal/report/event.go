@@ -1,8 +1,7 @@
 package report
 
 import (
-	"strings"
-
+	"sentineld/fsm"
 	"sentineld/internal/api"
 )
 
@@ -10,12 +9,12 @@ import (
 func (p *Printer) Event(e api.Event) error {
 	kind := span{plain, e.Type}
 	switch e.Type {
-	case "+sdown", "+odown", "+fence", "+failover-end-for-timeout":
+	case fsm.EventSDown, fsm.EventODown, fsm.EventFence, fsm.EventFailoverTimedOut:
 		kind.style = bad
-	case "-sdown", "-odown", "-fence", "+switch-master", "+failover-end":
+	case fsm.EventSDownOver, fsm.EventODownOver, fsm.EventFenceLifted, fsm.EventSwitchMaster, fsm.EventFailoverEnd:
 		kind.style = good
 	default:
-		if strings.HasPrefix(e.Type, "-failover-abort") {
+		if fsm.IsAbort(e.Type) {
 			kind.style = bad
 		}
 	}

@@ -20,9 +20,12 @@ export function agentRows(status) {
   });
 }
 
+const badEvents = new Set(["+sdown", "+odown", "+fence", "-failover-abort-no-good-slave", "-failover-abort-slave-timeout", "-failover-abort-superseded"]);
+const goodEvents = new Set(["-sdown", "-odown", "-fence", "+switch-master", "+failover-end"]);
+
 function eventTone(type) {
-  if (/^(\+(sdown|odown|fence)$|-failover-abort)/.test(type)) return "bad";
-  return /^(-(sdown|odown|fence)|\+switch-master|\+failover-end)$/.test(type) ? "good" : "";
+  if (badEvents.has(type)) return "bad";
+  return goodEvents.has(type) ? "good" : "";
 }
 
 export function eventRow(event) {
