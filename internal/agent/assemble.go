@@ -117,6 +117,7 @@ func (a *agent) elected() {
 func (a *agent) reached(step string) {
 	if steps := a.crashAfter.Load(); steps != nil && slices.Contains(*steps, step) {
 		a.log.Warn("crashing, as SENTINEL SIMULATE-FAILURE asked", "after", step)
+		a.process.FlushLog()
 		os.Exit(crashCode)
 	}
 }

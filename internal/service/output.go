@@ -1,11 +1,12 @@
 package service
 
 import (
+	"errors"
 	"fmt"
 	"log/syslog"
 	"os"
 	"runtime/debug"
-	"sync"
+	"sync/atomic"
 
 	"github.com/coreos/go-systemd/v22/journal"
 	"github.com/hashicorp/go-hclog"
@@ -19,13 +20,13 @@ type output struct {
 	// toJournal is set when the lines go to standard output, and that leads to systemd's journal.
 	toJournal bool
 
-	mu     sync.Mutex
-	file   *os.File
+	file   atomic.Pointer[os.File]
 	syslog *syslog.Writer
 }
 
 func openOutput(path string) (*output, error) {
-	o := &output{path: path, file: os.Stdout}
+	o := &output{path: path}
+	o.file.Store(os.Stdout)
 	if path == "/dev/stdout" { // which cannot be opened when it is a socket, as under systemd
 		o.path = ""
 	}
@@ -45,10 +46,7 @@ func (o *output) reopen() error {
 		return fmt.Errorf(`logfile: %w: name a file that this user can write, or "" for standard output`, err)
 	}
 	_ = debug.SetCrashOutput(file, debug.CrashOptions{}) // failing that, a panic still goes to standard error
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	o.closeFile()
-	o.file = file
+	closeFile(o.file.Swap(file))
 	return nil
 }
 
@@ -64,16 +62,11 @@ func (o *output) addSyslog(c config.Syslog) (err error) {
 	return err
 }
 
-// Write implements io.Writer.
-func (o *output) Write(line []byte) (int, error) { return o.LevelWrite(hclog.Info, line) }
-
-// LevelWrite implements hclog.LevelWriter.
-func (o *output) LevelWrite(level hclog.Level, line []byte) (int, error) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
+// write may block. A line that cannot be written is lost, as there is nowhere to report that.
+func (o *output) write(line logLine) {
 	if o.syslog != nil {
 		send := o.syslog.Debug
-		switch level {
+		switch line.level {
 		case hclog.Info:
 			send = o.syslog.Notice
 		case hclog.Warn:
@@ -81,26 +74,25 @@ func (o *output) LevelWrite(level hclog.Level, line []byte) (int, error) {
 		case hclog.Error:
 			send = o.syslog.Err
 		}
-		_ = send(string(line)) // the file still gets the line
+		_ = send(string(line.text)) // the file still gets the line
 	}
 	if o.toJournal {
-		return prioritized{o.file, priorityOf(level)}.Write(line)
-	}
-	return o.file.Write(line)
-}
-
-func (o *output) closeFile() {
-	if o.file != os.Stdout {
-		o.file.Close()
+		_, _ = prioritized{os.Stdout, priorityOf(line.level)}.Write(line.text)
+	} else if _, err := o.file.Load().Write(line.text); errors.Is(err, os.ErrClosed) {
+		_, _ = o.file.Load().Write(line.text) // reopen has just replaced the file
 	}
 }
 
+func closeFile(file *os.File) {
+	if file != os.Stdout {
+		file.Close()
+	}
+}
+
+// close must not be called while a write is blocked.
 func (o *output) close() {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	o.closeFile()
+	closeFile(o.file.Load())
 	if o.syslog != nil {
 		o.syslog.Close()
-		o.syslog = nil
 	}
 }

@@ -1,6 +1,6 @@
 // Package service makes the agent a well-behaved Unix daemon: listeners, log,
 // pid file, detaching, and systemd's notify protocol. From the project it
-// imports config.
+// imports config and wake.
 //
 // An agent calls Start, locks its data directory, calls Listen and then Ready,
 // runs Watchdog, wraps each SIGHUP in Reload, and ends with Stopping and Close.
@@ -29,18 +29,20 @@ var ErrDetached = errors.New("the agent runs in the background")
 
 // Process is this process as its supervisor and its operator see it.
 type Process struct {
-	// Log is the root logger. Those derived from it follow SetLogLevel.
+	// Log is the root logger. Those derived from it follow SetLogLevel. Logging never waits for the output.
 	Log hclog.Logger
 
-	output   *output
-	pidFile  string
-	detached bool
+	queue     *logQueue
+	stopQueue context.CancelFunc
+	output    *output
+	pidFile   string
+	detached  bool
 }
 
 // Start detaches if c says so, opens the log, logs c's warnings, and raises the
 // limit on open files. Call it before anything is locked or bound.
 func Start(c *config.Config) (*Process, error) {
-	p := &Process{pidFile: c.PidFile, detached: isDetached()}
+	p := &Process{queue: newLogQueue(), pidFile: c.PidFile, detached: isDetached()}
 	if !p.detached && c.Daemonize && !underSystemd(c) {
 		return nil, detach()
 	}
@@ -48,15 +50,20 @@ func Start(c *config.Config) (*Process, error) {
 	if p.output, err = openOutput(c.LogFile); err != nil {
 		return nil, err
 	}
-	options := hclog.LoggerOptions{Name: "sentineld", Output: p.output, JSONFormat: c.LogFormat == "json", JSONEscapeDisabled: true}
+	options := hclog.LoggerOptions{Name: "sentineld", Output: p.queue, JSONFormat: c.LogFormat == "json", JSONEscapeDisabled: true}
 	if c.LogFormat == "logfmt" {
-		options.Output, options.JSONFormat = logfmt{p.output}, true
+		options.Output, options.JSONFormat = logfmt{p.queue}, true
 	}
 	p.Log = hclog.New(&options)
 	p.SetLogLevel(c.LogLevel)
 	if err := p.output.addSyslog(c.Syslog); err != nil {
 		p.Log.Warn("syslog-enabled has no effect", "error", err)
 	}
+	var ctx context.Context
+	ctx, p.stopQueue = context.WithCancel(context.Background())
+	go p.queue.run(ctx, p.output.write, func(dropped int) {
+		p.Log.Warn("log lines were dropped, because the log's output was blocked: check its disk, or the program that reads it", "lines", dropped)
+	})
 	for _, warning := range c.Warnings {
 		p.Log.Warn(warning)
 	}
@@ -114,6 +121,7 @@ func (p *Process) Reload(reload func() error) {
 	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // this clock always exists
 	p.notify(fmt.Sprintf("%s\nMONOTONIC_USEC=%d", daemon.SdNotifyReloading, now.Nano()/1000))
 	defer p.notify(daemon.SdNotifyReady)
+	p.FlushLog()
 	if err := p.output.reopen(); err != nil {
 		p.Log.Error("keeping the old log file", "error", err)
 	}
@@ -156,8 +164,15 @@ func (p *Process) Close() {
 			p.Log.Warn("cannot remove the pidfile", "error", err)
 		}
 	}
-	p.output.close()
+	flushed := p.queue.flush()
+	p.stopQueue()
+	if flushed {
+		p.output.close()
+	}
 }
+
+// FlushLog waits until all that was logged is written, or for two seconds if the output is blocked.
+func (p *Process) FlushLog() { p.queue.flush() }
 
 func (p *Process) notify(state string) {
 	if _, err := daemon.SdNotify(false, state); err != nil {

@@ -81,6 +81,7 @@ func TestTheLogFollowsItsLevelAndARotation(t *testing.T) {
 	p.Reload(func() error { return nil })
 	p.SetLogLevel("verbose")
 	named.Debug("shown")
+	p.FlushLog()
 	for file, want := range map[string]string{path + ".1": "from the file", path: "shown"} {
 		var line map[string]string
 		if err := json.Unmarshal([]byte(read(t, file)), &line); err != nil || line["@message"] != want {
