@@ -16,6 +16,9 @@ import (
 
 // machine is the [raft.FSM]. It is silent until it has caught up with the
 // leader, so that old entries are not announced as news.
+//
+// Only Apply and Restore change the state, and Raft calls them one at a time.
+// Nothing does I/O while mu is held.
 type machine struct {
 	show    func(*fsm.State, fsm.Outcome)
 	fail    func(error)
@@ -23,7 +26,7 @@ type machine struct {
 
 	mu       sync.Mutex
 	state    *fsm.State
-	broken   bool
+	broken   atomic.Bool
 	live     atomic.Bool
 	advanced wake.Signal
 }
@@ -64,23 +67,25 @@ func (m *machine) goSilent() {
 
 // Apply skips the entries that were replayed at start-up.
 func (m *machine) Apply(log *raft.Log) any {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.broken || log.Index <= m.state.Index {
+	state := m.current()
+	if m.broken.Load() || log.Index <= state.Index {
 		return result{err: errNotLeader}
 	}
 	entry, err := decodeLog(log)
 	if err != nil {
 		return result{err: m.breakDown(fmt.Sprintf("log entry %d", log.Index), err)}
 	}
-	next, out := m.state.Apply(entry)
+	next, out := state.Apply(entry)
 	m.advance(next, out)
 	return result{index: log.Index, epoch: out.Epoch, err: out.Err}
 }
 
+// advance saves the index before it shows the state, so that a restart announces nothing twice.
 func (m *machine) advance(next *fsm.State, out fsm.Outcome) {
-	m.state = next
 	m.applied(next.Index)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.state = next
 	if m.isLive() {
 		m.show(next, out)
 	}
@@ -89,7 +94,7 @@ func (m *machine) advance(next *fsm.State, out fsm.Outcome) {
 
 // breakDown stops the agent. Skipping an entry would leave it with a state of its own.
 func (m *machine) breakDown(what string, err error) error {
-	m.broken = true
+	m.broken.Store(true)
 	err = fmt.Errorf("%s from the leader cannot be used (%w): upgrade this agent to the leader's release", what, err)
 	m.fail(err)
 	return err
@@ -98,25 +103,21 @@ func (m *machine) breakDown(what string, err error) error {
 // Restore takes a snapshot from the leader.
 func (m *machine) Restore(content io.ReadCloser) error {
 	state, err := readSnapshot(content)
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	if err != nil {
 		return m.breakDown("a snapshot", err)
 	}
-	if state.Index > m.state.Index {
-		m.advance(state, state.Since(m.state))
+	if old := m.current(); state.Index > old.Index {
+		m.advance(state, state.Since(old))
 	}
 	return nil
 }
 
 // Snapshot costs nothing until it is persisted, because states never change.
 func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.broken {
+	if m.broken.Load() {
 		return nil, errors.New("the state machine has stopped")
 	}
-	return snapshot{m.state}, nil
+	return snapshot{m.current()}, nil
 }
 
 type snapshot struct{ state *fsm.State }
