@@ -20,6 +20,7 @@ import (
 	"sentineld/internal/coexist"
 	"sentineld/internal/config"
 	"sentineld/internal/dial"
+	"sentineld/internal/feed"
 	"sentineld/internal/fence"
 	"sentineld/internal/local"
 	"sentineld/internal/metrics"
@@ -46,6 +47,7 @@ type agent struct {
 	tls      *tlsconf.Credentials
 	shutdown context.CancelFunc
 
+	feed       *feed.Feed
 	dialer     dial.Dialer
 	stalls     stall.Detector
 	local      *local.Store
@@ -69,9 +71,6 @@ type agent struct {
 	importing sync.Mutex
 	// reloading is held while the config file, or a file that it names, is read again or rewritten.
 	reloading sync.Mutex
-	// publishing keeps events in order. published is the state that they have been told up to.
-	publishing sync.Mutex
-	published  *fsm.State
 }
 
 // Run is the life of an agent. It returns nil after SIGTERM, SIGINT, SHUTDOWN or
@@ -116,6 +115,7 @@ func Run(source config.Source) error {
 
 // run calls ready once the agent listens.
 func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func()) (err error) {
+	a.feed = feed.New(a.Announce)
 	if a.store, err = raftstore.Open(a.storeConfig()); err != nil {
 		return err
 	}
@@ -141,10 +141,10 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 	defer tasks.Wait()
 	defer a.store.Close()
 	defer stop()
-	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.scripts.Run, a.watchClock, a.feedWatchdog, a.renewCertificates} {
+	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.scripts.Run, a.saveLocal, a.watchClock, a.feedWatchdog, a.renewCertificates} {
 		tasks.Go(func() { part(life) })
 	}
-	a.publish(a.store.State(), fsm.Outcome{Changed: a.store.State().Since(fsm.New()).Changed})
+	a.feed.Publish(a.store.State(), fsm.Outcome{Changed: a.store.State().Since(fsm.New()).Changed})
 	if a.store.Provisional() {
 		// Before the first look-up, which would otherwise find no master.
 		if err := a.importFile(ctx); err != nil {
@@ -197,6 +197,12 @@ func (a *agent) stopOn(err error, failed chan<- error) {
 	}
 }
 
+func (a *agent) saveLocal(ctx context.Context) {
+	a.local.SaveForgotten(ctx, func(err error) {
+		a.log.Warn("cannot delete the saved scripts of a master that was removed", "error", err)
+	})
+}
+
 func (a *agent) watchClock(ctx context.Context) {
 	a.stalls.Run(ctx, func(gap time.Duration) {
 		a.log.Warn("this process was stalled, or the clock jumped: probing afresh before voting or acting", "gap", gap.Round(time.Millisecond).String())
@@ -207,6 +213,6 @@ func (a *agent) watchClock(ctx context.Context) {
 func (a *agent) feedWatchdog(ctx context.Context) {
 	a.process.Watchdog(ctx, func() {
 		a.monitor.Nodes("")
-		a.emit()
+		a.feed.Ping()
 	})
 }

@@ -30,7 +30,7 @@ func (a *agent) storeConfig() raftstore.Config {
 	return raftstore.Config{
 		Dir: cfg.DataDir, Join: cfg.Join, Expect: cfg.BootstrapExpect, Discovery: cfg.Discovery,
 		Heartbeat: cfg.RaftHeartbeat, DeadAfter: cfg.DeadMemberTimeout, Version: version.Version(), Logger: a.log,
-		Advertise: a.advertised, Dial: a.dialMember, Publish: a.publish, Elected: a.elected, Answer: a.answer,
+		Advertise: a.advertised, Dial: a.dialMember, Publish: a.feed.Publish, Elected: a.elected, Answer: a.answer,
 		Seen:         func(m *fsm.Master) []string { return a.monitor.IDs(m.Name) },
 		RegroupAfter: cfg.RegroupAfter, HelloPeriod: func() time.Duration { return a.periods().Hello },
 		LastReached:     func() time.Time { return a.monitor.LastReached() },
@@ -53,11 +53,11 @@ func (a *agent) assemble() (err error) {
 		return err
 	}
 	a.process.SetLogLevel(a.local.Get().LogLevel)
-	a.scripts = notify.New(notify.Options{Values: a.local.Get, Dir: cfg.Dir, Log: a.log, Emit: a.emitOne})
+	a.scripts = notify.New(notify.Options{Values: a.local.Get, Dir: cfg.Dir, Log: a.log, Announce: a.Announce, Leading: a.leading.Load, Emit: a.feed.Emit})
 	a.monitor = monitor.New(monitor.Config{
 		ID: a.store.ID(), Group: a.store, Logger: a.log, Stalls: &a.stalls,
 		DialNode: a.dialNode, DialPeer: a.dialPeer, PeerAccess: a.peerAccess, Periods: a.periods,
-		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same, Emit: a.emitOne,
+		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same, Emit: a.feed.Emit,
 		Heard:   a.heard,
 		Changed: func(master string) { a.manager.Wake(master) },
 	})
@@ -78,7 +78,7 @@ func (a *agent) assemble() (err error) {
 		Same:    a.dialer.Same, Announce: a.Announce, Trusted: a.stalls.Trusted,
 		InCharge: a.neighbours.InCharge, Claim: a.neighbours.Claim, Ask: a.askReach, Reached: a.reached,
 	})
-	a.fence = fence.New(fence.Config{Store: a.store, Monitor: a.monitor, Logger: a.log, Emit: a.emitOne})
+	a.fence = fence.New(fence.Config{Store: a.store, Monitor: a.monitor, Logger: a.log, Emit: a.feed.Emit})
 	if cfg.HTTPAddr != "" {
 		a.metrics = metrics.New(webBackend{a})
 		a.web = web.New(webBackend{a}, a.metrics, a.log)
@@ -92,8 +92,12 @@ func (a *agent) assemble() (err error) {
 			a.monitor.Retime()
 		}
 	})
-	a.server, err = server.New(server.Options{Backend: a, Config: cfg, Local: a.local, Scripts: a.scripts, Log: a.log, ID: a.store.ID()})
-	return err
+	a.server, err = server.New(server.Options{Backend: a, Config: cfg, Local: a.local, Scripts: a.scripts, Log: a.log, ID: a.store.ID(), Emit: a.feed.Emit})
+	if err != nil {
+		return err
+	}
+	a.subscribe()
+	return nil
 }
 
 func (a *agent) periods() monitor.Periods { return periodsOf(a.local.Get()) }

@@ -2,7 +2,7 @@
 // SENTINEL CONFIG SET, scripts, ACL users and the SENTINEL DEBUG periods. All
 // but the periods are kept in the data directory, as a layer over the config
 // file: a change lasts until the file's own value for that setting changes.
-// From the project it imports config, fsm and atomicfile.
+// From the project it imports config, fsm, atomicfile and wake.
 package local
 
 import (
@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 
 	"sentineld/internal/config"
+	"sentineld/internal/wake"
 )
 
 // ErrScriptsDenied is returned by SetScript under "deny-scripts-reconfig yes".
@@ -31,6 +32,9 @@ type Values struct {
 type Store struct {
 	current atomic.Pointer[Values]
 
+	forgotten forgotten
+
+	// mu is held while files are written. It is taken before forgotten.mu.
 	mu       sync.Mutex
 	dataDir  string
 	file     *config.Config
@@ -45,7 +49,7 @@ func Open(c *config.Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{dataDir: c.DataDir, layer: saved}
+	s := &Store{dataDir: c.DataDir, layer: saved, forgotten: forgotten{added: wake.NewBell()}}
 	s.current.Store(&Values{Periods: DefaultPeriods()})
 	if err := s.Reload(c); err != nil {
 		return nil, err
@@ -88,7 +92,7 @@ func (s *Store) MoveToFile(write func(known, current config.Local) (config.Local
 func (s *Store) reload(c *config.Config) error {
 	next := maps.Clone(s.layer)
 	maps.DeleteFunc(next, func(k key, e entry) bool { return e.Base != k.base(&c.Local) })
-	return s.commit(c, next)
+	return s.commit(c, next, 0)
 }
 
 // SetConfig is SENTINEL CONFIG SET: it changes all of the settings or none. An
@@ -137,14 +141,6 @@ func (s *Store) SetScript(master, option, path string) error {
 	})
 }
 
-// ForgetMaster drops the scripts that were set at run time for a master that has been removed.
-func (s *Store) ForgetMaster(master string) error {
-	return s.change(func(next layer) error {
-		maps.DeleteFunc(next, func(k key, _ entry) bool { return k.isScript() && k.Name == master })
-		return nil
-	})
-}
-
 // SetUser creates or replaces an ACL user. The rules must be valid and describe
 // it in full, as ACL LIST does, so that passwords are saved as hashes.
 func (s *Store) SetUser(user config.User) error {
@@ -172,7 +168,7 @@ func (s *Store) DeleteUser(names ...string) error {
 func (s *Store) SetPeriods(periods Periods) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.publish(&Values{Local: s.Get().Local, Periods: periods})
+	s.publish(&Values{Local: s.Get().Local, Periods: periods}, 0)
 }
 
 func (s *Store) put(next layer, k key, value []string) {
@@ -183,13 +179,15 @@ func (s *Store) change(edit func(next layer) error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	next := maps.Clone(s.layer)
+	deleted := s.forgotten.deleteFrom(next)
 	if err := edit(next); err != nil {
 		return err
 	}
-	return s.commit(s.file, next)
+	return s.commit(s.file, next, deleted)
 }
 
-func (s *Store) commit(file *config.Config, next layer) error {
+// commit saves next, from which the scripts of so many forgotten masters have been deleted.
+func (s *Store) commit(file *config.Config, next layer, deleted int) error {
 	values, err := next.over(file.Local)
 	if err != nil {
 		return damaged(s.dataDir)
@@ -200,12 +198,17 @@ func (s *Store) commit(file *config.Config, next layer) error {
 		}
 	}
 	s.file, s.layer = file, next
-	s.publish(&Values{Local: values, Periods: s.Get().Periods})
+	s.publish(&Values{Local: values, Periods: s.Get().Periods}, deleted)
 	return nil
 }
 
-func (s *Store) publish(values *Values) {
+func (s *Store) publish(values *Values, deleted int) {
+	f := &s.forgotten
+	f.mu.Lock()
+	f.masters, f.fileScripts = f.masters[deleted:], s.file.Scripts
+	values = f.hide(values, f.masters...)
 	s.current.Store(values)
+	f.mu.Unlock()
 	for _, changed := range s.watchers {
 		changed(values)
 	}

@@ -1,6 +1,7 @@
 package local
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -116,9 +117,25 @@ func TestScriptsChangeOnlyWhereTheFileAllowsIt(t *testing.T) {
 	if s = open(t, dir, allow); s.Get().Scripts["m"].Notification != script {
 		t.Errorf("after a restart: %v", s.Get().Scripts)
 	}
-	must(t, s.ForgetMaster("m"))
+	must(t, s.MoveToFile(func(known, _ config.Local) (config.Local, error) {
+		s.ForgetMaster("m") // while a file is being written
+		if got := s.Get().Scripts["m"].Notification; got != "" {
+			t.Errorf("the removed master still has %s", got)
+		}
+		return known, nil
+	}))
+	stopped, stop := context.WithCancel(t.Context())
+	stop()
+	s.SaveForgotten(stopped, func(err error) { t.Error(err) })
 	if got := open(t, dir, allow).Get().Scripts; len(got) != 0 {
 		t.Errorf("after the master was removed: %v", got)
+	}
+
+	s.ForgetMaster("m")
+	must(t, s.SetScript("m", option, "script"))
+	s.SaveForgotten(stopped, func(err error) { t.Error(err) })
+	if s.Get().Scripts["m"].Notification != script || open(t, dir, allow).Get().Scripts["m"].Notification != script {
+		t.Error("a late save dropped the script of a master that was added again")
 	}
 }
 

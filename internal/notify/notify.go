@@ -1,6 +1,6 @@
 // Package notify runs notification-script and client-reconfig-script as Redis
 // Sentinel does: with its arguments, queue, retries and time limit. From the
-// project it imports fsm and local.
+// project it imports fsm, feed and local.
 package notify
 
 import (
@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/feed"
 	"sentineld/internal/local"
 )
 
@@ -28,7 +29,11 @@ type Options struct {
 	// Dir is the scripts' working directory.
 	Dir string
 	Log hclog.Logger
-	// Emit logs and publishes "-script-error" and "-script-timeout". It may call Notify.
+	// Announce returns the form in which a script is told an address.
+	Announce func(fsm.Addr) fsm.Addr
+	// Leading reports whether this agent leads the group.
+	Leading func() bool
+	// Emit puts "-script-error" and "-script-timeout" on the feed.
 	Emit func(fsm.Event)
 }
 
@@ -57,10 +62,14 @@ func New(options Options) *Runner {
 	return &Runner{options: options, wake: make(chan struct{}, 1)}
 }
 
-// Notify queues the scripts that e calls for, if any, and never blocks. Give it
-// every event that is published. show is as for [fsm.Event.Payload], and leader
-// says whether this agent leads the group.
-func (r *Runner) Notify(e fsm.Event, show func(fsm.Addr) fsm.Addr, leader bool) {
+// Follow is a [feed.Subscriber]. It queues the scripts that the events call for.
+func (r *Runner) Follow(update feed.Update) {
+	for _, event := range update.Events {
+		r.queueFor(event)
+	}
+}
+
+func (r *Runner) queueFor(e feed.Event) {
 	scripts := r.options.Values().Scripts[e.Master]
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -74,15 +83,15 @@ func (r *Runner) Notify(e fsm.Event, show func(fsm.Addr) fsm.Addr, leader bool) 
 		r.epoch = ""
 	case fsm.EventSwitchMaster:
 		if scripts.ClientReconfig != "" {
-			role, from, to := "observer", show(e.From), show(e.MasterAddr)
-			if leader {
+			role, from, to := "observer", r.options.Announce(e.From), r.options.Announce(e.MasterAddr)
+			if r.options.Leading() {
 				role = "leader"
 			}
 			r.enqueue(scripts.ClientReconfig, e.Master, role, "start", from.Host, strconv.Itoa(from.Port), to.Host, strconv.Itoa(to.Port))
 		}
 	}
 	if scripts.Notification != "" && fsm.IsWarning(e.Type) {
-		r.enqueue(scripts.Notification, e.Type, e.Payload(show))
+		r.enqueue(scripts.Notification, e.Type, e.Text)
 	}
 }
 

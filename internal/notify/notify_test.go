@@ -16,6 +16,7 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/config"
+	"sentineld/internal/feed"
 	"sentineld/internal/local"
 	"sentineld/test/harness"
 )
@@ -26,6 +27,7 @@ type rig struct {
 	t       *testing.T
 	script  string
 	values  local.Values
+	feed    *feed.Feed
 	emitted chan fsm.Event
 }
 
@@ -37,7 +39,10 @@ func newRig(t *testing.T, body string) *rig {
 	r.values.Scripts = map[string]config.Scripts{"m": {Notification: r.script, ClientReconfig: r.script}}
 	r.Runner = New(Options{
 		Values: func() *local.Values { return &r.values }, Dir: dir, Log: hclog.NewNullLogger(), Emit: func(e fsm.Event) { r.emitted <- e },
+		Announce: asIs, Leading: func() bool { return true },
 	})
+	r.feed = feed.New(asIs)
+	r.feed.Subscribe(r.Follow)
 	return r
 }
 
@@ -55,7 +60,7 @@ func at(port int) fsm.Addr { return fsm.Addr{Host: "127.0.0.1", Port: port} }
 func asIs(a fsm.Addr) fsm.Addr { return a }
 
 func (r *rig) send(typ, detail string) {
-	r.Notify(fsm.Event{Type: typ, Master: "m", MasterAddr: at(1), Role: "master", Detail: detail}, asIs, false)
+	r.feed.Emit(fsm.Event{Type: typ, Master: "m", MasterAddr: at(1), Role: "master", Detail: detail})
 }
 
 // output waits until the queue is empty, and returns what the scripts wrote to the file "out".
@@ -77,10 +82,10 @@ func (r *rig) wantEvent(prefix string) {
 func TestScriptsGetSentinelsArgumentsForItsWarningsAlone(t *testing.T) {
 	r := newRig(t, "")
 	r.send("+slave", "")
-	r.Notify(fsm.Event{Type: "+sdown", Master: "other", Role: "master"}, asIs, false)
-	r.Notify(fsm.Event{Type: "+new-epoch", Detail: "4"}, asIs, false)
+	r.feed.Emit(fsm.Event{Type: "+sdown", Master: "other", Role: "master"})
+	r.feed.Emit(fsm.Event{Type: "+new-epoch", Detail: "4"})
 	r.send("+try-failover", "")
-	r.Notify(fsm.Event{Type: "+switch-master", Master: "m", From: at(1), MasterAddr: at(2)}, asIs, true)
+	r.feed.Emit(fsm.Event{Type: "+switch-master", Master: "m", From: at(1), MasterAddr: at(2)})
 	var got []string
 	for _, script := range r.Pending() {
 		got = append(got, strings.Join(script.Args[1:], "|"))

@@ -18,6 +18,7 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/api"
 	"sentineld/internal/config"
+	"sentineld/internal/feed"
 	"sentineld/internal/local"
 	"sentineld/internal/notify"
 	"sentineld/internal/redis/resp/resptest"
@@ -31,6 +32,7 @@ func at(port int) fsm.Addr { return fsm.Addr{Host: "127.0.0.1", Port: port} }
 // nothing else. It starts with a master "m" on port 1 and its replica on port 2.
 type fake struct {
 	*Server
+	feed   *feed.Feed
 	t      testing.TB
 	addr   string
 	dir    string
@@ -58,8 +60,10 @@ func startOn(t testing.TB, wrap func(net.Listener) net.Listener, lines ...string
 	store, err := local.Open(cfg)
 	check(t, err)
 	log := hclog.New(&hclog.LoggerOptions{Output: &f.logged, Mutex: &f.mu})
-	f.Server, err = New(Options{Backend: f, Config: cfg, Local: store, Scripts: f, Log: log, ID: testID})
+	f.feed = feed.New(f.Announce)
+	f.Server, err = New(Options{Backend: f, Emit: f.feed.Emit, Config: cfg, Local: store, Scripts: f, Log: log, ID: testID})
 	check(t, err)
+	f.feed.Subscribe(f.Follow)
 	m := fsm.NewMaster("m", at(1), fsm.DefaultSettings(2))
 	m.Replicas = []fsm.Replica{{Node: fsm.NewNode(at(2))}}
 	f.state.Store(fsm.New())
@@ -138,9 +142,7 @@ func (f *fake) Propose(_ context.Context, cmd fsm.Command) error {
 	}
 	next, outcome := f.State().Apply(fsm.Entry{Term: 1, At: fsm.At(time.Now()), Command: cmd})
 	f.state.Store(next)
-	for _, e := range outcome.Events {
-		f.Publish(e.Type, e.Payload(f.Announce))
-	}
+	f.feed.Publish(next, outcome)
 	return outcome.Err
 }
 

@@ -3,9 +3,10 @@ package server
 import (
 	"context"
 	"slices"
-	"strings"
 	"sync"
 
+	"sentineld/fsm"
+	"sentineld/internal/feed"
 	"sentineld/internal/glob"
 	"sentineld/internal/redis/resp"
 )
@@ -51,13 +52,19 @@ func newHub() *hub {
 	return &hub{wake: make(chan struct{}, 1), topics: [topicKinds]map[string]audience{{}, {}}}
 }
 
+// Follow is a [feed.Subscriber]. It queues the events for the clients that have subscribed.
+func (s *Server) Follow(update feed.Update) {
+	for _, e := range update.Events {
+		if e.Type == fsm.EventSwitchMaster {
+			s.switches.note(e.Master)
+		}
+		s.Publish(e.Type, e.Text)
+	}
+}
+
 // Publish sends an event to its subscribers, in the order of the calls. It
 // never blocks. Backend.State must already show what the event tells.
 func (s *Server) Publish(channel, payload string) {
-	if channel == "+switch-master" {
-		name, _, _ := strings.Cut(payload, " ")
-		s.switches.note(name)
-	}
 	h := s.hub
 	h.queueMu.Lock()
 	h.seq++

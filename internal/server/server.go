@@ -11,6 +11,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
+	"sentineld/fsm"
 	"sentineld/internal/acl"
 	"sentineld/internal/config"
 	"sentineld/internal/local"
@@ -28,6 +29,8 @@ type Options struct {
 	Log     hclog.Logger
 	// ID is the agent's node ID.
 	ID string
+	// Emit puts an event of the server's own on the feed.
+	Emit func(fsm.Event)
 }
 
 // Scripts is the queue of notification scripts.
@@ -41,6 +44,7 @@ type Server struct {
 	local     *local.Store
 	scripts   Scripts
 	log       hclog.Logger
+	emit      func(fsm.Event)
 	id        string
 	port      int
 	started   time.Time
@@ -81,7 +85,7 @@ type counters struct {
 // New returns a server. It does not call the backend until Run.
 func New(o Options) (*Server, error) {
 	s := &Server{
-		backend: o.Backend, local: o.Local, scripts: o.Scripts, log: o.Log,
+		backend: o.Backend, local: o.Local, scripts: o.Scripts, log: o.Log, emit: o.Emit,
 		id: o.ID, port: o.Config.PeerPort(),
 		started: time.Now(), openFiles: openFileLimit(), commands: newCommandTable(), hub: newHub(),
 	}

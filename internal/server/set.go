@@ -100,9 +100,7 @@ func (s *Server) setScripts(m *fsm.Master, scripts []config.Setting) error {
 		if !isLabel(path) {
 			path = strconv.Quote(path)
 		}
-		payload := m.Event("+set", script.Name+" "+path).Payload(s.backend.Announce)
-		s.log.Info("+set " + payload)
-		s.Publish("+set", payload)
+		s.emit(m.Event(fsm.EventSet, script.Name+" "+path))
 	}
 	return nil
 }

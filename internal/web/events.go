@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// feedLength is how many events a stream may fall behind before it misses some.
-	feedLength = 4096
+	// keptEvents is how many events a stream may fall behind before it misses some.
+	keptEvents = 4096
 	// replayLength is how many past events a new stream starts with.
 	replayLength = 200
 	// heartbeat is the period at which an idle stream shows that it is alive.
@@ -21,9 +21,9 @@ const (
 
 func subscribeToAll() []string { return []string{"PSUBSCRIBE", "*"} }
 
-// feed keeps the latest events. Each reader holds its own position, so adding
+// recentEvents keeps the latest events. Each reader holds its own position, so adding
 // an event costs the same however many readers there are, and however slow.
-type feed struct {
+type recentEvents struct {
 	mu   sync.Mutex
 	ring []api.Event
 	// total counts the events ever added.
@@ -32,12 +32,12 @@ type feed struct {
 	grown chan struct{}
 }
 
-func newFeed() *feed { return &feed{ring: make([]api.Event, feedLength)} }
+func newRecentEvents() *recentEvents { return &recentEvents{ring: make([]api.Event, keptEvents)} }
 
-func (f *feed) add(event api.Event) {
+func (f *recentEvents) add(event api.Event) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.ring[f.total%feedLength] = event
+	f.ring[f.total%keptEvents] = event
 	f.total++
 	if f.grown != nil {
 		close(f.grown)
@@ -46,7 +46,7 @@ func (f *feed) add(event api.Event) {
 }
 
 // start returns the position of a new reader.
-func (f *feed) start() int {
+func (f *recentEvents) start() int {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return max(0, f.total-replayLength)
@@ -54,12 +54,12 @@ func (f *feed) start() int {
 
 // since returns the events from position on, the number before them that are
 // no longer kept, and a channel that is closed when there are more.
-func (f *feed) since(position int) (events []api.Event, missed int, grown <-chan struct{}) {
+func (f *recentEvents) since(position int) (events []api.Event, missed int, grown <-chan struct{}) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	first := max(position, f.total-feedLength)
+	first := max(position, f.total-keptEvents)
 	for i := first; i < f.total; i++ {
-		events = append(events, f.ring[i%feedLength])
+		events = append(events, f.ring[i%keptEvents])
 	}
 	if f.grown == nil {
 		f.grown = make(chan struct{})

@@ -1,6 +1,6 @@
 // Package web is an agent's read-only HTTP side: health checks, the JSON
 // documents, the load balancer's check, live events and the status page. Of
-// the project it may import api and fsm.
+// the project it may import api, feed and fsm.
 package web
 
 import (
@@ -16,6 +16,7 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/api"
+	"sentineld/internal/feed"
 )
 
 const (
@@ -66,21 +67,23 @@ type Server struct {
 	backend Backend
 	metrics http.Handler
 	log     hclog.Logger
-	events  *feed
+	events  *recentEvents
 }
 
 // New returns a server that leaves /metrics, once authorized, to metrics.
 func New(backend Backend, metrics http.Handler, log hclog.Logger) *Server {
-	return &Server{backend: backend, metrics: metrics, log: log, events: newFeed()}
+	return &Server{backend: backend, metrics: metrics, log: log, events: newRecentEvents()}
 }
 
-// Publish passes an event to the live streams. It never waits for a reader,
-// and does nothing on a nil Server.
-func (s *Server) Publish(event api.Event) {
-	if s != nil {
-		s.events.add(event)
+// Follow is a [feed.Subscriber]. It passes the events to the live streams.
+func (s *Server) Follow(update feed.Update) {
+	for _, event := range update.Events {
+		s.Publish(api.Event{Time: update.Time.UTC(), Type: event.Type, Payload: event.Text})
 	}
 }
+
+// Publish passes one event to the live streams. It never waits for a reader.
+func (s *Server) Publish(event api.Event) { s.events.add(event) }
 
 // Serve answers on listener, over TLS unless config is nil. When ctx ends it
 // closes the listener and every connection, and returns nil.

@@ -97,19 +97,12 @@ func TestQueriesAreChecked(t *testing.T) {
 }
 
 func TestAReaderThatFallsBehindIsToldHowManyEventsItMissed(t *testing.T) {
-	f := newFeed()
-	for i := range feedLength + 10 {
+	f := newRecentEvents()
+	for i := range keptEvents + 10 {
 		f.add(api.Event{Payload: strconv.Itoa(i)})
 	}
-	if events, missed, _ := f.since(3); missed != 7 || len(events) != feedLength || events[0].Payload != "10" {
+	if events, missed, _ := f.since(3); missed != 7 || len(events) != keptEvents || events[0].Payload != "10" {
 		t.Errorf("%d events from %q, %d missed", len(events), events[0].Payload, missed)
-	}
-}
-
-func TestPublishingWithoutAServerDoesNothing(t *testing.T) {
-	var s *Server
-	if allocations := testing.AllocsPerRun(10, func() { s.Publish(api.Event{}) }); allocations != 0 {
-		t.Errorf("%v allocations", allocations)
 	}
 }
 

@@ -58,7 +58,7 @@ func TestAWrongPasswordIsReportedAndTheRightOneTakesEffectAtOnce(t *testing.T) {
 	startGroup(t, c.Agents...)
 	for _, a := range c.Agents {
 		waitFinding(t, a, "auth-failed")
-		contains(t, "the log", a.Log(), "auth-pass")
+		a.WaitLog("auth-pass")
 	}
 	c.Followers()[0].Must("SENTINEL", "SET", "m", "auth-pass", "right")
 	c.WaitReady()

@@ -33,6 +33,7 @@ func TestAgentsRestartedWithTheirOldFilesKeepTheFailoverAndTheSettings(t *testin
 	equal(t, "the master", c.WaitSettled(), master)
 	w.CheckHeld(master)
 	equal(t, "the ID", first.ID(), id)
+	first.WaitLog("+switch-master")
 	equal(t, "switches in the log", strings.Count(first.Log(), "+switch-master"), 1)
 	for _, a := range c.Agents {
 		equal(t, "the epoch", a.Master("m").Int("config-epoch"), int64(epoch))

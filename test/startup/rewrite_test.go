@@ -138,7 +138,7 @@ func TestStateLiesBesideTheFileIfDirCannotBeWritten(t *testing.T) {
 	a.Start()
 	id := a.ID()
 	waitFile(t, a.ConfigFile, "sentinel myid "+id)
-	contains(t, a.Log(), filepath.Join(home, fmt.Sprint("sentineld-", a.Port)))
+	a.WaitLog(filepath.Join(home, fmt.Sprint("sentineld-", a.Port)))
 
 	// redis-sentinel writes its working directory into the file.
 	a.Kill()

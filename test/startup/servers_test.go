@@ -50,6 +50,7 @@ func TestValkeysDirectivesHaveTheirMeaning(t *testing.T) {
 	}
 	const quoted = `"([^"\\]|\\.)*"`
 	form := regexp.MustCompile(`^pid=\d+ role=sentinel timestamp="[-\d]+T\S+" level=(notice|warning) message=` + quoted + `( [\w-]+=(` + quoted + `|[\w.-]+))*\n$`)
+	a.WaitLog("starting")
 	for line := range strings.Lines(a.Log()) {
 		if !form.MatchString(line) {
 			t.Errorf("this is not logfmt: %s", line)
