@@ -59,7 +59,7 @@ func (k *keeper) tend(ctx context.Context) {
 			round, pause = eagerPause/4, eagerPause
 		}
 		k.survey(ctx, pause)
-		k.wasAway()
+		k.noteReach()
 
 		var fatal error
 		if original := k.original(); !original.IsZero() {

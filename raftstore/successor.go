@@ -52,12 +52,14 @@ func (s *Store) Replaced() bool {
 	return s.leapt(s.succession.epoch) && time.Since(s.succession.announced) < max(helloLife, 2*s.keeper.helloRound())
 }
 
-// wasAway reports whether the agent has yet to hear a round of hellos since it started, or since a long break
-// in which it reached no node. It must be called every second or so to notice that there was none.
-func (s *Store) wasAway() bool {
-	reached, round := s.cfg.LastReached(), s.keeper.helloRound()
-	// That is well below the silence after which other agents may regroup without this one.
-	longBreak := max(s.cfg.RegroupAfter/2, round, longestRound)
+// longBreak is well below the silence after which other agents may regroup without this one.
+func (s *Store) longBreak() time.Duration {
+	return max(s.cfg.RegroupAfter/2, s.keeper.helloRound(), longestRound)
+}
+
+// noteReach records that the agent still reaches a node. A long time without this call counts as a break too.
+func (s *Store) noteReach() {
+	reached, longBreak := s.cfg.LastReached(), s.longBreak()
 	c := &s.succession
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -67,6 +69,15 @@ func (s *Store) wasAway() bool {
 	if reached.After(c.reached) {
 		c.reached = reached
 	}
+}
+
+// wasAway reports whether the agent has yet to hear a round of hellos since it started, or since a long break in which it reached no node.
+func (s *Store) wasAway() bool {
+	s.noteReach()
+	longBreak, round := s.longBreak(), s.keeper.helloRound()
+	c := &s.succession
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	return time.Since(c.reached) > longBreak || time.Since(c.back) < round
 }
 
