@@ -22,6 +22,8 @@ type census struct {
 	// present counts the voters in sight, and live all agents that would join a new group. Both include this agent.
 	present, live int
 	absent        []absentee
+	// slow counts the absent voters that answered within the last round of hellos.
+	slow int
 	// unreachable counts the watchers that say hello and cannot be talked to.
 	unreachable int
 	// helloRound is the time in which every running agent says hello, and after is [Config.RegroupAfter].
@@ -66,7 +68,7 @@ func (c census) outvoted() bool {
 // witnessed reports whether a hello on any Redis node would have been heard during that long a silence.
 func (c census) obstacle(witnessed func(silence time.Duration) bool) error {
 	switch {
-	case c.present >= c.majority():
+	case c.present+c.slow >= c.majority():
 		return errMayElect
 	case c.live < c.majority():
 		return errTooFew

@@ -1,6 +1,7 @@
 package raftstore
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -111,7 +112,7 @@ func (w *network) dial(from, to fsm.Addr) (net.Conn, error) {
 	for _, ends := range [][2]net.Conn{{near, far}, {far, near}} {
 		go func() {
 			defer l.close()
-			_, _ = io.Copy(ends[0], ends[1])
+			_, _ = io.CopyBuffer(ends[0], ends[1], make([]byte, 1024))
 		}()
 	}
 	go accept(w.running[to].Store, server)
@@ -121,10 +122,11 @@ func (w *network) dial(from, to fsm.Addr) (net.Conn, error) {
 // accept reads SENTINEL PEER, as the server does.
 func accept(s *Store, conn net.Conn) {
 	var count, length int
-	_, err := fmt.Fscanf(conn, "*%d\n", &count)
+	request := bufio.NewReader(conn) // nothing follows before the answer
+	_, err := fmt.Fscanf(request, "*%d\n", &count)
 	words := make([]string, count)
 	for i := 0; i < count && err == nil; i++ {
-		_, err = fmt.Fscanf(conn, "$%d\n%s\n", &length, &words[i])
+		_, err = fmt.Fscanf(request, "$%d\n%s\n", &length, &words[i])
 	}
 	if err == nil {
 		s.Accept(conn, words[2:])

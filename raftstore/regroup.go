@@ -62,6 +62,9 @@ func (k *keeper) takeCensus(n *node, sightings []sighting) census {
 			seat := k.addrOf(id)
 			a.silence = min(a.silence, now.Sub(k.vigil.answered[id]), k.hellos.silence(id))
 			a.replaced = slices.ContainsFunc(sightings, func(s sighting) bool { return s.Addr == seat || s.dialled == seat })
+			if now.Sub(k.vigil.answered[id]) < c.helloRound {
+				c.slow++
+			}
 		}
 		c.absent = append(c.absent, a)
 	}

@@ -180,17 +180,18 @@ func TestTheCensusLetsAgentsRegroupOnlyWhenNoOtherMajorityCanAct(t *testing.T) {
 		deaf bool
 		want error
 	}{
-		"a majority in sight":             {census: census{present: 2, live: 3, absent: []absentee{silent}}, want: errMayElect},
-		"nobody new":                      {census: census{present: 1, live: 1, absent: []absentee{silent, silent}}, want: errTooFew},
-		"all silent":                      {census: census{present: 1, live: 2, absent: []absentee{silent, silent}}},
-		"one still heard":                 {census: census{present: 1, live: 3, absent: []absentee{silent, heard}}, want: errStillHeard},
-		"silent where nobody listens":     {census: census{present: 1, live: 3, absent: []absentee{silent, silent}}, deaf: true, want: errUnwitnessed},
-		"their successors out of reach":   {census: census{present: 1, live: 3, unreachable: 2, absent: []absentee{silent, silent}}, want: errOutOfReach},
-		"one of three replaced":           {census: census{present: 1, live: 2, absent: []absentee{replaced, heard}}, deaf: true},
-		"replaced, but heard elsewhere":   {census: census{present: 1, live: 3, absent: []absentee{justReplaced, justReplaced}}, want: errStillHeard},
-		"too few of five replaced":        {census: census{present: 1, live: 3, absent: []absentee{replaced, heard, heard, heard}}, want: errStillHeard},
-		"half of four is not a majority":  {census: census{present: 2, live: 2, absent: []absentee{silent, silent}}, want: errTooFew},
-		"an agent that knows of no voter": {census: census{live: 3}, want: errStillHeard},
+		"a majority in sight":              {census: census{present: 2, live: 3, absent: []absentee{silent}}, want: errMayElect},
+		"a majority with one that is slow": {census: census{present: 2, slow: 1, live: 3, absent: []absentee{replaced, silent, heard}}, want: errMayElect},
+		"nobody new":                       {census: census{present: 1, live: 1, absent: []absentee{silent, silent}}, want: errTooFew},
+		"all silent":                       {census: census{present: 1, live: 2, absent: []absentee{silent, silent}}},
+		"one still heard":                  {census: census{present: 1, live: 3, absent: []absentee{silent, heard}}, want: errStillHeard},
+		"silent where nobody listens":      {census: census{present: 1, live: 3, absent: []absentee{silent, silent}}, deaf: true, want: errUnwitnessed},
+		"their successors out of reach":    {census: census{present: 1, live: 3, unreachable: 2, absent: []absentee{silent, silent}}, want: errOutOfReach},
+		"one of three replaced":            {census: census{present: 1, live: 2, absent: []absentee{replaced, heard}}, deaf: true},
+		"replaced, but heard elsewhere":    {census: census{present: 1, live: 3, absent: []absentee{justReplaced, justReplaced}}, want: errStillHeard},
+		"too few of five replaced":         {census: census{present: 1, live: 3, absent: []absentee{replaced, heard, heard, heard}}, want: errStillHeard},
+		"half of four is not a majority":   {census: census{present: 2, live: 2, absent: []absentee{silent, silent}}, want: errTooFew},
+		"an agent that knows of no voter":  {census: census{live: 3}, want: errStillHeard},
 	} {
 		test.helloRound, test.after = round, after
 		if got := test.obstacle(func(time.Duration) bool { return !test.deaf }); !errors.Is(got, test.want) {

@@ -211,6 +211,8 @@ func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, mend string
 		return "it is paused", ""
 	case g.Raft.State == "forming":
 		return "this agent has no group", ""
+	case g.Replaced:
+		return "a new group has replaced this one", ""
 	case g.Raft.LeaderID == "":
 		return "the group has no leader", ""
 	case live < m.Settings.Quorum:
