@@ -60,18 +60,7 @@ func (a *agent) MasterDown(_ context.Context, addr fsm.Addr, epoch uint64, candi
 
 func (a *agent) Hello(payload string) { a.monitor.Hear(payload) }
 
-func (a *agent) FlushConfig() error {
-	path, err := a.export().Write()
-	if err != nil {
-		return err
-	}
-	a.log.Info("wrote the state as a file that redis-sentinel starts from", "file", path)
-	if a.loaded.Load().RewriteConfig {
-		return a.rewriteFile()
-	}
-	return nil
-}
-
+func (a *agent) FlushConfig() error              { return a.files.Flush() }
 func (a *agent) SimulateFailure(steps []string)  { a.crashAfter.Store(&steps) }
 func (a *agent) Shutdown()                       { a.shutdown() }
 func (a *agent) Leave(ctx context.Context) error { return forClient(a.store.Leave(ctx)) }

@@ -19,6 +19,7 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/coexist"
 	"sentineld/internal/config"
+	"sentineld/internal/configsync"
 	"sentineld/internal/dial"
 	"sentineld/internal/feed"
 	"sentineld/internal/fence"
@@ -31,7 +32,6 @@ import (
 	"sentineld/internal/status"
 	"sentineld/internal/tlsconf"
 	"sentineld/internal/version"
-	"sentineld/internal/wake"
 	"sentineld/internal/web"
 	"sentineld/monitor"
 	"sentineld/raftstore"
@@ -39,9 +39,8 @@ import (
 
 type agent struct {
 	source config.Source
-	// started is the configuration that the listeners were made from, and loaded the latest.
+	// started is the configuration that the listeners were made from.
 	started  *config.Config
-	loaded   atomic.Pointer[config.Config]
 	process  *service.Process
 	log      hclog.Logger
 	tls      *tlsconf.Credentials
@@ -56,6 +55,7 @@ type agent struct {
 	manager    *failover.Manager
 	neighbours *coexist.Neighbours
 	fence      *fence.Fence
+	files      *configsync.Syncer
 	scripts    *notify.Runner
 	server     *server.Server
 	// web and metrics are nil without http-addr.
@@ -65,12 +65,6 @@ type agent struct {
 	assembled  atomic.Bool
 	leading    atomic.Bool
 	crashAfter atomic.Pointer[[]string]
-	importNow  wake.Bell
-	rewriteNow wake.Bell
-	// importing is held while the record of imports is in use. It is taken before reloading.
-	importing sync.Mutex
-	// reloading is held while the config file, or a file that it names, is read again or rewritten.
-	reloading sync.Mutex
 }
 
 // Run is the life of an agent. It returns nil after SIGTERM, SIGINT, SHUTDOWN or
@@ -86,8 +80,7 @@ func Run(source config.Source) error {
 	if err != nil {
 		return err
 	}
-	a := &agent{source: source, started: cfg, shutdown: shutdown, importNow: wake.NewBell(), rewriteNow: wake.NewBell()}
-	a.loaded.Store(cfg)
+	a := &agent{source: source, started: cfg, shutdown: shutdown}
 	if a.tls, err = tlsconf.Load(cfg.TLS); err != nil {
 		return err
 	}
@@ -101,10 +94,8 @@ func Run(source config.Source) error {
 	err = a.run(ctx, hangups, a.process.Ready)
 	for errors.Is(err, raftstore.ErrNewIdentity) {
 		// Every part knows the agent by its ID, so all are made anew.
-		cfg = a.loaded.Load()
-		next := &agent{source: source, started: cfg, process: a.process, log: a.log, tls: a.tls, shutdown: shutdown, importNow: wake.NewBell()}
-		next.loaded.Store(cfg)
-		a = next
+		cfg = a.files.Current()
+		a = &agent{source: source, started: cfg, process: a.process, log: a.log, tls: a.tls, shutdown: shutdown}
 		err = a.run(ctx, hangups, func() {})
 	}
 	if err != nil && cfg.LogFile != "" {
@@ -141,13 +132,13 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 	defer tasks.Wait()
 	defer a.store.Close()
 	defer stop()
-	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.scripts.Run, a.saveLocal, a.watchClock, a.feedWatchdog, a.renewCertificates} {
+	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.scripts.Run, a.saveLocal, a.watchClock, a.feedWatchdog} {
 		tasks.Go(func() { part(life) })
 	}
 	a.feed.Publish(a.store.State(), fsm.Outcome{Changed: a.store.State().Since(fsm.New()).Changed})
 	if a.store.Provisional() {
 		// Before the first look-up, which would otherwise find no master.
-		if err := a.importFile(ctx); err != nil {
+		if err := a.files.Import(ctx); err != nil {
 			return err
 		}
 	}
@@ -156,8 +147,7 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 	if httpListener != nil {
 		tasks.Go(func() { a.stopOn(a.web.Serve(life, httpListener, a.httpTLS()), failed) })
 	}
-	tasks.Go(func() { a.keepImporting(life) })
-	tasks.Go(func() { a.keepRewriting(life) })
+	tasks.Go(func() { a.files.Run(life) })
 	tasks.Go(func() { a.reloadOn(life, hangups) })
 	ready()
 
@@ -194,6 +184,17 @@ func (a *agent) stopOn(err error, failed chan<- error) {
 	if err != nil {
 		failed <- err
 		a.shutdown()
+	}
+}
+
+func (a *agent) reloadOn(ctx context.Context, hangups <-chan os.Signal) {
+	for {
+		select {
+		case <-hangups:
+			a.process.Reload(a.files.Reload)
+		case <-ctx.Done():
+			return
+		}
 	}
 }
 

@@ -9,6 +9,8 @@ import (
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/coexist"
+	"sentineld/internal/config"
+	"sentineld/internal/configsync"
 	"sentineld/internal/fence"
 	"sentineld/internal/hello"
 	"sentineld/internal/local"
@@ -83,10 +85,14 @@ func (a *agent) assemble() (err error) {
 		a.metrics = metrics.New(webBackend{a})
 		a.web = web.New(webBackend{a}, a.metrics, a.log)
 	}
+	a.files = configsync.New(configsync.Options{
+		Source: a.source, Started: cfg, Group: a.store, Local: a.local, TLS: a.tls, Log: a.log,
+		LeaderEpochs: a.neighbours.LeaderEpochs, Reloaded: func(next *config.Config) { a.server.Reload(next) },
+	})
 	periods := a.periods()
 	a.local.Watch(func(values *local.Values) {
 		a.process.SetLogLevel(values.LogLevel)
-		a.rewriteNow.Ring()
+		a.files.Changed()
 		if now := periodsOf(values); now != periods {
 			periods = now
 			a.monitor.Retime()
@@ -114,7 +120,7 @@ func (a *agent) heard(h hello.Hello) {
 func (a *agent) elected() {
 	a.monitor.Elected()
 	a.fence.Elected()
-	a.importNow.Ring()
+	a.files.Elected()
 }
 
 // reached crashes the process after a step that SENTINEL SIMULATE-FAILURE has named.

@@ -41,7 +41,7 @@ func (a *agent) updateFiles(update feed.Update) {
 		}
 	}
 	if update.State != nil {
-		a.rewriteNow.Ring()
+		a.files.Changed()
 	}
 }
 
