@@ -1,5 +1,5 @@
 // Package agent wires the parts of sentineld into one process and runs it from
-// start-up to shutdown. It may import any package of the project, and decides nothing itself.
+// start-up to shutdown. It may import any package of the project, and leaves decisions to them.
 package agent
 
 import (
@@ -38,6 +38,8 @@ import (
 )
 
 type agent struct {
+	*status.Reporter
+
 	source config.Source
 	// started is the configuration that the listeners were made from.
 	started  *config.Config
@@ -121,8 +123,7 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 	}
 	a.log.Info("starting", "version", version.Version(), "id", a.store.ID(), "port", a.started.PeerPort(),
 		"data_dir", a.started.DataDir, "masters", a.store.State().Len())
-	if a.started.BeyondLoopback() && a.server.Open() {
-		warning := status.NoPassword(a.defaultUserDefined())
+	if warning, applies := a.NoPassword(); applies {
 		a.log.Warn(warning.Message + ": " + warning.Mend)
 	}
 

@@ -18,6 +18,7 @@ import (
 	"sentineld/internal/notify"
 	"sentineld/internal/redisnode"
 	"sentineld/internal/server"
+	"sentineld/internal/status"
 	"sentineld/internal/version"
 	"sentineld/internal/web"
 	"sentineld/monitor"
@@ -102,6 +103,11 @@ func (a *agent) assemble() (err error) {
 	if err != nil {
 		return err
 	}
+	a.Reporter = status.NewReporter(status.Sources{
+		Config: cfg, Store: a.store, Monitor: a.monitor, Failovers: a.manager, Neighbours: a.neighbours,
+		Local: func() *config.Local { return &a.local.Get().Local }, Open: a.server.Open, Fenced: a.fence.Holds,
+		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same,
+	})
 	a.subscribe()
 	return nil
 }

@@ -1,18 +1,15 @@
 package agent
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"net"
-	"net/netip"
 
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/coexist"
-	"sentineld/internal/config"
 	"sentineld/internal/dial"
 	"sentineld/internal/redisnode"
 )
@@ -64,46 +61,8 @@ func (a *agent) dialMember(ctx context.Context, addr fsm.Addr) (net.Conn, error)
 	return conn, nil
 }
 
-// advertised returns the address at which peers and clients reach this agent.
 func (a *agent) advertised() fsm.Addr {
-	if !a.started.Advertise.IsZero() {
-		return a.started.Advertise
-	}
-	values := a.local.Get()
-	addr := fsm.Addr{Host: values.AnnounceIP, Port: cmp.Or(values.AnnouncePort, a.started.PeerPort())}
-	if addr.Host == "" {
-		addr.Host = ownHost(a.started.Bind, a.dialer.Own())
-	}
-	if canonical, err := fsm.NewAddr(addr.Host, addr.Port); err == nil {
-		return canonical
-	}
-	return addr
-}
-
-// ownHost picks, from the addresses that the agent listens on, the one that
-// others are likeliest to reach. seen is the source of its own connections, if known.
-func ownHost(binds []config.Bind, seen string) string {
-	source, _ := netip.ParseAddr(seen)
-	var listensOnSource bool
-	var outer, inner string
-	for _, bind := range binds {
-		switch ip, err := netip.ParseAddr(bind.Host); {
-		case err == nil && ip.IsUnspecified():
-			listensOnSource = listensOnSource || source.IsValid() && ip.Is4() == source.Is4()
-		case err == nil && ip.IsLoopback() || bind.Host == "localhost":
-			inner = cmp.Or(inner, bind.Host)
-		default:
-			listensOnSource = listensOnSource || ip == source && source.IsValid()
-			outer = cmp.Or(outer, bind.Host)
-		}
-	}
-	if listensOnSource && !source.IsLoopback() {
-		return seen
-	}
-	if !listensOnSource {
-		seen = ""
-	}
-	return cmp.Or(outer, inner, seen, "127.0.0.1")
+	return a.started.Advertised(&a.local.Get().Local, a.dialer.Own())
 }
 
 // question is what one member asks another. One field is set.

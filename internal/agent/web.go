@@ -27,24 +27,10 @@ func (b webBackend) History(name string) (api.History, bool) {
 // Live has nothing to check: an agent that cannot go on exits.
 func (b webBackend) Live() error { return nil }
 
-func (b webBackend) Ready() error {
-	switch info, ready := b.agent.Raft(); {
-	case ready && b.agent.store.CanCommit(context.Background()):
-		return nil
-	case info.State == "forming":
-		return errors.New("not in a group yet")
-	case info.LeaderID == "":
-		return errors.New("the group has no leader")
-	case ready:
-		return errors.New("the group cannot commit")
-	}
-	return errors.New("catching up with the group")
-}
+func (b webBackend) Ready() error { return b.agent.Ready(context.Background()) }
 
 func (b webBackend) IsMaster(name string, node fsm.Addr) (is, known bool) {
-	a := b.agent
-	m := a.State().Master(name)
-	return m != nil && (m.Is(node) || a.dialer.Same(m.Addr, node)) && !a.Fenced(name), m != nil
+	return b.agent.IsMaster(name, node)
 }
 
 func (b webBackend) Authorize(caller web.Caller, command ...string) error {

@@ -48,6 +48,13 @@ type Candidate struct {
 	PassedOver string `json:"passed_over,omitempty"`
 }
 
+// The values of [Step.Name] that a report says more about.
+const (
+	StepSelected = "selected"
+	StepSwitched = "switched"
+	StepAborted  = "aborted"
+)
+
 // Step is a committed stage of a failover, with the leader's clock at the time.
 type Step struct {
 	// Name is odown, authorized, selected, switched, ended or aborted.

@@ -150,3 +150,30 @@ const (
 	// NeverAnswered is the problem that no Redis node has ever answered at a master's address.
 	NeverAnswered = "never-answered"
 )
+
+// The values of [Raft.State].
+const (
+	RaftLeader    = "leader"
+	RaftFollower  = "follower"
+	RaftCandidate = "candidate"
+	RaftForming   = "forming"
+)
+
+// RoleLeader is the [Member.Role] of the leader.
+const RoleLeader = "leader"
+
+// The values of [Master.State].
+const (
+	MasterOK       = "ok"
+	MasterUnknown  = "unknown"
+	MasterSDown    = "sdown"
+	MasterODown    = "odown"
+	MasterFailover = "failover"
+)
+
+// The values of [Replica.State] that are no trouble, or not yet.
+const (
+	ReplicaOK      = "ok"
+	ReplicaSyncing = "syncing"
+	ReplicaUnknown = "unknown"
+)

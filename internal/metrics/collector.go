@@ -87,7 +87,7 @@ func (s scrape) group(status api.Status) {
 	s.findings("", "warning", status.Warnings)
 
 	raft := status.Raft
-	for _, state := range []string{"leader", "follower", "candidate", "forming"} {
+	for _, state := range []string{api.RaftLeader, api.RaftFollower, api.RaftCandidate, api.RaftForming} {
 		s.flag("raft_state", raft.State == state, state)
 	}
 	s.flag("raft_has_leader", raft.LeaderID != "")
@@ -105,7 +105,7 @@ func (s scrape) group(status api.Status) {
 
 func (s scrape) master(m api.Master) {
 	s.set("master_info", 1, m.Name, m.Addr)
-	for _, state := range []string{"ok", "unknown", "sdown", "odown", "failover"} {
+	for _, state := range []string{api.MasterOK, api.MasterUnknown, api.MasterSDown, api.MasterODown, api.MasterFailover} {
 		s.flag("master_state", m.State == state, m.Name, state)
 	}
 	s.set("master_votes", float64(len(m.Votes)), m.Name)
@@ -118,7 +118,7 @@ func (s scrape) master(m api.Master) {
 	s.findings(m.Name, "problem", m.Problems)
 	s.findings(m.Name, "warning", m.Warnings)
 	for _, replica := range m.Replicas {
-		s.flag("replica_up", replica.State == "ok", m.Name, replica.Addr)
+		s.flag("replica_up", replica.State == api.ReplicaOK, m.Name, replica.Addr)
 		s.flag("replica_promotable", replica.Promotable, m.Name, replica.Addr)
 		s.set("replica_lag_bytes", float64(replica.LagBytes), m.Name, replica.Addr)
 	}

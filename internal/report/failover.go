@@ -77,7 +77,7 @@ func details(f api.Failover) []row {
 func elapsed(f api.Failover, step api.Step) time.Duration { return step.Time.Sub(f.Steps[0].Time) }
 
 func switched(f api.Failover) bool {
-	return slices.ContainsFunc(f.Steps, func(s api.Step) bool { return s.Name == "switched" })
+	return slices.ContainsFunc(f.Steps, func(s api.Step) bool { return s.Name == api.StepSwitched })
 }
 
 func cause(f api.Failover) string {
@@ -142,7 +142,7 @@ func (g *Progress) Show(f api.Failover) error {
 		step := f.Steps[g.shown]
 		name, text := describe(f, step.Name)
 		item("+"+period(elapsed(f, step)), name, text)
-		if step.Name == "selected" || step.Name == "aborted" && f.To == "" {
+		if step.Name == api.StepSelected || step.Name == api.StepAborted && f.To == "" {
 			for _, c := range f.Candidates {
 				item("", span{}, candidate(c))
 			}
@@ -167,13 +167,13 @@ func describe(f api.Failover, step string) (name, text span) {
 	switch step {
 	case "authorized":
 		return span{bold, step}, span{plain, fmt.Sprintf("epoch %d replaces %s as the master of %s", f.Epoch, f.From, f.Master)}
-	case "selected":
+	case api.StepSelected:
 		return span{bold, step}, span{plain, f.To}
-	case "switched":
+	case api.StepSwitched:
 		return span{good, step}, span{plain, "clients are sent to " + f.To + "; the replicas are being repointed"}
 	case "ended":
 		return span{good, step}, span{}
-	case "aborted":
+	case api.StepAborted:
 		return span{bad, step}, span{plain, f.Reason}
 	}
 	return span{bold, step}, span{}

@@ -1,6 +1,6 @@
 // Package report renders the agents' documents for a person at a terminal.
 // Whatever an agent sent is printed as text, never as a control sequence. Of
-// the project it may import api.
+// the project it may import api and fsm.
 package report
 
 import (

@@ -81,7 +81,7 @@ func verdictOf(s api.Status, problems, warnings int) []span {
 
 func trouble(m api.Master) int {
 	switch {
-	case m.State != "ok" || m.Fenced:
+	case m.State != api.MasterOK || m.Fenced:
 		return 3
 	case len(m.Problems) > 0 || !m.CanFailover:
 		return 2
@@ -155,7 +155,7 @@ func (p *Printer) members(members []api.Member) {
 	rows := []row{heading("AGENT", "ID", "ROLE", "STATE", "LAST CONTACT", "LAG", "VERSION")}
 	for _, m := range members {
 		role, state, contact := span{plain, m.Role}, span{good, "up"}, "unknown"
-		if m.Role == "leader" {
+		if m.Role == api.RoleLeader {
 			role.style = bold
 		}
 		if !m.Alive {
@@ -195,7 +195,7 @@ func (p *Printer) masters(masters []api.Master) {
 
 func masterState(m api.Master) span {
 	state := span{bad, m.State}
-	if m.State == "ok" {
+	if m.State == api.MasterOK {
 		state.style = good
 	}
 	if m.Paused {
@@ -231,9 +231,9 @@ func readiness(m api.Master) span {
 func replicaRow(m api.Master, r api.Replica) row {
 	state, lag := span{bad, r.State}, "-"
 	switch r.State {
-	case "ok":
+	case api.ReplicaOK:
 		state.style, lag = good, byteSize(r.LagBytes)
-	case "syncing", "unknown":
+	case api.ReplicaSyncing, api.ReplicaUnknown:
 		state.style = risky
 	}
 	remark := span{plain, fmt.Sprintf("promotable, priority %d", r.Priority)}

@@ -37,19 +37,19 @@ type Master struct {
 func (m Master) document(g Group) api.Master {
 	own := m.Nodes[m.Addr]
 	doc := api.Master{
-		Name: m.Name, Addr: g.Announce(m.Addr).String(), State: "ok", Epoch: m.ConfigEpoch, Quorum: m.Settings.Quorum,
+		Name: m.Name, Addr: g.Announce(m.Addr).String(), State: api.MasterOK, Epoch: m.ConfigEpoch, Quorum: m.Settings.Quorum,
 		DownAfterMS: m.Settings.DownAfter.Milliseconds(), Votes: []string{}, Offset: own.Offset, Replicas: []api.Replica{},
 		Paused: m.Paused, PausedUntil: m.PausedUntil.Std(), Fenced: m.Fenced, RedisSentinels: []string{},
 	}
 	switch {
 	case m.Switching():
-		doc.State = "failover"
+		doc.State = api.MasterFailover
 	case m.ODown():
-		doc.State = "odown"
+		doc.State = api.MasterODown
 	case own.Down != "":
-		doc.State = "sdown"
+		doc.State = api.MasterSDown
 	case m.neverAnswered():
-		doc.State = "unknown"
+		doc.State = api.MasterUnknown
 	}
 	if m.Failover != nil {
 		doc.Failover = new(Failover(m.Name, m.Failover, g.Announce))
@@ -209,7 +209,7 @@ func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, mend string
 	switch live := g.liveMembers() + len(m.Sentinels); {
 	case m.Paused:
 		return "it is paused", ""
-	case g.Raft.State == "forming":
+	case g.Raft.State == api.RaftForming:
 		return "this agent has no group", ""
 	case g.Replaced:
 		return "a new group has replaced this one", ""

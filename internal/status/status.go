@@ -1,6 +1,7 @@
 // Package status turns what an agent knows into the documents of package api,
-// with the problems and risks that an operator should hear of. Its functions are
-// pure. Of the project it may import api, coexist, failover, fsm and redisnode.
+// with the problems and risks that an operator should hear of. A [Reporter]
+// gathers the facts from the agent's parts, and pure functions judge them. It
+// changes nothing, and may import any package of the project but those that serve clients.
 package status
 
 import (
@@ -64,7 +65,7 @@ func Build(g Group, masters []Master) api.Status {
 func (g Group) findings() findings {
 	f := newFindings()
 	switch voters := g.Raft.Voters; {
-	case g.Raft.State == "forming":
+	case g.Raft.State == api.RaftForming:
 		f.problem("forming", "this agent has no group yet, so it fails nothing over",
 			"start the other agents (on the first host of a migration this is expected); check -join, -bootstrap-expect and that the agents reach each other's port with the same password")
 	case g.Replaced:
@@ -94,7 +95,7 @@ func (g Group) findings() findings {
 			"free space on the disk of its data directory; if the agent stops before that, it returns as a new member")
 	}
 	if g.Exposed && g.Open {
-		f.warnings = append(f.warnings, NoPassword(g.DefaultUserDefined))
+		f.warnings = append(f.warnings, noPassword(g.DefaultUserDefined))
 	}
 	if own, err := fsm.ParseAddr(g.Agent.Addr); err == nil && g.Exposed && own.IsLoopback() {
 		f.warn("loopback-announced", "this agent announces itself as "+g.Agent.Addr+", which other hosts cannot reach", "set `sentinel announce-ip` or -advertise")
@@ -102,9 +103,9 @@ func (g Group) findings() findings {
 	return f
 }
 
-// NoPassword is the warning for an agent that other hosts can use without logging in.
+// noPassword is the warning for an agent that other hosts can use without logging in.
 // Its argument is [Group.DefaultUserDefined].
-func NoPassword(defaultUserDefined bool) api.Finding {
+func noPassword(defaultUserDefined bool) api.Finding {
 	fix := "set requirepass on every agent, or bind to 127.0.0.1"
 	if defaultUserDefined {
 		fix = "on every agent, set requirepass and delete the `user default` line of the config file or aclfile, whose nopass overrides it; or bind to 127.0.0.1"

@@ -1,10 +1,8 @@
-package agent
+package config
 
 import (
 	"strings"
 	"testing"
-
-	"sentineld/internal/config"
 )
 
 func TestAnAgentAdvertisesAnAddressThatItListensOn(t *testing.T) {
@@ -17,9 +15,9 @@ func TestAnAgentAdvertisesAnAddressThatItListensOn(t *testing.T) {
 		{"127.0.0.1 192.0.2.2", "127.0.0.1", "192.0.2.2"},
 		{"192.0.2.2 192.0.2.1", "192.0.2.1", "192.0.2.1"},
 	} {
-		var binds []config.Bind
+		var binds []Bind
 		for host := range strings.FieldsSeq(test.bind) {
-			binds = append(binds, config.Bind{Host: host})
+			binds = append(binds, Bind{Host: host})
 		}
 		if got := ownHost(binds, test.seen); got != test.want {
 			t.Errorf("%+v: got %s", test, got)
