@@ -69,8 +69,9 @@ func (a *agent) assemble() (err error) {
 		leaderEpochs[m.Name] = m.LeaderEpoch
 	}
 	a.neighbours, err = coexist.Open(coexist.Config{
-		Store: a.store, Monitor: a.monitor, Logger: a.log, Dir: cfg.DataDir, LeaderEpochs: leaderEpochs, DeadAfter: cfg.DeadMemberTimeout,
-		Dial: a.dialPeer, Access: a.peerAccess, Same: a.dialer.Same, Announce: a.Announce, Leading: &a.leading, AskConsent: a.askConsent,
+		Group: a.store, Scout: a.store, Nodes: a.monitor, Watchers: a.monitor,
+		Logger: a.log, Dir: cfg.DataDir, LeaderEpochs: leaderEpochs, DeadAfter: cfg.DeadMemberTimeout,
+		Dial: a.dialPeer, Access: a.peerAccess, Same: a.dialer.Same, Announce: a.Announce, Leading: a.leading.Load, AskConsent: a.askConsent,
 	})
 	if err != nil {
 		return err

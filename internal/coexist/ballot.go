@@ -132,7 +132,7 @@ func (n *Neighbours) Vote(addr fsm.Addr, epoch uint64, candidate string) Vote {
 		return Vote{}
 	}
 	want := Vote{Leader: candidate, Epoch: epoch, Given: time.Now(), Ref: m.Ref()}
-	vote, err := n.box.vote(want, n.cfg.Store.State().Epoch)
+	vote, err := n.box.vote(want, n.cfg.Group.State().Epoch)
 	switch {
 	case err != nil:
 		n.cfg.Logger.Error("cannot save a vote, so none is given", "file", n.box.path, "error", err)
@@ -154,7 +154,7 @@ func (n *Neighbours) Claim(ctx context.Context, m *fsm.Master) (above uint64, er
 	}
 	ctx, cancel := context.WithTimeout(ctx, askWait)
 	defer cancel()
-	peers := n.cfg.Store.Peers()
+	peers := n.cfg.Group.Peers()
 	answers := make(chan Consent, len(peers)+1)
 	answers <- n.Consent(m.Ref())
 	for _, peer := range peers {

@@ -9,12 +9,13 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/api"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/hello"
 	"sentineld/internal/redisnode"
 	"sentineld/internal/wake"
@@ -32,11 +33,52 @@ var (
 // askWait bounds a question to another watcher.
 const askWait = 500 * time.Millisecond
 
+// Group is this agent's group, and the way to change its state.
+type Group interface {
+	State() *fsm.State
+	// Provisional reports whether the agent has yet to join a group.
+	Provisional() bool
+	// Term is zero while there is no leader.
+	Term() uint64
+	Info() (info api.Raft, ready bool)
+	// Peers returns the other members.
+	Peers() []fsm.Member
+	Propose(context.Context, fsm.Command) (uint64, error)
+	// Assume shows a switch without committing it. It reports false if there is a leader to propose it to.
+	Assume(context.Context, fsm.Adopt) bool
+}
+
+// Scout finds out what kind of watcher is at an address.
+type Scout interface {
+	// Hint has the address dialled in the background.
+	Hint(addr fsm.Addr, id string)
+	Classify(fsm.Addr) raftstore.Kind
+}
+
+// Nodes is what this agent sees of Redis nodes.
+type Nodes interface {
+	Observe(master string, addr fsm.Addr) observe.Observation
+	Nodes(master string) observe.Observations
+	// IDs returns the run IDs and replication IDs that a master's nodes report.
+	IDs(master string) []string
+	// Inspect asks a node for INFO now.
+	Inspect(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error)
+}
+
+// Watchers is what this agent sees of other agents and redis-sentinels, and what it tells them.
+type Watchers interface {
+	Peers(*fsm.Master) []monitor.Peer
+	PeerLiveness(fsm.Sentinel) observe.Liveness
+	Hello(*fsm.Master) hello.Hello
+}
+
 // Config is what a Neighbours needs from its agent.
 type Config struct {
-	Store   *raftstore.Store
-	Monitor *monitor.Monitor
-	Logger  hclog.Logger
+	Group    Group
+	Scout    Scout
+	Nodes    Nodes
+	Watchers Watchers
+	Logger   hclog.Logger
 	// Dir is the data directory. LeaderEpochs are the votes on record in the config file.
 	Dir          string
 	LeaderEpochs map[string]uint64
@@ -49,7 +91,8 @@ type Config struct {
 	Access   func() redisnode.Access
 	Same     func(a, b fsm.Addr) bool
 	Announce func(fsm.Addr) fsm.Addr
-	Leading  *atomic.Bool
+	// Leading reports whether this agent leads its group.
+	Leading func() bool
 	// AskConsent puts a claim to another member's [Neighbours.Consent].
 	AskConsent func(ctx context.Context, member string, ref fsm.Ref) (Consent, error)
 }
@@ -95,8 +138,8 @@ func (n *Neighbours) Run(ctx context.Context) {
 
 // InCharge returns nil if this agent's group is the one to change the master's roles.
 func (n *Neighbours) InCharge(m *fsm.Master) error {
-	store := n.cfg.Store
-	if store.Provisional() {
+	group := n.cfg.Group
+	if group.Provisional() {
 		return errForming
 	}
 	if other := n.superior(m); !other.IsZero() {
@@ -105,10 +148,10 @@ func (n *Neighbours) InCharge(m *fsm.Master) error {
 	if len(m.Sentinels) == 0 {
 		return nil
 	}
-	info, _ := store.Info()
+	info, _ := group.Info()
 	live := 1
-	for _, peer := range store.Peers() {
-		if !n.cfg.Monitor.PeerLiveness(fsm.Sentinel{ID: peer.ID, Addr: peer.Addr}).Failing(time.Now(), askWait) {
+	for _, peer := range group.Peers() {
+		if !n.cfg.Watchers.PeerLiveness(fsm.Sentinel{ID: peer.ID, Addr: peer.Addr}).Failing(time.Now(), askWait) {
 			live++
 		}
 	}
@@ -121,7 +164,7 @@ func (n *Neighbours) InCharge(m *fsm.Master) error {
 // superior returns the address of an agent whose group looks after the master in this one's place, if there is one.
 func (n *Neighbours) superior(m *fsm.Master) fsm.Addr {
 	for _, h := range n.hellos(m.Name) {
-		if !h.unrelated && n.cfg.Store.Classify(h.Sender.Addr) == raftstore.Superior {
+		if !h.unrelated && n.cfg.Scout.Classify(h.Sender.Addr) == raftstore.Superior {
 			return h.Sender.Addr
 		}
 	}
@@ -130,7 +173,7 @@ func (n *Neighbours) superior(m *fsm.Master) fsm.Addr {
 
 // majority is that of all the master's watchers.
 func (n *Neighbours) majority(m *fsm.Master) int {
-	return (len(n.cfg.Store.Peers())+1+len(m.Sentinels))/2 + 1
+	return (len(n.cfg.Group.Peers())+1+len(m.Sentinels))/2 + 1
 }
 
 // Down answers a redis-sentinel that asks whether this agent sees the master at addr down.
@@ -140,12 +183,12 @@ func (n *Neighbours) Down(addr fsm.Addr) bool {
 		return false
 	}
 	// A crash is reported early, on a condition that only this group's leader checks.
-	cause := n.cfg.Monitor.Observe(m.Name, m.Addr).Down
+	cause := n.cfg.Nodes.Observe(m.Name, m.Addr).Down
 	return cause != "" && cause != fsm.CauseCrash
 }
 
 func (n *Neighbours) masterAt(addr fsm.Addr) *fsm.Master {
-	for m := range n.cfg.Store.State().Masters() {
+	for m := range n.cfg.Group.State().Masters() {
 		if m.Is(addr) || n.cfg.Same(m.Addr, addr) {
 			return m
 		}

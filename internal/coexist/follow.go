@@ -24,7 +24,7 @@ func (r roster) follow(ctx context.Context, m *fsm.Master, h hello.Hello) {
 	case cmd.To != m.Addr && (known || vouched): // the master's password goes to no address on a stranger's word
 		asking, cancel := context.WithTimeout(ctx, askWait)
 		defer cancel()
-		info, err := r.cfg.Monitor.Inspect(asking, m, cmd.To)
+		info, err := r.cfg.Nodes.Inspect(asking, m, cmd.To)
 		// The node may have been silent when the watcher was examined.
 		if err != nil || isUnrelated(r.view(m), fsm.Ref{Addr: cmd.To, ConfigEpoch: cmd.Epoch}, info, false) {
 			return
@@ -50,7 +50,7 @@ func routable(m *fsm.Master, announced fsm.Addr, runID string) fsm.Addr {
 func (r roster) adopt(ctx context.Context, cmd fsm.Adopt) {
 	ctx, cancel := context.WithTimeout(ctx, proposeWait)
 	defer cancel()
-	if !r.cfg.Store.Assume(ctx, cmd) {
+	if !r.cfg.Group.Assume(ctx, cmd) {
 		r.propose(ctx, cmd)
 	}
 }

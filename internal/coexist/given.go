@@ -26,7 +26,7 @@ func (n *Neighbours) Collision(name string) fsm.Addr {
 func (n *Neighbours) compareGiven(ctx context.Context) {
 	var brought []*fsm.Master
 	for round := time.Duration(0); wake.Sleep(ctx, round, nil); {
-		if state := n.cfg.Store.State(); n.cfg.Store.Provisional() {
+		if state := n.cfg.Group.State(); n.cfg.Group.Provisional() {
 			brought, round = slices.Collect(state.Masters()), busyRound
 			continue
 		}
@@ -45,7 +45,7 @@ func (n *Neighbours) compareGiven(ctx context.Context) {
 
 // groupHas reports whether there is nothing to compare.
 func (n *Neighbours) groupHas(given *fsm.Master) bool {
-	m := n.cfg.Store.State().Master(given.Name)
+	m := n.cfg.Group.State().Master(given.Name)
 	switch {
 	case m == nil:
 		return true
@@ -60,15 +60,15 @@ func (n *Neighbours) groupHas(given *fsm.Master) bool {
 func (n *Neighbours) collides(ctx context.Context, given *fsm.Master) bool {
 	asking, cancel := context.WithTimeout(ctx, askWait)
 	defer cancel()
-	info, err := n.cfg.Monitor.Inspect(asking, given, given.Addr)
-	m := n.cfg.Store.State().Master(given.Name)
+	info, err := n.cfg.Nodes.Inspect(asking, given, given.Addr)
+	m := n.cfg.Group.State().Master(given.Name)
 	if err != nil || info.Loading || m == nil {
 		return false
 	}
 	if cmd := (fsm.Readdress{Name: m.Name, RunID: info.RunID, To: given.Addr}); cmd.Improves(m) {
 		n.propose(ctx, cmd)
 	}
-	return !m.Knows(given.Addr) && m.Origin != given.Addr && overlap.Excludes(m, n.cfg.Monitor.IDs(m.Name), info.RunID, info.ReplID, info.ReplID2)
+	return !m.Knows(given.Addr) && m.Origin != given.Addr && overlap.Excludes(m, n.cfg.Nodes.IDs(m.Name), info.RunID, info.ReplID, info.ReplID2)
 }
 
 func (n *Neighbours) noteCollisions(collisions map[string]fsm.Addr) {

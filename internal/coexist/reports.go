@@ -20,12 +20,12 @@ func (n *Neighbours) gatherReports(ctx context.Context) {
 		before := told
 		told = map[string]fsm.Ref{}
 		work := map[fsm.Sentinel][]*fsm.Master{}
-		for m := range n.cfg.Store.State().Masters() {
+		for m := range n.cfg.Group.State().Masters() {
 			for _, s := range m.Sentinels {
 				work[s], told[m.Name], round = append(work[s], m), m.Ref(), busyRound
 			}
 		}
-		if !n.cfg.Leading.Load() {
+		if !n.cfg.Leading() {
 			continue
 		}
 		var asking sync.WaitGroup
@@ -37,14 +37,14 @@ func (n *Neighbours) gatherReports(ctx context.Context) {
 }
 
 func (n *Neighbours) consult(ctx context.Context, s fsm.Sentinel, masters []*fsm.Master, told map[string]fsm.Ref) {
-	store := n.cfg.Store
+	group := n.cfg.Group
 	deadline := time.Now().Add(askWait)
 	asking, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	cast := fsm.Cast{Voter: s.ID}
 	for _, m := range masters {
 		if told[m.Name] != m.Ref() {
-			_, _ = n.link(s.Addr).Publish(ctx, deadline, hello.Channel, n.cfg.Monitor.Hello(m).String()) // the next regular hello says the same
+			_, _ = n.link(s.Addr).Publish(ctx, deadline, hello.Channel, n.cfg.Watchers.Hello(m).String()) // the next regular hello says the same
 		}
 		if len(m.Votes) == 0 {
 			continue
@@ -54,13 +54,13 @@ func (n *Neighbours) consult(ctx context.Context, s fsm.Sentinel, masters []*fsm
 		if len(reply) > 0 && reply[0] == "1" {
 			ballot.Cause = fsm.CauseDown
 		}
-		if vote, voted := m.VoteOf(s.ID); vote.Cause != ballot.Cause || voted && vote.Term != store.Term() {
+		if vote, voted := m.VoteOf(s.ID); vote.Cause != ballot.Cause || voted && vote.Term != group.Term() {
 			cast.Ballots = append(cast.Ballots, ballot)
 		}
 	}
 	if len(cast.Ballots) > 0 {
 		ctx, cancel := context.WithTimeout(ctx, askWait)
 		defer cancel()
-		_, _ = store.Propose(ctx, cast) // the next round sees whether it is still due
+		_, _ = group.Propose(ctx, cast) // the next round sees whether it is still due
 	}
 }

@@ -28,8 +28,7 @@ const (
 
 // Hear takes a hello about a master that is monitored. It never waits.
 func (n *Neighbours) Hear(h hello.Hello) {
-	store := n.cfg.Store
-	store.Hint(h.Sender.Addr, h.Sender.ID)
+	n.cfg.Scout.Hint(h.Sender.Addr, h.Sender.ID)
 	if n.isMember(h.Sender) {
 		return
 	}
@@ -55,7 +54,7 @@ func (n *Neighbours) Hear(h hello.Hello) {
 
 // isMember is false for a redis-sentinel that was started, with a member's ID, from the file of FLUSHCONFIG.
 func (n *Neighbours) isMember(sender fsm.Sentinel) bool {
-	return n.cfg.Store.State().HasMember(sender.ID) && n.cfg.Store.Classify(sender.Addr) != raftstore.Foreign
+	return n.cfg.Group.State().HasMember(sender.ID) && n.cfg.Scout.Classify(sender.Addr) != raftstore.Foreign
 }
 
 // hellos returns a master's recent hellos from outside the group.
@@ -84,7 +83,7 @@ func (n *Neighbours) Above(m *fsm.Master) (epoch uint64) {
 
 // vouched reports whether the sender of a hello has been dialled and found to be a watcher.
 func (n *Neighbours) vouched(m *fsm.Master, sender fsm.Sentinel) bool {
-	return slices.Contains(m.Sentinels, sender) || n.cfg.Store.Classify(sender.Addr) >= raftstore.Harmless
+	return slices.Contains(m.Sentinels, sender) || n.cfg.Scout.Classify(sender.Addr) >= raftstore.Harmless
 }
 
 // roster is what keepRoster remembers between rounds.
@@ -100,7 +99,7 @@ func (n *Neighbours) keepRoster(ctx context.Context) {
 	for round := busyRound; wake.Sleep(ctx, round, n.bell); {
 		round = quietRound
 		inUse := map[fsm.Addr]bool{}
-		for m := range n.cfg.Store.State().Masters() {
+		for m := range n.cfg.Group.State().Masters() {
 			for _, h := range n.hellos(m.Name) {
 				r.examine(ctx, m, h)
 			}
@@ -138,13 +137,13 @@ func (r roster) due(claim hello.Hello) bool {
 func (n *Neighbours) propose(ctx context.Context, cmd fsm.Command) {
 	ctx, cancel := context.WithTimeout(ctx, proposeWait)
 	defer cancel()
-	_, _ = n.cfg.Store.Propose(ctx, cmd) // the next round sees whether it is still due
+	_, _ = n.cfg.Group.Propose(ctx, cmd) // the next round sees whether it is still due
 }
 
 // meet records a redis-sentinel, once it has confirmed its hello itself.
 func (r roster) meet(ctx context.Context, m *fsm.Master, h hello.Hello) {
 	if slices.Contains(m.Sentinels, h.Sender) || len(m.Sentinels) >= fsm.MaxSentinels ||
-		r.cfg.Store.Classify(h.Sender.Addr) != raftstore.Foreign || !r.due(hello.Hello{Sender: h.Sender, Master: fsm.Ref{Name: m.Name}}) {
+		r.cfg.Scout.Classify(h.Sender.Addr) != raftstore.Foreign || !r.due(hello.Hello{Sender: h.Sender, Master: fsm.Ref{Name: m.Name}}) {
 		return
 	}
 	if watches, err := r.watches(ctx, m, h.Sender); watches && err == nil {
@@ -164,19 +163,18 @@ func (r roster) watches(ctx context.Context, m *fsm.Master, s fsm.Sentinel) (boo
 // review drops a redis-sentinel that has been stopped or replaced, or that watches
 // other data. Counting it would leave neither side with a majority.
 func (r roster) review(ctx context.Context, m *fsm.Master, s fsm.Sentinel, hellos []heardHello) {
-	store := r.cfg.Store
-	if !store.Provisional() && !r.cfg.Leading.Load() {
+	if !r.cfg.Group.Provisional() && !r.cfg.Leading() {
 		return
 	}
-	store.Hint(s.Addr, "")
+	r.cfg.Scout.Hint(s.Addr, "")
 	var last heardHello
 	if i := slices.IndexFunc(hellos, func(h heardHello) bool { return h.Sender == s }); i >= 0 {
 		last = hellos[i]
 	}
-	link := r.cfg.Monitor.PeerLiveness(s)
+	link := r.cfg.Watchers.PeerLiveness(s)
 	var gone bool
 	switch silence := min(time.Since(link.Unanswered), time.Since(last.at)); {
-	case last.unrelated || store.Classify(s.Addr) >= raftstore.Harmless:
+	case last.unrelated || r.cfg.Scout.Classify(s.Addr) >= raftstore.Harmless:
 		gone = true
 	case link.Err != nil:
 		gone = observe.IsRefused(link.Err) && silence > goneAfter || r.cfg.DeadAfter > 0 && silence > r.cfg.DeadAfter
@@ -192,7 +190,7 @@ func (r roster) review(ctx context.Context, m *fsm.Master, s fsm.Sentinel, hello
 
 // cutOff reports whether the watchers that do not answer are a majority, which may be at work behind a partition.
 func (r roster) cutOff(m *fsm.Master) bool {
-	silent := slices.DeleteFunc(r.cfg.Monitor.Peers(m), func(p monitor.Peer) bool { return p.Err == nil })
+	silent := slices.DeleteFunc(r.cfg.Watchers.Peers(m), func(p monitor.Peer) bool { return p.Err == nil })
 	return len(silent) >= r.majority(m)
 }
 

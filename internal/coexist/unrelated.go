@@ -34,14 +34,14 @@ func (r roster) examine(ctx context.Context, m *fsm.Master, h heardHello) {
 	var info *observe.Info
 	switch {
 	case known:
-		info = r.cfg.Monitor.Observe(m.Name, addr).Current()
+		info = r.cfg.Nodes.Observe(m.Name, addr).Current()
 	case namesOwnHost(h.Hello):
 	case h.named == found.named && time.Since(h.examined) < examineEvery || !r.isWatcher(ctx, m, h):
 		return
 	default:
 		asking, cancel := context.WithTimeout(ctx, askWait)
 		defer cancel()
-		info, _ = r.cfg.Monitor.Inspect(asking, m, addr) // silence proves nothing
+		info, _ = r.cfg.Nodes.Inspect(asking, m, addr) // silence proves nothing
 	}
 	if info != nil && !info.Loading {
 		found.unrelated = isUnrelated(r.view(m), fsm.Ref{Addr: addr, ConfigEpoch: h.Master.ConfigEpoch}, info, h.unrelated)
@@ -50,7 +50,7 @@ func (r roster) examine(ctx context.Context, m *fsm.Master, h heardHello) {
 }
 
 func (n *Neighbours) view(m *fsm.Master) topology.View {
-	return topology.New(m, n.cfg.Monitor.Nodes(m.Name), n.cfg.Same, time.Now())
+	return topology.New(m, n.cfg.Nodes.Nodes(m.Name), n.cfg.Same, time.Now())
 }
 
 // isUnrelated judges a watcher by the INFO of the master that it announces.
@@ -90,7 +90,7 @@ func (r roster) isWatcher(ctx context.Context, m *fsm.Master, h heardHello) bool
 	if r.vouched(m, h.Sender) {
 		return true
 	}
-	if r.cfg.Store.Classify(h.Sender.Addr) != raftstore.Foreign || !r.due(hello.Hello{Sender: h.Sender, Master: fsm.Ref{Name: m.Name, Addr: h.Master.Addr}}) {
+	if r.cfg.Scout.Classify(h.Sender.Addr) != raftstore.Foreign || !r.due(hello.Hello{Sender: h.Sender, Master: fsm.Ref{Name: m.Name, Addr: h.Master.Addr}}) {
 		return false
 	}
 	watches, err := r.watches(ctx, m, h.Sender)
