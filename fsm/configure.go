@@ -29,7 +29,7 @@ func (cmd Monitor) apply(c *change) error {
 	return ErrDuplicate
 }
 
-// add takes in a new master, less the votes and the failover of wherever it came from.
+// add adds a master. It drops any votes and failover that the master had in the state that it came from.
 func (c *change) add(m *Master) error {
 	if err := m.check(); err != nil {
 		return err
@@ -59,12 +59,12 @@ func (c *change) add(m *Master) error {
 type Import struct {
 	Masters []*Master `json:"masters"`
 	Epoch   uint64    `json:"epoch,omitempty"`
-	// Revive adds masters that were removed, too.
+	// Revive also adds masters that the group has removed.
 	Revive bool `json:"revive,omitempty"`
 	// Overwrite is for a backup. It replaces the settings of the known masters.
-	// Of the others it forgets which processes and data they had: that may be long out of date.
+	// It adds the other masters without their run IDs and replication IDs, which may be long out of date.
 	Overwrite bool `json:"overwrite,omitempty"`
-	// Removed names masters that were removed where the others come from.
+	// Removed names the masters that had been removed from the exported state.
 	Removed []string `json:"removed,omitempty"`
 }
 
@@ -92,7 +92,7 @@ func (cmd Import) apply(c *change) error {
 				return err
 			}
 			if cmd.Overwrite {
-				c.edit(m).unlearn()
+				c.edit(m).forgetIDs()
 			}
 		}
 	}
@@ -150,7 +150,7 @@ func (o Option) describe() string {
 
 func (c *change) configure(m *Master, settings Settings) {
 	m.Settings = settings
-	c.tally(m)
+	c.updateODown(m)
 }
 
 // Remove stops watching a master. A repeat succeeds.

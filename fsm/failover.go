@@ -56,7 +56,7 @@ type Failover struct {
 	Epoch  uint64   `json:"epoch"`
 	Cause  Cause    `json:"cause"`
 	Voters []string `json:"voters,omitempty"`
-	// Leader is the agent that made the switch, or else the one that was asked to.
+	// Leader is the agent that made the switch. Before the switch, it is the one that was asked to make it.
 	Leader string `json:"leader,omitempty"`
 	From   Addr   `json:"from"`
 	// Wanted is the replica that the operator asked for.

@@ -65,7 +65,7 @@ type Replica struct {
 	Node
 	// Via is the replica through which this one was found, in a chain.
 	Via Addr `json:"via,omitzero"`
-	// Former marks a node that has been master. Whoever follows it is left over, not chained.
+	// Former marks a node that has been master. A replica that follows it has missed a switch, and is not part of a chain.
 	Former bool `json:"former,omitempty"`
 	// Away marks a node that missed a switch and has not been seen in sync since.
 	Away bool `json:"away,omitempty"`
@@ -116,7 +116,7 @@ func NewMaster(name string, addr Addr, settings Settings) *Master {
 func NewNode(addr Addr) Node { return Node{Addr: addr, Priority: DefaultPriority} }
 
 // Ref names one configuration of a master. A command that carries a Ref does
-// nothing once the master has moved on.
+// nothing once the master's address or config epoch has changed.
 type Ref struct {
 	Name        string `json:"name"`
 	Addr        Addr   `json:"addr"`
@@ -155,15 +155,15 @@ func (m *Master) replicaIndex(addr Addr) int {
 	return slices.IndexFunc(m.Replicas, func(r Replica) bool { return r.Is(addr) })
 }
 
-// extend makes id the newest replication ID of the lineage.
+// extend makes id the newest replication ID in Lineage.
 func (m *Master) extend(id string) {
 	if id != "" {
 		m.Lineage = appendBounded(slices.DeleteFunc(m.Lineage, func(old string) bool { return old == id }), id, maxLineage)
 	}
 }
 
-// unlearn forgets which processes and which data are the right ones.
-func (m *Master) unlearn() {
+// forgetIDs forgets the run IDs and replication IDs, so that the group accepts what the nodes report next.
+func (m *Master) forgetIDs() {
 	m.RunID, m.Lineage = "", nil
 	for i, r := range m.Replicas {
 		m.Replicas[i] = Replica{Node: NewNode(r.Addr), Via: r.Via}
@@ -184,7 +184,7 @@ func (m *Master) clone() *Master {
 	return &c
 }
 
-// check guards the state against a master that came from outside it.
+// check validates a master that comes from a command or a snapshot.
 func (m *Master) check() error {
 	if m == nil {
 		return ErrInvalid.with("a master is missing")

@@ -87,6 +87,6 @@ func (c *change) dropSentinel(m *Master, addr Addr) {
 	if i := slices.IndexFunc(m.Sentinels, func(s Sentinel) bool { return s.Addr == addr }); i >= 0 {
 		m.dropVote(m.Sentinels[i].ID)
 		m.Sentinels = slices.Delete(m.Sentinels, i, i+1)
-		c.tally(m)
+		c.updateODown(m)
 	}
 }

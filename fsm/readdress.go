@@ -2,8 +2,8 @@ package fsm
 
 import "slices"
 
-// Readdress gives a node that the group knows by a loopback address, which
-// leads elsewhere on every other host, a routable one. It is no switch: the
+// Readdress replaces a node's loopback address, which other hosts cannot use,
+// with a routable one. It is not a switch: the
 // process and the config epoch stay the same. A repeat does nothing.
 type Readdress struct {
 	Name  string `json:"name"`

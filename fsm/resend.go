@@ -2,8 +2,8 @@ package fsm
 
 import "slices"
 
-// TookEffect reports whether s shows the effect of cmd, which was not there in
-// before. A command that is sent again, because the leader was lost before it
+// TookEffect reports whether s shows the effect of cmd and the state before
+// does not. A command that is sent again, because the leader was lost before it
 // answered, may be refused only because the first copy committed. epoch is set
 // for an [Authorize]. Commands that are not covered here succeed when repeated.
 func (s *State) TookEffect(cmd Command, before *State) (epoch uint64, ok bool) {

@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// Cause is why a master is held to be down, or why it was replaced.
+// Cause is why a master is considered down, or why it was replaced.
 type Cause string
 
 // The causes of votes and failovers.
@@ -31,8 +31,8 @@ type Vote struct {
 	Voter string `json:"voter"`
 	Cause Cause  `json:"cause"`
 	// Term is the Raft term in which the vote was last cast. Only votes of the
-	// current term authorize a failover, so none acts on the votes left in the
-	// log by a group that has been restarted since.
+	// current term authorize a failover, so a group that was restarted does not
+	// act on the old votes in its log.
 	Term uint64 `json:"term"`
 }
 
@@ -55,7 +55,7 @@ type Ballot struct {
 	Cause Cause `json:"cause,omitempty"`
 }
 
-// Cast records one watcher's ballots. Those for a master that has moved on are ignored.
+// Cast records one watcher's ballots. Those with an outdated Ref are ignored.
 type Cast struct {
 	Voter   string   `json:"voter"`
 	Ballots []Ballot `json:"ballots"`
@@ -77,7 +77,7 @@ func (cmd Cast) apply(c *change) error {
 		if b.Cause != "" {
 			m.Votes = append(m.Votes, Vote{Voter: cmd.Voter, Cause: b.Cause, Term: c.term})
 		}
-		c.tally(m)
+		c.updateODown(m)
 	}
 	return nil
 }
@@ -94,7 +94,7 @@ func (cmd Withdraw) apply(c *change) error {
 		if _, voted := m.VoteOf(cmd.Voter); voted {
 			m = c.edit(m)
 			m.dropVote(cmd.Voter)
-			c.tally(m)
+			c.updateODown(m)
 		}
 	}
 	return nil
@@ -104,8 +104,8 @@ func (m *Master) dropVote(voter string) {
 	m.Votes = slices.DeleteFunc(m.Votes, func(v Vote) bool { return v.Voter == voter })
 }
 
-// tally announces a change of ODOWN after the votes or the quorum changed.
-func (c *change) tally(m *Master) {
+// updateODown announces a change of ODOWN after the votes or the quorum changed.
+func (c *change) updateODown(m *Master) {
 	switch was := m.ODownSince != 0; {
 	case m.ODown() && !was:
 		m.ODownSince = max(c.now, 1)

@@ -13,7 +13,7 @@ const waitForDataOption = "wait-for-data-milliseconds"
 // Wait is the value of wait-for-data-milliseconds: one of the constants, or a number of milliseconds.
 type Wait string
 
-// The waits that are no number.
+// The values that are not a number of milliseconds.
 const (
 	WaitDefault Wait = ""
 	WaitForever Wait = "forever"

@@ -124,7 +124,7 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 	a.log.Info("starting", "version", version.Version(), "id", a.store.ID(), "port", a.started.PeerPort(),
 		"data_dir", a.started.DataDir, "masters", a.store.State().Len())
 	if warning, applies := a.NoPassword(); applies {
-		a.log.Warn(warning.Message + ": " + warning.Mend)
+		a.log.Warn(warning.Message + ": " + warning.Fix)
 	}
 
 	// The parts outlive ctx: handing the leadership over needs the port.

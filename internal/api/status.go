@@ -27,7 +27,8 @@ type Finding struct {
 	// Code is a stable identifier, such as "even-group".
 	Code    string `json:"code"`
 	Message string `json:"message"`
-	Mend    string `json:"mend"`
+	// Fix keeps the JSON name that the first release gave it.
+	Fix string `json:"mend"`
 }
 
 // Agent identifies the agent that answered.

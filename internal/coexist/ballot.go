@@ -21,22 +21,23 @@ import (
 const (
 	votesFile   = "sentinel-votes.json"
 	votesFormat = 1
-	// An agent supports one side at a time. A vote binds it for as long as a
-	// redis-sentinel's election and promotion take, and a consent for as long as the group's.
-	voteBinds    = 12 * time.Second
-	consentBinds = 5 * time.Second
+	// An agent supports one side at a time. After a vote for a redis-sentinel it refuses its own
+	// leader for voteLifetime, and after consenting to its leader it refuses votes for
+	// consentLifetime. Each is as long as that side's election and promotion take.
+	voteLifetime    = 12 * time.Second
+	consentLifetime = 5 * time.Second
 )
 
 // Vote is this agent's last vote in a redis-sentinel's election for one master.
 type Vote struct {
 	Leader string `json:"leader,omitempty"`
 	Epoch  uint64 `json:"epoch"`
-	// Given is when, for the master's configuration Ref.
+	// Given is the time of the vote, and Ref the master's configuration at that time.
 	Given time.Time `json:"given,omitzero"`
 	Ref   fsm.Ref   `json:"ref,omitzero"`
 }
 
-// Consent is a member's answer to its leader's claim on a failover.
+// Consent is a member's answer when its leader asks whether the group may fail a master over.
 type Consent struct {
 	Given bool `json:"given"`
 	// Epoch is the highest in which the member has voted.
@@ -79,14 +80,14 @@ func openBallotBox(dir string, epochs map[string]uint64) (*ballotBox, error) {
 	return b, nil
 }
 
-// vote returns the vote that stands afterwards. It is on disk before anyone
-// hears of it, unless the disk is full: a redis-sentinel votes then too.
+// vote gives the vote if it may, and returns this agent's latest vote.
+// A vote is saved before it is returned. On a full disk it is given all the same, as a redis-sentinel's is.
 func (b *ballotBox) vote(want Vote, currentEpoch uint64) (Vote, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	name := want.Ref.Name
 	last := b.votes[name]
-	if want.Epoch <= last.Epoch || want.Epoch < currentEpoch || want.Given.Sub(b.consented[name]) < consentBinds {
+	if want.Epoch <= last.Epoch || want.Epoch < currentEpoch || want.Given.Sub(b.consented[name]) < consentLifetime {
 		return last, nil
 	}
 	next := maps.Clone(b.votes)
@@ -106,7 +107,7 @@ func (b *ballotBox) consent(ref fsm.Ref, now time.Time) Consent {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	last := b.votes[ref.Name]
-	if last.Ref == ref && now.Sub(last.Given).Abs() < voteBinds {
+	if last.Ref == ref && now.Sub(last.Given).Abs() < voteLifetime {
 		return Consent{Epoch: last.Epoch}
 	}
 	b.consented[ref.Name] = now
@@ -128,7 +129,10 @@ func (n *Neighbours) LeaderEpochs() map[string]uint64 {
 // would. Where this group is in charge, or the master is paused, it gives none.
 func (n *Neighbours) Vote(addr fsm.Addr, epoch uint64, candidate string) Vote {
 	m := n.masterAt(addr)
-	if m == nil || m.Paused || m.Switching() || epoch > fsm.MaxEpoch || !hello.ValidID(candidate) || n.InCharge(m) == nil {
+	if m == nil || epoch > fsm.MaxEpoch || !hello.ValidID(candidate) {
+		return Vote{}
+	}
+	if m.Paused || m.Switching() || n.InCharge(m) == nil {
 		return Vote{}
 	}
 	want := Vote{Leader: candidate, Epoch: epoch, Given: time.Now(), Ref: m.Ref()}
@@ -137,12 +141,12 @@ func (n *Neighbours) Vote(addr fsm.Addr, epoch uint64, candidate string) Vote {
 	case err != nil:
 		n.cfg.Logger.Error("cannot save a vote, so none is given", "file", n.box.path, "error", err)
 	case vote == want:
-		n.cfg.Logger.Warn(fmt.Sprintf("+vote-for-leader %s %d", candidate, epoch))
+		n.cfg.Logger.Warn(fmt.Sprintf("%s %s %d", fsm.EventVoteForLeader, candidate, epoch))
 	}
 	return vote
 }
 
-// Consent answers the leader's claim.
+// Consent answers the leader's Claim.
 func (n *Neighbours) Consent(ref fsm.Ref) Consent { return n.box.consent(ref, time.Now()) }
 
 // Claim wins the backing of a majority of all the master's watchers for this
@@ -152,7 +156,7 @@ func (n *Neighbours) Claim(ctx context.Context, m *fsm.Master) (above uint64, er
 	if len(m.Sentinels) == 0 {
 		return above, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, askWait)
+	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
 	peers := n.cfg.Group.Peers()
 	answers := make(chan Consent, len(peers)+1)
@@ -166,7 +170,8 @@ func (n *Neighbours) Claim(ctx context.Context, m *fsm.Master) (above uint64, er
 	needed := n.majority(m)
 	for range len(peers) + 1 {
 		consent := <-answers
-		if above = max(above, consent.Epoch); consent.Given {
+		above = max(above, consent.Epoch)
+		if consent.Given {
 			needed--
 		}
 		if needed == 0 {

@@ -33,15 +33,15 @@ func TestAnAgentVotesOnceAnEpochAndBacksOneSideAtATime(t *testing.T) {
 	vote("a", 4, "a")
 	b = open(t, dir)
 	vote("b", 4, "a")
-	if b.consent(ref, now.Add(voteBinds-1)).Given {
+	if b.consent(ref, now.Add(voteLifetime-1)).Given {
 		t.Error("the group got consent while the vote binds")
 	}
-	now = now.Add(voteBinds)
+	now = now.Add(voteLifetime)
 	if got := b.consent(ref, now); got != (Consent{Given: true, Epoch: 4}) {
 		t.Errorf("after the vote has lapsed, got %+v", got)
 	}
 	vote("b", 5, "a")
-	now = now.Add(consentBinds)
+	now = now.Add(consentLifetime)
 	vote("b", 5, "b")
 }
 

@@ -1,6 +1,6 @@
-// Package coexist lets a group share a master with other watchers, with one
-// actor at a time: redis-sentinel processes during a migration, or another
-// deployment's group. Of the project it may import fsm, monitor, raftstore and
+// Package coexist lets a group share a master with other watchers: redis-sentinel
+// processes during a migration, or another deployment's group. It sees to it that
+// only one side fails the master over. Of the project it may import fsm, monitor, raftstore and
 // the small packages below them.
 package coexist
 
@@ -30,8 +30,8 @@ var (
 	errForming     = errors.New("this agent has no group yet")
 )
 
-// askWait bounds a question to another watcher.
-const askWait = 500 * time.Millisecond
+// askTimeout bounds a question to another watcher.
+const askTimeout = 500 * time.Millisecond
 
 // Group is this agent's group, and the way to change its state.
 type Group interface {
@@ -93,7 +93,7 @@ type Config struct {
 	Announce func(fsm.Addr) fsm.Addr
 	// Leading reports whether this agent leads its group.
 	Leading func() bool
-	// AskConsent puts a claim to another member's [Neighbours.Consent].
+	// AskConsent calls [Neighbours.Consent] on another member.
 	AskConsent func(ctx context.Context, member string, ref fsm.Ref) (Consent, error)
 }
 
@@ -126,7 +126,8 @@ func Open(cfg Config) (*Neighbours, error) {
 	return &Neighbours{cfg: cfg, box: box, bell: wake.NewBell(), heard: map[string]map[fsm.Addr]heardHello{}, links: map[fsm.Addr]*redisnode.Link{}}, nil
 }
 
-// Run keeps the roster, follows others' switches, gathers their reports and looks for collisions, until ctx ends.
+// Run tracks the other watchers, follows their switches, gathers their down reports
+// and looks for names that collide, until ctx ends.
 func (n *Neighbours) Run(ctx context.Context) {
 	var tasks sync.WaitGroup
 	tasks.Go(func() { n.keepRoster(ctx) })
@@ -142,7 +143,7 @@ func (n *Neighbours) InCharge(m *fsm.Master) error {
 	if group.Provisional() {
 		return errForming
 	}
-	if other := n.superior(m); !other.IsZero() {
+	if other := n.agentWithPrecedence(m); !other.IsZero() {
 		return fmt.Errorf("%w (its agent is at %s)", ErrStoodDown, other)
 	}
 	if len(m.Sentinels) == 0 {
@@ -151,18 +152,19 @@ func (n *Neighbours) InCharge(m *fsm.Master) error {
 	info, _ := group.Info()
 	live := 1
 	for _, peer := range group.Peers() {
-		if !n.cfg.Watchers.PeerLiveness(fsm.Sentinel{ID: peer.ID, Addr: peer.Addr}).Failing(time.Now(), askWait) {
+		if !n.cfg.Watchers.PeerLiveness(fsm.Sentinel{ID: peer.ID, Addr: peer.Addr}).Failing(time.Now(), askTimeout) {
 			live++
 		}
 	}
-	if live = min(live, info.Voters); live < n.majority(m) {
+	live = min(live, info.Voters)
+	if live < n.majority(m) {
 		return fmt.Errorf("%w (%d of %d)", ErrOutnumbered, live, info.Voters+len(m.Sentinels))
 	}
 	return nil
 }
 
-// superior returns the address of an agent whose group looks after the master in this one's place, if there is one.
-func (n *Neighbours) superior(m *fsm.Master) fsm.Addr {
+// agentWithPrecedence returns the address of an agent whose group looks after the master in this one's place, if there is one.
+func (n *Neighbours) agentWithPrecedence(m *fsm.Master) fsm.Addr {
 	for _, h := range n.hellos(m.Name) {
 		if !h.unrelated && n.cfg.Scout.Classify(h.Sender.Addr) == raftstore.Superior {
 			return h.Sender.Addr
@@ -171,7 +173,7 @@ func (n *Neighbours) superior(m *fsm.Master) fsm.Addr {
 	return fsm.Addr{}
 }
 
-// majority is that of all the master's watchers.
+// majority returns how many of the master's agents and redis-sentinels together make a majority.
 func (n *Neighbours) majority(m *fsm.Master) int {
 	return (len(n.cfg.Group.Peers())+1+len(m.Sentinels))/2 + 1
 }
@@ -182,7 +184,8 @@ func (n *Neighbours) Down(addr fsm.Addr) bool {
 	if m == nil {
 		return false
 	}
-	// A crash is reported early, on a condition that only this group's leader checks.
+	// The monitor reports a crash before down-after has passed. That is safe only because
+	// the leader also checks the replicas' links, which a redis-sentinel would not.
 	cause := n.cfg.Nodes.Observe(m.Name, m.Addr).Down
 	return cause != "" && cause != fsm.CauseCrash
 }
@@ -218,7 +221,7 @@ func (n *Neighbours) closeLinks(unused func(fsm.Addr) bool) {
 }
 
 func (n *Neighbours) ask(ctx context.Context, addr fsm.Addr, words ...string) ([]string, error) {
-	ctx, cancel := context.WithTimeout(ctx, askWait)
+	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
 	return n.link(addr).Sentinel(ctx, words...)
 }

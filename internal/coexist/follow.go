@@ -12,24 +12,24 @@ import (
 
 // follow adopts a configuration with a higher epoch, once the node that it names has confirmed it.
 func (r roster) follow(ctx context.Context, m *fsm.Master, h hello.Hello) {
-	if h.Master.ConfigEpoch <= m.ConfigEpoch || !r.due(h) {
+	if h.Master.ConfigEpoch <= m.ConfigEpoch || !r.startCheck(h) {
 		return
 	}
 	cmd := fsm.Adopt{Ref: m.Ref(), To: h.Master.Addr, Epoch: h.Master.ConfigEpoch, Note: "announced by " + h.Sender.Addr.String()}
 	var known bool
 	cmd.To, known = r.nodeAt(m, cmd.To)
-	switch vouched := r.vouched(m, h.Sender); {
-	case cmd.To == m.Addr && vouched:
+	switch verified := r.isVerified(m, h.Sender); {
+	case cmd.To == m.Addr && verified:
 		r.adopt(ctx, cmd)
-	case cmd.To != m.Addr && (known || vouched): // the master's password goes to no address on a stranger's word
-		asking, cancel := context.WithTimeout(ctx, askWait)
+	case cmd.To != m.Addr && (known || verified): // an unverified sender must not make this agent send the password to a new address
+		asking, cancel := context.WithTimeout(ctx, askTimeout)
 		defer cancel()
 		info, err := r.cfg.Nodes.Inspect(asking, m, cmd.To)
 		// The node may have been silent when the watcher was examined.
 		if err != nil || isUnrelated(r.view(m), fsm.Ref{Addr: cmd.To, ConfigEpoch: cmd.Epoch}, info, false) {
 			return
 		}
-		if confirms(m, info, vouched && !namesOwnHost(h)) {
+		if confirms(m, info, verified && !namesOwnHost(h)) {
 			cmd.To, cmd.RunID, cmd.ReplID = routable(m, cmd.To, info.RunID), info.RunID, info.ReplID
 			r.adopt(ctx, cmd)
 		}
@@ -48,7 +48,7 @@ func routable(m *fsm.Master, announced fsm.Addr, runID string) fsm.Addr {
 
 // adopt records the switch, or only shows it while the agent has no leader.
 func (r roster) adopt(ctx context.Context, cmd fsm.Adopt) {
-	ctx, cancel := context.WithTimeout(ctx, proposeWait)
+	ctx, cancel := context.WithTimeout(ctx, proposeTimeout)
 	defer cancel()
 	if !r.cfg.Group.Assume(ctx, cmd) {
 		r.propose(ctx, cmd)
@@ -56,7 +56,7 @@ func (r roster) adopt(ctx context.Context, cmd fsm.Adopt) {
 }
 
 // confirms reports whether a node's INFO bears out that it has become the master.
-func confirms(m *fsm.Master, info *observe.Info, vouched bool) bool {
+func confirms(m *fsm.Master, info *observe.Info, verified bool) bool {
 	position := topology.PositionOf(m, info)
 	switch {
 	case !info.IsMaster || info.Loading || info.RunID == m.RunID:
@@ -65,7 +65,7 @@ func confirms(m *fsm.Master, info *observe.Info, vouched bool) bool {
 		return false // a former master that never stopped being one
 	case !position.Known() && len(m.Lineage) > 0 && info.ReplID2 == "" &&
 		!slices.ContainsFunc(info.Replicas, func(a observe.Attached) bool { return m.Knows(a.Addr) }):
-		return false // never promoted and followed by nobody, as when a stale file names a node that restarted empty
+		return false // it was never promoted and has none of our replicas: a stale file may name a node that restarted empty
 	}
-	return vouched || position.Latest(m)
+	return verified || position.Latest(m)
 }

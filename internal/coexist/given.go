@@ -10,8 +10,8 @@ import (
 	"sentineld/internal/wake"
 )
 
-// givenRound paces the look at addresses that this agent was given and its group does not have.
-const givenRound = 3 * time.Second
+// comparePeriod is how often this agent asks the nodes that it was told to monitor, if its group has others under those names.
+const comparePeriod = 3 * time.Second
 
 // Collision returns the address at which this agent was told to monitor a name,
 // if the node there holds other data than the group's master of that name.
@@ -24,17 +24,17 @@ func (n *Neighbours) Collision(name string) fsm.Addr {
 // compareGiven compares the masters that this agent was given, by its config
 // file or before it had a group, with the group's masters of the same names.
 func (n *Neighbours) compareGiven(ctx context.Context) {
-	var brought []*fsm.Master
+	var configured []*fsm.Master
 	for round := time.Duration(0); wake.Sleep(ctx, round, nil); {
 		if state := n.cfg.Group.State(); n.cfg.Group.Provisional() {
-			brought, round = slices.Collect(state.Masters()), busyRound
+			configured, round = slices.Collect(state.Masters()), busyPeriod
 			continue
 		}
-		round = givenRound
+		round = comparePeriod
 		// An address that the group has had is judged as one of its nodes, also after it is dropped.
-		brought = slices.DeleteFunc(brought, n.groupHas)
+		configured = slices.DeleteFunc(configured, n.groupHas)
 		collisions := map[string]fsm.Addr{}
-		for _, given := range brought {
+		for _, given := range configured {
 			if collisions[given.Name].IsZero() && !n.groupHas(given) && n.collides(ctx, given) {
 				collisions[given.Name] = given.Addr
 			}
@@ -43,7 +43,7 @@ func (n *Neighbours) compareGiven(ctx context.Context) {
 	}
 }
 
-// groupHas reports whether there is nothing to compare.
+// groupHas reports whether the group knows the given master's address, or has no master of that name.
 func (n *Neighbours) groupHas(given *fsm.Master) bool {
 	m := n.cfg.Group.State().Master(given.Name)
 	switch {
@@ -58,7 +58,7 @@ func (n *Neighbours) groupHas(given *fsm.Master) bool {
 // collides asks the node at a given address who it is. If the group has that
 // node at a loopback address, it offers the given one.
 func (n *Neighbours) collides(ctx context.Context, given *fsm.Master) bool {
-	asking, cancel := context.WithTimeout(ctx, askWait)
+	asking, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
 	info, err := n.cfg.Nodes.Inspect(asking, given, given.Addr)
 	m := n.cfg.Group.State().Master(given.Name)

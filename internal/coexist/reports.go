@@ -15,14 +15,14 @@ import (
 // as votes, and tells them of a switch directly: the switch has just cut their subscriptions.
 func (n *Neighbours) gatherReports(ctx context.Context) {
 	var told map[string]fsm.Ref
-	for round := busyRound; wake.Sleep(ctx, round, nil); {
-		round = quietRound
+	for round := busyPeriod; wake.Sleep(ctx, round, nil); {
+		round = quietPeriod
 		before := told
 		told = map[string]fsm.Ref{}
 		work := map[fsm.Sentinel][]*fsm.Master{}
 		for m := range n.cfg.Group.State().Masters() {
 			for _, s := range m.Sentinels {
-				work[s], told[m.Name], round = append(work[s], m), m.Ref(), busyRound
+				work[s], told[m.Name], round = append(work[s], m), m.Ref(), busyPeriod
 			}
 		}
 		if !n.cfg.Leading() {
@@ -30,15 +30,15 @@ func (n *Neighbours) gatherReports(ctx context.Context) {
 		}
 		var asking sync.WaitGroup
 		for s, masters := range work {
-			asking.Go(func() { n.consult(ctx, s, masters, before) })
+			asking.Go(func() { n.exchangeReports(ctx, s, masters, before) })
 		}
 		asking.Wait()
 	}
 }
 
-func (n *Neighbours) consult(ctx context.Context, s fsm.Sentinel, masters []*fsm.Master, told map[string]fsm.Ref) {
+func (n *Neighbours) exchangeReports(ctx context.Context, s fsm.Sentinel, masters []*fsm.Master, told map[string]fsm.Ref) {
 	group := n.cfg.Group
-	deadline := time.Now().Add(askWait)
+	deadline := time.Now().Add(askTimeout)
 	asking, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	cast := fsm.Cast{Voter: s.ID}
@@ -59,7 +59,7 @@ func (n *Neighbours) consult(ctx context.Context, s fsm.Sentinel, masters []*fsm
 		}
 	}
 	if len(cast.Ballots) > 0 {
-		ctx, cancel := context.WithTimeout(ctx, askWait)
+		ctx, cancel := context.WithTimeout(ctx, askTimeout)
 		defer cancel()
 		_, _ = group.Propose(ctx, cast) // the next round sees whether it is still due
 	}

@@ -15,15 +15,15 @@ import (
 )
 
 const (
-	// helloLife is how long a hello counts.
-	helloLife = 15 * time.Second
+	// helloLifetime is how long a hello counts.
+	helloLifetime = 15 * time.Second
 	// maxSenders bounds the hellos kept for one master.
 	maxSenders = 64
 	// goneAfter is how long a redis-sentinel's port must refuse connections: longer than between two hellos.
-	goneAfter   = 2500 * time.Millisecond
-	busyRound   = 100 * time.Millisecond
-	quietRound  = time.Second
-	proposeWait = 2 * askWait
+	goneAfter      = 2500 * time.Millisecond
+	busyPeriod     = 100 * time.Millisecond
+	quietPeriod    = time.Second
+	proposeTimeout = 2 * askTimeout
 )
 
 // Hear takes a hello about a master that is monitored. It never waits.
@@ -62,7 +62,7 @@ func (n *Neighbours) hellos(master string) []heardHello {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	maps.DeleteFunc(n.heard[master], func(_ fsm.Addr, h heardHello) bool {
-		return time.Since(h.at) > helloLife || n.isMember(h.Sender)
+		return time.Since(h.at) > helloLifetime || n.isMember(h.Sender)
 	})
 	if len(n.heard[master]) == 0 {
 		delete(n.heard, master)
@@ -74,15 +74,15 @@ func (n *Neighbours) hellos(master string) []heardHello {
 // Above returns the highest epoch that the master's redis-sentinels have announced.
 func (n *Neighbours) Above(m *fsm.Master) (epoch uint64) {
 	for _, h := range n.hellos(m.Name) {
-		if !h.unrelated && n.vouched(m, h.Sender) {
+		if !h.unrelated && n.isVerified(m, h.Sender) {
 			epoch = max(epoch, h.Epoch, h.Master.ConfigEpoch)
 		}
 	}
 	return epoch
 }
 
-// vouched reports whether the sender of a hello has been dialled and found to be a watcher.
-func (n *Neighbours) vouched(m *fsm.Master, sender fsm.Sentinel) bool {
+// isVerified reports whether the sender of a hello has been dialled and found to be a watcher.
+func (n *Neighbours) isVerified(m *fsm.Master, sender fsm.Sentinel) bool {
 	return slices.Contains(m.Sentinels, sender) || n.cfg.Scout.Classify(sender.Addr) >= raftstore.Harmless
 }
 
@@ -96,8 +96,8 @@ type roster struct {
 
 func (n *Neighbours) keepRoster(ctx context.Context) {
 	r := roster{Neighbours: n, tried: map[hello.Hello]time.Time{}, stoodDown: map[string]bool{}}
-	for round := busyRound; wake.Sleep(ctx, round, n.bell); {
-		round = quietRound
+	for round := busyPeriod; wake.Sleep(ctx, round, n.bell); {
+		round = quietPeriod
 		inUse := map[fsm.Addr]bool{}
 		for m := range n.cfg.Group.State().Masters() {
 			for _, h := range n.hellos(m.Name) {
@@ -106,27 +106,27 @@ func (n *Neighbours) keepRoster(ctx context.Context) {
 			hellos := n.hellos(m.Name)
 			for _, h := range hellos {
 				if h.believed() {
-					r.meet(ctx, m, h.Hello)
+					r.addSentinel(ctx, m, h.Hello)
 					r.follow(ctx, m, h.Hello)
 				}
 			}
 			for _, s := range m.Sentinels {
 				inUse[s.Addr] = true
-				r.review(ctx, m, s, hellos)
+				r.dropIfGone(ctx, m, s, hellos)
 			}
 			if len(hellos)+len(m.Sentinels) > 0 {
-				round = busyRound
+				round = busyPeriod
 			}
-			r.announceStanding(m)
+			r.logPrecedence(m)
 		}
 		n.closeLinks(func(addr fsm.Addr) bool { return !inUse[addr] })
-		maps.DeleteFunc(r.tried, func(_ hello.Hello, at time.Time) bool { return time.Since(at) > askWait })
-		wake.Sleep(ctx, busyRound/10, nil)
+		maps.DeleteFunc(r.tried, func(_ hello.Hello, at time.Time) bool { return time.Since(at) > askTimeout })
+		wake.Sleep(ctx, busyPeriod/10, nil)
 	}
 }
 
-// due lets each claim be checked once in a while.
-func (r roster) due(claim hello.Hello) bool {
+// startCheck notes that a hello is being checked. It reports false if that was done within the last askTimeout.
+func (r roster) startCheck(claim hello.Hello) bool {
 	_, tried := r.tried[claim]
 	if !tried {
 		r.tried[claim] = time.Now()
@@ -135,15 +135,17 @@ func (r roster) due(claim hello.Hello) bool {
 }
 
 func (n *Neighbours) propose(ctx context.Context, cmd fsm.Command) {
-	ctx, cancel := context.WithTimeout(ctx, proposeWait)
+	ctx, cancel := context.WithTimeout(ctx, proposeTimeout)
 	defer cancel()
 	_, _ = n.cfg.Group.Propose(ctx, cmd) // the next round sees whether it is still due
 }
 
-// meet records a redis-sentinel, once it has confirmed its hello itself.
-func (r roster) meet(ctx context.Context, m *fsm.Master, h hello.Hello) {
-	if slices.Contains(m.Sentinels, h.Sender) || len(m.Sentinels) >= fsm.MaxSentinels ||
-		r.cfg.Scout.Classify(h.Sender.Addr) != raftstore.Foreign || !r.due(hello.Hello{Sender: h.Sender, Master: fsm.Ref{Name: m.Name}}) {
+// addSentinel records a redis-sentinel, once it has confirmed its hello itself.
+func (r roster) addSentinel(ctx context.Context, m *fsm.Master, h hello.Hello) {
+	if slices.Contains(m.Sentinels, h.Sender) || len(m.Sentinels) >= fsm.MaxSentinels || r.cfg.Scout.Classify(h.Sender.Addr) != raftstore.Foreign {
+		return
+	}
+	if !r.startCheck(hello.Hello{Sender: h.Sender, Master: fsm.Ref{Name: m.Name}}) {
 		return
 	}
 	if watches, err := r.watches(ctx, m, h.Sender); watches && err == nil {
@@ -153,16 +155,19 @@ func (r roster) meet(ctx context.Context, m *fsm.Master, h hello.Hello) {
 
 func (r roster) watches(ctx context.Context, m *fsm.Master, s fsm.Sentinel) (bool, error) {
 	// Before Redis 6.2 there is no MYID.
-	if id, err := r.ask(ctx, s.Addr, "MYID"); err != nil && !observe.IsDenied(err) || err == nil && !slices.Equal(id, []string{s.ID}) {
+	id, err := r.ask(ctx, s.Addr, "MYID")
+	failed := err != nil && !observe.IsDenied(err)
+	isAnother := err == nil && !slices.Equal(id, []string{s.ID})
+	if failed || isAnother {
 		return false, err
 	}
 	addr, err := r.ask(ctx, s.Addr, "GET-MASTER-ADDR-BY-NAME", m.Name)
 	return len(addr) == 2, err
 }
 
-// review drops a redis-sentinel that has been stopped or replaced, or that watches
+// dropIfGone drops a redis-sentinel that has been stopped or replaced, or that watches
 // other data. Counting it would leave neither side with a majority.
-func (r roster) review(ctx context.Context, m *fsm.Master, s fsm.Sentinel, hellos []heardHello) {
+func (r roster) dropIfGone(ctx context.Context, m *fsm.Master, s fsm.Sentinel, hellos []heardHello) {
 	if !r.cfg.Group.Provisional() && !r.cfg.Leading() {
 		return
 	}
@@ -177,9 +182,11 @@ func (r roster) review(ctx context.Context, m *fsm.Master, s fsm.Sentinel, hello
 	case last.unrelated || r.cfg.Scout.Classify(s.Addr) >= raftstore.Harmless:
 		gone = true
 	case link.Err != nil:
-		gone = observe.IsRefused(link.Err) && silence > goneAfter || r.cfg.DeadAfter > 0 && silence > r.cfg.DeadAfter
-		gone = gone && (link.LastValid.IsZero() || !r.cutOff(m))
-	case last.at.IsZero() && r.due(hello.Hello{Sender: s, Master: m.Ref()}):
+		stopped := observe.IsRefused(link.Err) && silence > goneAfter
+		timedOut := r.cfg.DeadAfter > 0 && silence > r.cfg.DeadAfter
+		mayBePartitioned := !link.LastValid.IsZero() && r.majorityIsSilent(m)
+		gone = (stopped || timedOut) && !mayBePartitioned
+	case last.at.IsZero() && r.startCheck(hello.Hello{Sender: s, Master: m.Ref()}):
 		watches, err := r.watches(ctx, m, s)
 		gone = !watches && err == nil
 	}
@@ -188,14 +195,14 @@ func (r roster) review(ctx context.Context, m *fsm.Master, s fsm.Sentinel, hello
 	}
 }
 
-// cutOff reports whether the watchers that do not answer are a majority, which may be at work behind a partition.
-func (r roster) cutOff(m *fsm.Master) bool {
+// majorityIsSilent reports whether the watchers that do not answer are a majority, which may be at work behind a partition.
+func (r roster) majorityIsSilent(m *fsm.Master) bool {
 	silent := slices.DeleteFunc(r.cfg.Watchers.Peers(m), func(p monitor.Peer) bool { return p.Err == nil })
 	return len(silent) >= r.majority(m)
 }
 
-func (r roster) announceStanding(m *fsm.Master) {
-	other := r.superior(m)
+func (r roster) logPrecedence(m *fsm.Master) {
+	other := r.agentWithPrecedence(m)
 	switch was := r.stoodDown[m.Name]; {
 	case !other.IsZero() && !was:
 		r.stoodDown[m.Name] = true

@@ -15,12 +15,12 @@ import (
 // A watcher of another deployment sends its hellos to one of our nodes when that
 // node has the address of one that it has lost. The name may well be the same.
 
-// examineEvery paces the look at a node that only another watcher knows.
+// examineEvery is how often a node that only another watcher knows is asked for INFO.
 const examineEvery = 2 * time.Second
 
 // relation is what has been found out about the master that a watcher announces.
 type relation struct {
-	// named is the address that was examined, at examined.
+	// named is the master's address that was examined, and examined is when.
 	named    fsm.Addr
 	examined time.Time
 	// unrelated stands until the watcher names a master with our history.
@@ -39,7 +39,7 @@ func (r roster) examine(ctx context.Context, m *fsm.Master, h heardHello) {
 	case h.named == found.named && time.Since(h.examined) < examineEvery || !r.isWatcher(ctx, m, h):
 		return
 	default:
-		asking, cancel := context.WithTimeout(ctx, askWait)
+		asking, cancel := context.WithTimeout(ctx, askTimeout)
 		defer cancel()
 		info, _ = r.cfg.Nodes.Inspect(asking, m, addr) // silence proves nothing
 	}
@@ -85,12 +85,12 @@ func namesOwnHost(h hello.Hello) bool {
 }
 
 // isWatcher reports whether the sender has been dialled and found to be a
-// watcher. The master's password goes to no address on anyone else's word.
+// watcher. Only then is the master's password sent to an address that it names.
 func (r roster) isWatcher(ctx context.Context, m *fsm.Master, h heardHello) bool {
-	if r.vouched(m, h.Sender) {
+	if r.isVerified(m, h.Sender) {
 		return true
 	}
-	if r.cfg.Scout.Classify(h.Sender.Addr) != raftstore.Foreign || !r.due(hello.Hello{Sender: h.Sender, Master: fsm.Ref{Name: m.Name, Addr: h.Master.Addr}}) {
+	if r.cfg.Scout.Classify(h.Sender.Addr) != raftstore.Foreign || !r.startCheck(hello.Hello{Sender: h.Sender, Master: fsm.Ref{Name: m.Name, Addr: h.Master.Addr}}) {
 		return false
 	}
 	watches, err := r.watches(ctx, m, h.Sender)

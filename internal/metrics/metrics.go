@@ -25,8 +25,8 @@ type Backend interface {
 	Clients() (connected, subscribed int)
 }
 
-// Metrics is the handler of /metrics. Its observers never block, and do
-// nothing on a nil Metrics.
+// Metrics is the handler of /metrics. Its Observe methods never block,
+// and do nothing on a nil Metrics.
 type Metrics struct {
 	handler   http.Handler
 	commits   prometheus.Histogram
@@ -52,7 +52,7 @@ func New(backend Backend) *Metrics {
 			Help: "Failovers that this agent saw finish since it started.",
 		}, []string{"cause", "outcome"}),
 	}
-	// A series that is born at 1 hides its first failover from increase().
+	// Every series starts at 0, because increase() misses the first failover of a series that starts at 1.
 	for _, cause := range []string{"down", "crash", "data-loss", "role", "auth", "manual", "adopted"} {
 		m.failovers.WithLabelValues(cause, api.OutcomeSwitched)
 		m.failovers.WithLabelValues(cause, api.OutcomeAborted)

@@ -1,6 +1,6 @@
 // Package notify runs notification-script and client-reconfig-script as Redis
 // Sentinel does: with its arguments, queue, retries and time limit. From the
-// project it imports fsm, feed and local.
+// project it imports fsm, feed, local and wake.
 package notify
 
 import (
@@ -14,6 +14,7 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/feed"
 	"sentineld/internal/local"
+	"sentineld/internal/wake"
 )
 
 const (
@@ -40,11 +41,11 @@ type Options struct {
 // Runner queues and runs scripts. Its methods are safe for concurrent use.
 type Runner struct {
 	options Options
-	wake    chan struct{}
+	changed wake.Bell
 
 	mu    sync.Mutex
 	queue []*job
-	// epoch is the payload of the last "+new-epoch", until a failover claims it.
+	// epoch is the payload of the last "+new-epoch", until the "+try-failover" that follows it.
 	epoch string
 }
 
@@ -59,7 +60,7 @@ type job struct {
 
 // New returns a Runner that starts nothing before Run.
 func New(options Options) *Runner {
-	return &Runner{options: options, wake: make(chan struct{}, 1)}
+	return &Runner{options: options, changed: wake.NewBell()}
 }
 
 // Follow is a [feed.Subscriber]. It queues the scripts that the events call for.
@@ -102,14 +103,7 @@ func (r *Runner) enqueue(args ...string) {
 		r.queue = slices.Delete(r.queue, oldest, oldest+1)
 	}
 	r.queue = append(r.queue, &job{args: args})
-	r.poke()
-}
-
-func (r *Runner) poke() {
-	select {
-	case r.wake <- struct{}{}:
-	default:
-	}
+	r.changed.Ring()
 }
 
 // Script is one entry of SENTINEL PENDING-SCRIPTS.

@@ -28,7 +28,7 @@ const (
 // Run starts queued scripts until ctx ends. Then it gives the running ones two
 // seconds, kills those that are left, and returns.
 func (r *Runner) Run(ctx context.Context) {
-	sealDescriptors()
+	closeInheritedOnExec()
 	var running sync.WaitGroup
 	defer running.Wait()
 	for ctx.Err() == nil {
@@ -36,7 +36,7 @@ func (r *Runner) Run(ctx context.Context) {
 		if j == nil {
 			select {
 			case <-ctx.Done():
-			case <-r.wake:
+			case <-r.changed:
 			case <-time.After(wait):
 			}
 		} else if cmd := r.start(j); cmd != nil {
@@ -129,7 +129,7 @@ func (r *Runner) finish(j *job, end result) {
 		r.queue = slices.DeleteFunc(r.queue, func(queued *job) bool { return queued == j })
 	}
 	r.mu.Unlock()
-	r.poke()
+	r.changed.Ring()
 	if !again && end != (result{}) {
 		r.options.Emit(fsm.Event{Type: fsm.EventScriptError, Detail: fmt.Sprintf("%s %d %d", j.args[0], end.signal, end.code)})
 	}
@@ -142,9 +142,9 @@ func environment() []string {
 	})
 }
 
-// sealDescriptors keeps from scripts the descriptors that the agent itself
+// closeInheritedOnExec keeps scripts from getting the descriptors that the agent
 // inherited. Those that Go opens are closed on exec already.
-func sealDescriptors() {
+func closeInheritedOnExec() {
 	entries, _ := os.ReadDir("/dev/fd") // where it is missing, there is no way to list them
 	for _, entry := range entries {
 		if fd, err := strconv.Atoi(entry.Name()); err == nil && fd > syscall.Stderr {

@@ -68,7 +68,7 @@ func (p *Printer) size() (columns, rows int) {
 	return columns, rows
 }
 
-// line is the only way into a report, and so the one place that cleans text.
+// line adds a line. All text passes through it, so that all text is cleaned.
 func (p *Printer) line(spans ...span) {
 	var line strings.Builder
 	for _, s := range spans {

@@ -42,9 +42,9 @@ func TestStatusPutsTheVerdictAndTheTroubleFirst(t *testing.T) {
 				{Addr: "c:2", State: "syncing", Follows: "b:2", WhyNot: "never synced"},
 			}},
 			{Name: "缓存", Addr: "a:3", State: "odown", Epoch: 3, Quorum: 2, Votes: []string{"x", "y"}, WhyNot: "no replica",
-				Problems: []api.Finding{{Code: "master-down", Message: "it is down", Mend: "start it"}}},
+				Problems: []api.Finding{{Code: "master-down", Message: "it is down", Fix: "start it"}}},
 		},
-		Warnings: []api.Finding{{Code: "even-group", Message: "two voters", Mend: "add one"}},
+		Warnings: []api.Finding{{Code: "even-group", Message: "two voters", Fix: "add one"}},
 	}
 	expect(t, render(t, func(p *Printer) error { return p.Status(status) }), `
 DEGRADED  2 masters, 1 of 2 agents up, 1 problem, 1 warning
@@ -167,8 +167,8 @@ func TestNoFieldOfAnyDocumentReachesTheTerminalAsAControl(t *testing.T) {
 }
 
 func TestTextWrapsBetweenWords(t *testing.T) {
-	got := wrap("a mend that is too long for one line of-twenty-columns-or-so", 20)
-	expect(t, strings.Join(got, "|"), "a mend that is too|long for one line|of-twenty-columns-or-so")
+	got := wrap("a text that is too long for one line of-twenty-columns-or-so", 20)
+	expect(t, strings.Join(got, "|"), "a text that is too|long for one line|of-twenty-columns-or-so")
 }
 
 func TestWatchingJSONKeepsComplaintsOutOfTheStream(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 const (
 	// namesShown is how many masters a finding that they share is labelled with.
 	namesShown = 3
-	// screenful is the length from which the verdict is repeated at the end.
+	// screenful is the number of lines from which a report repeats its verdict at the end.
 	screenful = 40
 )
 
@@ -91,7 +91,7 @@ func trouble(m api.Master) int {
 	return 0
 }
 
-// shared is a finding and the masters that have it, none if it is the group's.
+// shared is a finding and the masters that have it. A finding about the group has no masters.
 type shared struct {
 	api.Finding
 	masters []string
@@ -128,8 +128,8 @@ func (p *Printer) findings(label span, findings []shared) {
 			subject += fmt.Sprintf(" and %d more", more)
 		}
 		p.paragraph(span{plain, cmp.Or(subject, "group") + ": " + f.Message + " [" + f.Code + "]"}, label, span{plain, gap})
-		if f.Mend != "" {
-			p.paragraph(span{plain, f.Mend}, span{faint, "    fix"}, span{plain, gap})
+		if f.Fix != "" {
+			p.paragraph(span{plain, f.Fix}, span{faint, "    fix"}, span{plain, gap})
 		}
 	}
 }

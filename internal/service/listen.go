@@ -19,7 +19,7 @@ import (
 
 // Listen opens port and tls-port on every bind address, and the unixsocket.
 // Connections come with tcp-keepalive set, and in TLS on tls-port. After an
-// error, which names the address and the mend, nothing is left open.
+// error, which names the address and the fix, nothing is left open.
 func Listen(c *config.Config, serverTLS *tls.Config) (listeners []net.Listener, err error) {
 	defer func() {
 		if err != nil {
@@ -94,16 +94,16 @@ func explain(err error, addr, directive string) error {
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		err = op.Err
 	}
-	mend := "check " + directive
+	fix := "check " + directive
 	switch {
 	case errors.Is(err, syscall.EADDRINUSE):
-		mend = "stop the process that listens there, or change " + directive
+		fix = "stop the process that listens there, or change " + directive
 	case errors.Is(err, syscall.EACCES):
-		mend = "this user may need a " + directive + " above 1023"
+		fix = "this user may need a " + directive + " above 1023"
 	case unavailable(err) && directive != "http-addr":
-		mend = `bind an address that this host has, or put "-" before one that may be missing`
+		fix = `bind an address that this host has, or put "-" before one that may be missing`
 	}
-	return fmt.Errorf("cannot listen on %s: %w: %s", addr, err, mend)
+	return fmt.Errorf("cannot listen on %s: %w: %s", addr, err, fix)
 }
 
 // listenUnix replaces a socket that a killed process left behind, and nothing else.

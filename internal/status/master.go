@@ -67,10 +67,11 @@ func (m Master) document(g Group) api.Master {
 		doc.Replicas = append(doc.Replicas, m.replica(g, r, m.Assessments[i]))
 		m.checkReplica(g, &f, r, doc.Replicas[i])
 	}
-	var mend string
-	doc.WhyNot, mend = m.obstacle(g, &f, doc)
-	if doc.CanFailover = doc.WhyNot == ""; mend != "" {
-		f.problem("cannot-failover", "it could not fail over now: "+doc.WhyNot, mend)
+	var fix string
+	doc.WhyNot, fix = m.obstacle(g, &f, doc)
+	doc.CanFailover = doc.WhyNot == ""
+	if fix != "" {
+		f.problem("cannot-failover", "it could not fail over now: "+doc.WhyNot, fix)
 	}
 	m.checkSetUp(g, &f)
 	m.checkNames(g, &f)
@@ -100,11 +101,13 @@ func (m Master) replica(g Group, r fsm.Replica, a failover.Assessment) api.Repli
 // neverAnswered reports whether neither this agent nor the group has any sign of a Redis node under this name.
 func (m Master) neverAnswered() bool {
 	own := m.Nodes[m.Addr]
-	return own.LastReply.IsZero() && own.Info == nil && m.RunID == "" && m.ConfigEpoch == 0 && len(m.Replicas) == 0
+	seenByAgent := !own.LastReply.IsZero() || own.Info != nil
+	seenByGroup := m.RunID != "" || m.ConfigEpoch != 0 || len(m.Replicas) > 0
+	return !seenByAgent && !seenByGroup
 }
 
-// unexamined reports whether a master's silence or password keeps the agents from learning its replicas.
-func (m Master) unexamined() bool {
+// replicasUnknown reports whether a master's silence or password keeps the agents from learning its replicas.
+func (m Master) replicasUnknown() bool {
 	return m.neverAnswered() || len(m.Replicas) == 0 && observe.IsAuth(m.Nodes[m.Addr].Err)
 }
 
@@ -118,9 +121,9 @@ func (m Master) checkMaster(f *findings, doc api.Master) {
 	if cause == "" && m.ODown() {
 		cause = m.Votes[0].Cause
 	}
-	message, mend := "does not answer", "restart it, or wait for the failover; `sentineld history "+m.Name+"` shows the attempts"
+	message, fix := "does not answer", "restart it, or wait for the failover; `sentineld history "+m.Name+"` shows the attempts"
 	if m.Paused {
-		mend = "fix it, or let it be failed over with `sentineld resume " + m.Name + "`"
+		fix = "fix it, or let it be failed over with `sentineld resume " + m.Name + "`"
 	}
 	switch cause {
 	case fsm.CauseDown:
@@ -128,15 +131,15 @@ func (m Master) checkMaster(f *findings, doc api.Master) {
 			message = fmt.Sprintf("answers PING with %v", own.Err)
 		} else if own.Down == "" && own.Current() != nil {
 			message = "answers this agent, but not those that voted"
-			mend = "check the network between those agents and the nodes; a switch is made only if one of them reaches the replica"
+			fix = "check the network between those agents and the nodes; a switch is made only if one of them reaches the replica"
 		}
 	case fsm.CauseDataLoss:
 		message = "restarted without data that a replica holds"
-		mend = "wait for the failover; if you meant to restore a backup, " + failover.RestoreAdvice(m.Name)
+		fix = "wait for the failover; if you meant to restore a backup, " + failover.RestoreAdvice(m.Name)
 	case fsm.CauseRole:
 		message = "reports itself a replica"
 	case fsm.CauseAuth:
-		message, mend = "refuses the password", "see auth-failed"
+		message, fix = "refuses the password", "see auth-failed"
 	}
 	if m.neverAnswered() {
 		silence := "no Redis node has ever answered at " + doc.Addr
@@ -145,10 +148,10 @@ func (m Master) checkMaster(f *findings, doc api.Master) {
 		}
 		f.problem(api.NeverAnswered, silence,
 			"if the address is wrong, run `sentineld remove "+m.Name+"` and add the right one; if not, start the node, and check its bind, the firewall and tls-replication")
-		mend = "see " + api.NeverAnswered
+		fix = "see " + api.NeverAnswered
 	}
 	if cause != "" {
-		f.problem("master-down", fmt.Sprintf("the master at %s %s (%d of %d votes)", doc.Addr, message, len(m.Votes), m.Settings.Quorum), mend)
+		f.problem("master-down", fmt.Sprintf("the master at %s %s (%d of %d votes)", doc.Addr, message, len(m.Votes), m.Settings.Quorum), fix)
 	}
 	if m.Fenced {
 		f.problem("fenced", "this agent holds the master's writes, because both are cut off from the rest", "fix the network; the fence lifts by itself")
@@ -165,8 +168,12 @@ func (m Master) replicaAddrs() (addrs []fsm.Addr) {
 // stuck reports whether a replica has been without a link for longer than a sync takes to start.
 func (m Master) stuck(r fsm.Replica, now time.Time) bool {
 	o, master := m.Nodes[r.Addr], m.Nodes[m.Addr].Current()
-	return master != nil && now.Sub(o.PlacedSince) > linkWait && (o.Info.LinkDown == observe.NeverLinked || o.Info.LinkDown > linkWait) &&
-		!slices.ContainsFunc(master.Replicas, func(a observe.Attached) bool { return r.Is(a.Addr) })
+	if master == nil || now.Sub(o.PlacedSince) <= linkWait {
+		return false
+	}
+	longUnlinked := o.Info.LinkDown == observe.NeverLinked || o.Info.LinkDown > linkWait
+	listedByMaster := slices.ContainsFunc(master.Replicas, func(a observe.Attached) bool { return r.Is(a.Addr) })
+	return longUnlinked && !listedByMaster
 }
 
 func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replica) {
@@ -192,15 +199,16 @@ func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replic
 	}
 }
 
-// obstacle returns why the master could not fail over now, and the mend unless that is intended or reported elsewhere.
-func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, mend string) {
+// obstacle returns why the master could not fail over now, and the fix.
+// The fix is empty if the operator wants it so, or if another finding gives it.
+func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, fix string) {
 	watchers := len(g.Members) + len(m.Sentinels)
 	if len(g.Members) > 0 && m.Settings.Quorum > watchers {
 		f.warn(api.UnreachableQuorum, fmt.Sprintf("the quorum is %d and only %d sentinels watch the master", m.Settings.Quorum, watchers),
 			fmt.Sprintf("add agents, or run `sentineld set %s quorum %d`", m.Name, watchers/2+1))
 	}
 	promotable := slices.ContainsFunc(doc.Replicas, func(r api.Replica) bool { return r.Promotable })
-	if !promotable && !m.unexamined() {
+	if !promotable && !m.replicasUnknown() {
 		f.warn("no-promotable-replica", "no replica could take the master's place", "add a replica, or fix the reason shown beside each one")
 	}
 	if m.Paused {
@@ -217,7 +225,7 @@ func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, mend string
 		return "the group has no leader", ""
 	case live < m.Settings.Quorum:
 		return fmt.Sprintf("the quorum is %d and the live sentinels are %d", m.Settings.Quorum, live), "bring agents back, or lower the quorum"
-	case m.unexamined():
+	case m.replicasUnknown():
 		return "its replicas are unknown until it answers", ""
 	case len(m.Replicas) == 0:
 		return "it has no replica", "add one with REPLICAOF"
@@ -240,14 +248,15 @@ func (m Master) checkSetUp(g Group, f *findings) {
 				"monitor the master by an address that they can reach, and set replica-announce-ip on the replicas")
 		}
 	}
-	if slices.Sort(denied); len(denied) > 0 {
+	if len(denied) > 0 {
+		slices.Sort(denied)
 		denied = slices.Compact(denied)
 		rules := strings.NewReplacer(" ", "|", ",", " +").Replace("+" + strings.ToLower(strings.Join(denied, ",")))
-		mend := "add " + rules + " to the user's ACL, or give the new name with `sentinel rename-command`; this clears within five minutes"
+		fix := "add " + rules + " to the user's ACL, or give the new name with `sentinel rename-command`; this clears within five minutes"
 		if slices.Contains(denied, "CLIENT PAUSE") {
-			mend += ". Until then a planned switch gives writers errors, and fence cannot work"
+			fix += ". Until then a planned switch gives writers errors, and fence cannot work"
 		}
-		f.warn("denied-command", fmt.Sprintf("%s: denied or renamed on %s", strings.Join(denied, ", "), strings.Join(where, ", ")), mend)
+		f.warn("denied-command", fmt.Sprintf("%s: denied or renamed on %s", strings.Join(denied, ", "), strings.Join(where, ", ")), fix)
 	}
 	if m.Nodes[m.Addr].Setup.SyncsAtOnce {
 		f.warn("diskless-sync-delay", "the master starts full syncs at once, so if it restarts empty its replicas may be wiped before a failover",

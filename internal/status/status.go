@@ -35,17 +35,17 @@ type Group struct {
 	Announce func(fsm.Addr) fsm.Addr
 }
 
-// findings collects problems and warnings, each as code, message and mend.
+// findings collects problems and warnings, each as code, message and fix.
 type findings struct{ problems, warnings []api.Finding }
 
 func newFindings() findings { return findings{problems: []api.Finding{}, warnings: []api.Finding{}} }
 
-func (f *findings) problem(code, message, mend string) {
-	f.problems = append(f.problems, api.Finding{Code: code, Message: message, Mend: mend})
+func (f *findings) problem(code, message, fix string) {
+	f.problems = append(f.problems, api.Finding{Code: code, Message: message, Fix: fix})
 }
 
-func (f *findings) warn(code, message, mend string) {
-	f.warnings = append(f.warnings, api.Finding{Code: code, Message: message, Mend: mend})
+func (f *findings) warn(code, message, fix string) {
+	f.warnings = append(f.warnings, api.Finding{Code: code, Message: message, Fix: fix})
 }
 
 // Build returns the status of the group and of the masters given.
@@ -82,12 +82,12 @@ func (g Group) findings() findings {
 		f.warn("even-group", fmt.Sprintf("a group of %d survives no more faults than one of %d", voters, voters-1), "add an agent, or take one out with `sentineld leave`")
 	}
 	for _, member := range g.Members {
-		mend := "restart it with its data directory"
+		fix := "restart it with its data directory"
 		if g.Raft.LeaderID != "" {
-			mend = "restart it, start a new agent to take its place, or run `sentineld members remove " + member.Addr + "`"
+			fix = "restart it, start a new agent to take its place, or run `sentineld members remove " + member.Addr + "`"
 		}
 		if !member.Alive {
-			f.problem("member-down", fmt.Sprintf("member %.8s at %s does not answer", member.ID, member.Addr), mend)
+			f.problem("member-down", fmt.Sprintf("member %.8s at %s does not answer", member.ID, member.Addr), fix)
 		}
 	}
 	if g.DiskFull {
@@ -110,7 +110,7 @@ func noPassword(defaultUserDefined bool) api.Finding {
 	if defaultUserDefined {
 		fix = "on every agent, set requirepass and delete the `user default` line of the config file or aclfile, whose nopass overrides it; or bind to 127.0.0.1"
 	}
-	return api.Finding{Code: "no-password", Message: "this agent listens beyond loopback without a password, so whoever reaches it controls the group", Mend: fix}
+	return api.Finding{Code: "no-password", Message: "this agent listens beyond loopback without a password, so whoever reaches it controls the group", Fix: fix}
 }
 
 func (g Group) liveMembers() int {

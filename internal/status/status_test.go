@@ -14,7 +14,7 @@ import (
 	"sentineld/internal/core/topology"
 )
 
-func TestEachTroubleIsReportedWithAMend(t *testing.T) {
+func TestEachTroubleIsReportedWithAFix(t *testing.T) {
 	type finding struct {
 		change               func(*Group, *Master)
 		healthy, canFailover bool
@@ -67,7 +67,7 @@ func TestEachTroubleIsReportedWithAMend(t *testing.T) {
 		doc := Build(g, []Master{m})
 		var codes []string
 		for _, f := range slices.Concat(doc.Problems, doc.Warnings, doc.Masters[0].Problems, doc.Masters[0].Warnings) {
-			if f.Mend != "" {
+			if f.Fix != "" {
 				codes = append(codes, f.Code)
 			}
 		}

@@ -43,7 +43,7 @@ func (s *Server) routes() http.Handler {
 	})
 }
 
-// guard admits those who may run command on the Sentinel port.
+// guard admits only callers who may run command on the Sentinel port.
 func (s *Server) guard(next http.HandlerFunc, command ...string) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		switch err := s.backend.Authorize(callerOf(r), command...); {
@@ -143,7 +143,7 @@ func writeJSON[T api.Status | api.History](w http.ResponseWriter, r *http.Reques
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 		return
 	}
-	// A compressor costs a megabyte, which only long documents repay.
+	// A compressor takes a megabyte of memory, so only long documents are compressed.
 	if len(text) > 32<<10 && strings.Contains(r.Header.Get("Accept-Encoding"), "gzip") {
 		w.Header().Set("Content-Encoding", "gzip")
 		packer, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // fails only for a bad level

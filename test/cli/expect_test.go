@@ -62,7 +62,7 @@ func finding(a *harness.Agent, code string) (api.Finding, error) {
 	return api.Finding{}, fmt.Errorf("no %s among %v (error: %v)", code, all, err) //nolint:errorlint // err may be nil
 }
 
-// reports waits for a finding, and checks that "sentineld status" prints it with a mend that holds hint.
+// reports waits for a finding, and checks that "sentineld status" prints it with a fix that holds hint.
 func reports(t *testing.T, a *harness.Agent, code, hint string) {
 	t.Helper()
 	harness.Eventually(t, "the finding "+code, func() error {
@@ -70,11 +70,11 @@ func reports(t *testing.T, a *harness.Agent, code, hint string) {
 		if err != nil {
 			return err
 		}
-		if f.Mend == "" || !strings.Contains(f.Mend, hint) {
-			return fmt.Errorf("the mend of %+v lacks %q", f, hint)
+		if f.Fix == "" || !strings.Contains(f.Fix, hint) {
+			return fmt.Errorf("the fix of %+v lacks %q", f, hint)
 		}
 		r := a.CLI("status")
-		return check(r, r.Code, "["+code+"] fix "+strings.Join(strings.Fields(f.Mend), " "))
+		return check(r, r.Code, "["+code+"] fix "+strings.Join(strings.Fields(f.Fix), " "))
 	})
 }
 

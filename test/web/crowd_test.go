@@ -41,7 +41,7 @@ func (crowd) Status(string) (api.Status, bool) {
 			{ID: "b2", Addr: node(9002), Role: "voter", Alive: true, Version: markup},
 			{ID: "c3", Addr: node(9003), Role: "voter", LastContactMS: 93000, Lag: 12, Version: "1.0.0"},
 		},
-		Problems: []api.Finding{{Code: "member-down", Message: "Agent " + node(9003) + " does not answer.", Mend: "Start it."}}, Warnings: none,
+		Problems: []api.Finding{{Code: "member-down", Message: "Agent " + node(9003) + " does not answer.", Fix: "Start it."}}, Warnings: none,
 	}
 	for i := range 1000 {
 		m := api.Master{
@@ -54,13 +54,13 @@ func (crowd) Status(string) (api.Status, bool) {
 	}
 	down := &s.Masters[999]
 	down.State, down.Votes, down.CanFailover, down.WhyNot = "odown", []string{"a1", "b2"}, false, "no replica can be promoted"
-	down.Problems = []api.Finding{{Code: "master-down", Message: "The master is down.", Mend: "Start it or a replica."}}
+	down.Problems = []api.Finding{{Code: "master-down", Message: "The master is down.", Fix: "Start it or a replica."}}
 	down.Replicas = []api.Replica{ // two replicas that follow each other
 		{Addr: node(3997), State: "stray", Follows: node(3998), WhyNot: "it follows another node"},
 		{Addr: node(3998), State: "stray", Follows: node(3997), WhyNot: "it follows another node"},
 	}
 	odd := &s.Masters[500]
-	odd.Name, odd.Warnings = markup, []api.Finding{{Code: "paused", Message: markup, Mend: markup}}
+	odd.Name, odd.Warnings = markup, []api.Finding{{Code: "paused", Message: markup, Fix: markup}}
 	odd.Replicas = append(odd.Replicas, api.Replica{Addr: node(2003), State: "syncing", Follows: node(2001), WhyNot: markup})
 	return s, true
 }

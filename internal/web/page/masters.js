@@ -28,7 +28,7 @@ export function select(masters, words) {
 
 export function findings(owner) {
   const finding = (tone, label) => (f) =>
-    el("div", `finding ${tone}`, el("strong", "", label), el("div", "", el("p", "", f.message), f.mend && el("p", "mend", f.mend)));
+    el("div", `finding ${tone}`, el("strong", "", label), el("div", "", el("p", "", f.message), f.mend && el("p", "fix", f.mend)));
   return [...owner.problems.map(finding("bad", "Problem")), ...owner.warnings.map(finding("risky", "Warning"))];
 }
 
