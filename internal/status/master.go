@@ -221,6 +221,8 @@ func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, fix string)
 		return "this agent has no group", ""
 	case g.Replaced:
 		return "a new group has replaced this one", ""
+	case g.Replaced:
+		return "this agent's group has been replaced", ""
 	case g.Raft.LeaderID == "":
 		return "the group has no leader", ""
 	case live < m.Settings.Quorum:
