@@ -3,6 +3,7 @@ package membership
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"sentineld/test/harness"
@@ -78,7 +79,7 @@ func TestClonesOfOneDataDirectoryTakeNewIDsAndFormOneGroup(t *testing.T) {
 	for name, quorum := range map[string]int{"that had no group yet": 2, "that had a group": 1} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			c := harness.NewCluster(t, harness.ClusterOptions{Quorum: quorum})
+			c := harness.NewCluster(t, harness.ClusterOptions{Quorum: quorum, Agent: harness.Options{Config: []string{"rewrite-config yes"}}})
 			image := c.Agents[0]
 			image.Start()
 			if quorum == 1 {
@@ -91,7 +92,13 @@ func TestClonesOfOneDataDirectoryTakeNewIDsAndFormOneGroup(t *testing.T) {
 			c.Start()
 			waitMembers(t, c.Agents...)
 			mentions(t, c.Agents[0].Log()+c.Agents[1].Log(), "the same ID")
-			failOver(t, c)
+			master := failOver(t, c)
+			for _, a := range c.Agents {
+				harness.Eventually(t, "the new master in "+a.ConfigFile, func() error {
+					text, err := os.ReadFile(a.ConfigFile)
+					return harness.Want(strings.Contains(string(text), "monitor "+c.Name+" "+master.HostPort()), "it holds %s (%v)", text, err)
+				})
+			}
 		})
 	}
 }
