@@ -21,7 +21,7 @@ func forClient(err error) error {
 	case errors.Is(err, raftstore.ErrNoQuorum):
 		return fmt.Errorf("%w: start the others, or if they are lost for good run `sentineld recover -addr HOST:PORT` on a survivor", server.ErrNoQuorum)
 	case errors.Is(err, failover.ErrNoCandidate):
-		return fmt.Errorf("%w%s", server.ErrNoGoodReplica, strings.TrimPrefix(err.Error(), failover.ErrNoCandidate.Error()))
+		return server.NoGoodReplicaError{Reason: strings.TrimPrefix(err.Error(), failover.ErrNoCandidate.Error()+": ")}
 	}
 	return err
 }

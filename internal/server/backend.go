@@ -10,13 +10,21 @@ import (
 	"sentineld/internal/api"
 )
 
-// Refusals that a Backend reports besides an [fsm.Error]. Wrap one as
-// fmt.Errorf("%w: reason", …) and the client reads the reason too. Any other
-// error reaches the client as "-ERR text", so it must hold no secret.
-var (
-	ErrNoQuorum      = errors.New("no majority of the agents can be reached")
-	ErrNoGoodReplica = errors.New("no suitable replica to promote")
-)
+// ErrNoQuorum is a Backend's refusal for want of a majority. Wrap it to tell the client more. An
+// error that has no reply of its own reaches the client as "-ERR text", so it must hold no secret.
+var ErrNoQuorum = errors.New("no majority of the agents can be reached")
+
+// NoGoodReplicaError is a Backend's refusal of a failover for which no replica will do.
+type NoGoodReplicaError struct{ Reason string }
+
+// Error returns Redis Sentinel's words, and the reason if there is one.
+func (e NoGoodReplicaError) Error() string {
+	const text = "No suitable replica to promote"
+	if e.Reason == "" {
+		return text
+	}
+	return text + ": " + e.Reason
+}
 
 // Backend is the agent behind the server. Its methods are called from many
 // goroutines at once. Each context but that of AwaitSwitch has a deadline.

@@ -33,6 +33,7 @@ func (c *conn) done(err error) {
 
 // failWith words an error of the backend as Redis would.
 func (c *conn) failWith(err error) {
+	noReplica, isNoReplica := errors.AsType[NoGoodReplicaError](err)
 	switch {
 	case errors.Is(err, fsm.ErrNoSuchMaster):
 		c.fail(errNoSuchMaster)
@@ -40,8 +41,8 @@ func (c *conn) failWith(err error) {
 		c.fail("ERR Duplicate master name.")
 	case errors.Is(err, fsm.ErrInProgress):
 		c.fail("INPROG Failover already in progress")
-	case errors.Is(err, ErrNoGoodReplica):
-		c.fail("NOGOODSLAVE No suitable replica to promote" + strings.TrimPrefix(err.Error(), ErrNoGoodReplica.Error()))
+	case isNoReplica:
+		c.fail("NOGOODSLAVE " + noReplica.Error())
 	case errors.Is(err, ErrNoQuorum):
 		c.fail("NOQUORUM " + err.Error())
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, context.Canceled):

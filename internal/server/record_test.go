@@ -121,8 +121,8 @@ func TestRefusalsOfTheBackendGetTheirCodes(t *testing.T) {
 	for want, refusal := range map[string]error{
 		"-NOQUORUM no majority of the agents can be reached":                            ErrNoQuorum,
 		"-NOQUORUM the group did not confirm the change in time, and may still make it": context.DeadlineExceeded,
-		"-NOGOODSLAVE No suitable replica to promote":                                   ErrNoGoodReplica,
-		"-NOGOODSLAVE No suitable replica to promote: priority 0":                       fmt.Errorf("%w: priority 0", ErrNoGoodReplica),
+		"-NOGOODSLAVE No suitable replica to promote":                                   NoGoodReplicaError{},
+		"-NOGOODSLAVE No suitable replica to promote: priority 0":                       NoGoodReplicaError{Reason: "priority 0"},
 		"-INPROG Failover already in progress":                                          fsm.ErrInProgress,
 		"-ERR No such master with that name":                                            fsm.ErrNoSuchMaster,
 	} {
