@@ -9,33 +9,12 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/plan"
 )
 
-const (
-	// longestHold is when an agent answers look-ups again although it has not heard how the switch ended.
-	// It outlasts a slow disk, and the election of a leader who completes the switch.
-	longestHold = 3 * time.Second
-	// holdWait is how long a member may take to answer, which may include connecting to it.
-	holdWait = 500 * time.Millisecond
-)
-
-// Hold asks a member to delay its answers to look-ups of a master until a planned
-// switch has ended. Clients that the old master sends away are then not sent back to it.
-type Hold struct {
-	fsm.Attempt
-	// Probe asks only whether the member answers.
-	Probe bool `json:"probe,omitempty"`
-}
-
-// over reports whether the switch has ended. A member's state may not show yet that it began.
-func (h Hold) over(state *fsm.State) bool {
-	m := state.Master(h.Name)
-	if m == nil || m.ConfigEpoch >= h.Epoch {
-		return true
-	}
-	last := m.LastFailover()
-	return last != nil && last.Epoch >= h.Epoch
-}
+// longestHold is when an agent answers look-ups again although it has not heard how the switch ended.
+// It outlasts a slow disk, and the election of a leader who completes the switch.
+const longestHold = 3 * time.Second
 
 // Lookups delays one agent's answers to look-ups while they are held. The zero value holds none.
 type Lookups struct {
@@ -47,7 +26,7 @@ type Lookups struct {
 }
 
 type heldLookups struct {
-	Hold
+	plan.Hold
 	timer    *time.Timer
 	released chan struct{}
 }
@@ -74,18 +53,18 @@ func (l *Lookups) Update(state *fsm.State) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, held := range l.held {
-		if held.over(state) {
+		if held.Over(state) {
 			l.release(held)
 		}
 	}
 }
 
 // obey begins or renews a hold. It reads the state under the lock, so that it misses no Update.
-func (l *Lookups) obey(h Hold, state func() *fsm.State) {
+func (l *Lookups) obey(h plan.Hold, state func() *fsm.State) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch held := l.held[h.Name]; {
-	case h.Probe || h.over(state()) || held != nil && held.Epoch > h.Epoch:
+	case h.Probe || h.Over(state()) || held != nil && held.Epoch > h.Epoch:
 	case held != nil:
 		held.Hold = h
 		held.timer.Reset(longestHold)
@@ -94,7 +73,7 @@ func (l *Lookups) obey(h Hold, state func() *fsm.State) {
 	}
 }
 
-func (l *Lookups) begin(h Hold) {
+func (l *Lookups) begin(h plan.Hold) {
 	held := &heldLookups{Hold: h, released: make(chan struct{})}
 	held.timer = time.AfterFunc(longestHold, func() {
 		l.mu.Lock()
@@ -120,25 +99,12 @@ func (l *Lookups) release(held *heldLookups) {
 // Lookups returns what this agent's look-ups must wait for.
 func (mg *Manager) Lookups() *Lookups { return &mg.lookups }
 
-// findListeners finds the members that answer. It is called while writes
-// flow, so that no writer waits for a new connection to a member, or for one that is gone.
-func (h *handover) findListeners(ctx context.Context) {
-	h.listening = h.tellMembers(ctx, h.group.Peers(), Hold{Attempt: h.m.Attempt(), Probe: true})
-}
-
-// holdLookups reaches the members that findListeners found. Any other, or
-// one whose version knows no holds, goes on naming the old master.
-func (h *handover) holdLookups(ctx context.Context) {
-	h.listening = h.tellMembers(ctx, h.listening, Hold{Attempt: h.m.Attempt()})
-}
-
-// tellMembers passes the hold of a planned switch to this agent and to peers, and returns those that answered.
-func (h *handover) tellMembers(ctx context.Context, peers []string, hold Hold) (answered []string) {
-	if h.m.Failover.Cause != fsm.CauseManual || h.m.Failover.Source != h.m.Addr {
-		return nil
+// holdLookups passes a hold to this agent and to other members, and returns those that answered.
+func (t *term) holdLookups(ctx context.Context, a plan.HoldLookups) (answered []string) {
+	members := a.Members
+	if a.Hold.Probe {
+		members = t.group.Peers()
 	}
-	ctx, cancel := context.WithTimeout(ctx, holdWait)
-	defer cancel()
-	h.lookups.obey(hold, h.State)
-	return slices.Collect(maps.Keys(h.askMembers(ctx, peers, Question{Hold: &hold})))
+	t.lookups.obey(a.Hold, t.cfg.State)
+	return slices.Collect(maps.Keys(t.ask(ctx, members, Question{Hold: &a.Hold}, plan.HoldWait)))
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/plan"
 )
 
 // heldFor returns how long a look-up of the master waits.
@@ -21,7 +22,7 @@ func TestALookupWaitsUntilTheSwitchEndsOrTheHoldRunsOut(t *testing.T) {
 	const soon = 10 * time.Millisecond
 	before, after := stateAtEpoch(t, 0), stateAtEpoch(t, 2)
 	hold := func(l *Lookups, epoch uint64, probe bool) {
-		l.obey(Hold{Attempt: fsm.Attempt{Name: "m", Epoch: epoch}, Probe: probe}, func() *fsm.State { return before })
+		l.obey(plan.Hold{Attempt: fsm.Attempt{Name: "m", Epoch: epoch}, Probe: probe}, func() *fsm.State { return before })
 	}
 	for name, tc := range map[string]struct {
 		then func(*Lookups)
@@ -83,13 +84,12 @@ func TestAHoldReachesADistantMemberInOneRoundTripAndWaitsForNoneThatIsGone(t *te
 			}
 			return Answer{}, ctx.Err()
 		}
-		m := *state.Master("m")
-		m.Failover = &fsm.Failover{Epoch: 1, Cause: fsm.CauseManual, Source: m.Addr}
-		h := &handover{m: &m, worker: &worker{reign: &reign{Config: &Config{State: current, Ask: ask}, group: farAndGone{}, lookups: &near}}}
+		leader := &term{cfg: &Config{State: current, Ask: ask}, group: farAndGone{}, lookups: &near}
+		attempt := fsm.Attempt{Name: "m", Epoch: 1}
 
-		h.findListeners(t.Context())
+		listening := leader.holdLookups(t.Context(), plan.HoldLookups{Hold: plan.Hold{Attempt: attempt, Probe: true}})
 		start := time.Now()
-		h.holdLookups(t.Context())
+		leader.holdLookups(t.Context(), plan.HoldLookups{Hold: plan.Hold{Attempt: attempt}, Members: listening})
 		if took := time.Since(start); took != roundTrip {
 			t.Errorf("the hold took %v", took)
 		}

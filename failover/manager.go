@@ -1,15 +1,12 @@
-// Package failover is the leader's hand: it decides, by pure functions of the
-// replicated state and of observations, and then changes the roles of Redis nodes.
+// Package failover carries out what core/plan decides. While its agent leads, it
+// takes INFO from Redis nodes, changes their roles and commits each step.
 //
-// It acts only on what is committed, and confirms its leadership before each
-// change of role. Every step may be repeated, so that a new leader finishes what
-// the old one began. Of the project it may import fsm and the small packages
-// observe, topology and wake.
+// It confirms its leadership before each change of role. Of the project it may
+// import fsm and the small packages observe, plan, topology and wake.
 package failover
 
 import (
 	"context"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -73,86 +70,28 @@ type Config struct {
 // Manager looks after every master while its agent leads.
 type Manager struct {
 	cfg     Config
-	reign   atomic.Pointer[reign]
+	term    atomic.Pointer[term]
 	lookups Lookups
 }
 
 // New returns a manager that does nothing until Lead.
 func New(cfg Config) *Manager { return &Manager{cfg: cfg} }
 
-// reign is one term of leadership.
-type reign struct {
-	*Config
-	group   Leadership
-	lookups *Lookups
-	life    context.Context
-	began   time.Time
-	tasks   sync.WaitGroup
-	// blind rings when a failover found no replica, which another member may see.
-	blind wake.Bell
-
-	mu      sync.Mutex
-	workers map[string]*worker
-}
-
 // Lead returns when ctx has ended and no command is under way any more.
 func (mg *Manager) Lead(ctx context.Context, group Leadership) {
-	r := &reign{Config: &mg.cfg, group: group, lookups: &mg.lookups, life: ctx, began: time.Now(), blind: wake.NewBell(), workers: map[string]*worker{}}
-	mg.reign.Store(r)
-	for m := range r.State().Masters() {
-		r.wake(m.Name)
+	t := &term{cfg: &mg.cfg, group: group, lookups: &mg.lookups, life: ctx, began: time.Now(), noCandidate: wake.NewBell(), workers: map[string]*worker{}}
+	mg.term.Store(t)
+	for m := range mg.cfg.State().Masters() {
+		t.wake(m.Name)
 	}
-	r.yieldWhenBlind(ctx)
-	mg.reign.Store(nil)
-	r.mu.Lock()
-	for _, w := range r.workers {
-		w.timer.Stop()
-	}
-	r.workers = nil
-	r.mu.Unlock()
-	r.tasks.Wait()
+	t.transferIfNodesUnreachable(ctx)
+	mg.term.Store(nil)
+	t.end()
 }
 
 // Wake has a master looked at again, because its state or one of its nodes has changed. It never blocks.
 func (mg *Manager) Wake(master string) {
-	if r := mg.reign.Load(); r != nil {
-		r.wake(master)
+	if t := mg.term.Load(); t != nil {
+		t.wake(master)
 	}
-}
-
-// wake gives the master a goroutine for as long as it has work, so that masters never wait for each other.
-func (r *reign) wake(name string) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.workers == nil {
-		return
-	}
-	w := r.workers[name]
-	if w == nil {
-		w = &worker{reign: r, name: name, urgent: wake.NewBell(), timer: time.AfterFunc(time.Hour, func() { r.wake(name) })}
-		r.workers[name] = w
-	}
-	if m := r.State().Master(name); m != nil && m != w.noticed && (m.ODown() || m.Switching()) {
-		w.noticed = m
-		w.urgent.Ring()
-	}
-	if w.woken = true; !w.running {
-		w.running = true
-		r.tasks.Go(func() {
-			for r.nextRound(w) {
-				w.round(r.life)
-			}
-		})
-	}
-}
-
-func (r *reign) nextRound(w *worker) bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	w.running, w.woken = w.woken && r.life.Err() == nil, false
-	if !w.running && r.State().Master(w.name) == nil {
-		w.timer.Stop()
-		delete(r.workers, w.name)
-	}
-	return w.running
 }

@@ -148,6 +148,15 @@ func (m *Master) Replica(addr Addr) (Replica, bool) {
 	return Replica{}, false
 }
 
+// Addrs returns the master's address, and then those of its replicas.
+func (m *Master) Addrs() []Addr {
+	all := append(make([]Addr, 0, 1+len(m.Replicas)), m.Addr)
+	for _, r := range m.Replicas {
+		all = append(all, r.Addr)
+	}
+	return all
+}
+
 // Knows reports whether addr is the master's or a replica's.
 func (m *Master) Knows(addr Addr) bool { return m.Is(addr) || m.replicaIndex(addr) >= 0 }
 

@@ -74,7 +74,7 @@ func (m *Monitor) HeardEverywhere(start time.Time) bool {
 			c.heard++
 			c.newcomers += n.unrecordedReplicas()
 		case replica.GoneSince != 0:
-		case observe.IsRefused(n.seen.Err):
+		case observe.IsRefused(n.seen().Err):
 			c.refusing++
 		default:
 			c.unheard++
@@ -86,7 +86,7 @@ func (m *Monitor) HeardEverywhere(start time.Time) bool {
 
 // unrecordedReplicas counts the replicas of a master that the group has not been able to record.
 func (n *node) unrecordedReplicas() (count int) {
-	if info := n.seen.Current(); info != nil && n.addr == n.watch.master.Addr {
+	if info := n.seen().Current(); info != nil && n.addr == n.watch.master.Addr {
 		for _, attached := range info.Replicas {
 			if !n.watch.master.Knows(attached.Addr) {
 				count++
@@ -135,7 +135,7 @@ func (m *Monitor) HeardEveryone() bool {
 
 // LastReached returns when any node last answered.
 func (m *Monitor) LastReached() (last time.Time) {
-	m.eachNode(func(n *node) { last = later(last, n.seen.LastValid) })
+	m.eachNode(func(n *node) { last = later(last, n.seen().LastValid) })
 	return last
 }
 
@@ -152,4 +152,11 @@ func (m *Monitor) eachNode(f func(*node)) {
 		}
 		w.mu.Unlock()
 	}
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
 }

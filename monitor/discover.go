@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"sentineld/fsm"
-	"sentineld/internal/core/observe"
+	"sentineld/internal/core/health"
 	"sentineld/internal/wake"
 )
 
@@ -23,36 +23,19 @@ type findingQueue struct {
 	waiting map[source]fsm.Finding
 }
 
-// discover queues what an INFO reply shows and the group does not know.
-func (w *watch) discover(addr fsm.Addr, info *observe.Info) {
-	finding, news := findingFrom(w.master, addr, info, w.monitor.cfg.Same)
-	if !news {
+func (q *findingQueue) add(findings []fsm.Finding) {
+	if len(findings) == 0 {
 		return
 	}
-	q := &w.monitor.findings
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if q.waiting == nil {
 		q.waiting = map[source]fsm.Finding{}
 	}
-	q.waiting[source{w.master.Name, addr}] = finding
+	for _, f := range findings {
+		q.waiting[source{f.Name, f.Source}] = f
+	}
 	q.bell.Ring()
-}
-
-func findingFrom(m *fsm.Master, addr fsm.Addr, info *observe.Info, same func(a, b fsm.Addr) bool) (f fsm.Finding, news bool) {
-	f = fsm.Finding{Ref: m.Ref(), Source: addr, RunID: info.RunID, ReplID: info.ReplID}
-	isMaster := addr == m.Addr
-	if info.Loading || isMaster != info.IsMaster || !m.Trusts(f) {
-		return f, false
-	}
-	for _, attached := range info.Replicas {
-		known := m.Knows(attached.Addr) || same(m.Addr, attached.Addr) ||
-			slices.ContainsFunc(m.Replicas, func(r fsm.Replica) bool { return same(r.Addr, attached.Addr) })
-		if !known && len(m.Replicas) < fsm.MaxReplicas {
-			f.Replicas = append(f.Replicas, attached.Addr)
-		}
-	}
-	return f, len(f.Replicas) > 0 || isMaster && (m.RunID == "" || info.ReplID != "" && !slices.Contains(m.Lineage, info.ReplID))
 }
 
 // proposeFindings asks a node again after a failure, rather than propose something old.
@@ -68,9 +51,9 @@ func (m *Monitor) proposeFindings(ctx context.Context) {
 		}
 		if _, err := m.cfg.Group.Propose(ctx, fsm.Discover{Findings: slices.Collect(maps.Values(waiting))}); err != nil {
 			for from := range waiting {
-				m.withNode(from.master, from.addr, func(n *node) { n.wantInfo = true })
+				m.withDetector(from.master, func(d *health.Detector, _ health.Moment) { d.AskAgain(from.addr) })
 			}
 		}
-		wake.Sleep(ctx, firstRetry, nil) // lets a start-up with many masters share commits
+		wake.Sleep(ctx, health.FirstRetry, nil) // lets a start-up with many masters share commits
 	}
 }

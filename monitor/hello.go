@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/health"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/hello"
 	"sentineld/internal/wake"
@@ -45,7 +46,7 @@ func (m *Monitor) Hear(payload string) {
 }
 
 func (n *node) answering() (ok bool) {
-	n.locked(func() { ok = n.seen.Err == nil && !n.seen.LastValid.IsZero() })
+	n.locked(func() { ok = n.seen().Err == nil && !n.seen().LastValid.IsZero() })
 	return ok
 }
 
@@ -57,12 +58,12 @@ func (n *node) keepListening() {
 		began := time.Now()
 		period := m.cfg.Periods().Hello
 		err := n.listener.Listen(n.life, hello.Channel, 3*max(period, time.Second), n.subscribed, n.hear)
-		pause := steadyRetry
+		pause := health.SteadyRetry
 		switch {
 		case observe.Answered(err):
 			pause = period
-		case time.Since(began) > steadyRetry:
-			pause = firstRetry
+		case time.Since(began) > health.SteadyRetry:
+			pause = health.FirstRetry
 			fallthrough
 		default:
 			n.probeNow.Ring()
@@ -71,13 +72,16 @@ func (n *node) keepListening() {
 	}
 }
 
+func (n *node) untilNextHello() time.Duration {
+	return n.watch.detector.UntilTick(n.watch.monitor.cfg.Periods().Hello, time.Now())
+}
+
 func (n *node) keepGreeting() {
-	m := n.watch.monitor
-	for pause := n.untilTick(m.cfg.Periods().Hello); wake.Sleep(n.life, pause, n.greetNow); {
+	for pause := n.untilNextHello(); wake.Sleep(n.life, pause, n.greetNow); {
 		if n.greet() {
-			pause = n.untilTick(m.cfg.Periods().Hello)
+			pause = n.untilNextHello()
 		} else {
-			pause = firstRetry
+			pause = health.FirstRetry
 		}
 	}
 }
@@ -91,9 +95,11 @@ func (n *node) greet() (done bool) {
 	}
 	var master *fsm.Master
 	var foreign bool
-	n.locked(func() { master, done, foreign = n.watch.master, n.infoDials == n.probe.Dials(), n.foreign() })
+	n.locked(func() {
+		master, done, foreign = n.watch.master, n.watch.detector.AskedOn(n.addr, n.probe.Dials()), n.foreign()
+	})
 	if done && !foreign {
-		subscribers, _ := n.greeter.Publish(n.life, time.Now().Add(shortestWait), hello.Channel, n.watch.monitor.Hello(master).String()) // the probe reports a node that fails
+		subscribers, _ := n.greeter.Publish(n.life, time.Now().Add(health.ShortestWait), hello.Channel, n.watch.monitor.Hello(master).String()) // the probe reports a node that fails
 		n.locked(func() { n.channel.subscribers = subscribers })
 	}
 	return done

@@ -1,9 +1,9 @@
-// Package monitor watches Redis nodes and peers on behalf of one agent. It keeps
-// that agent's view, announces what goes down and comes back, sends hellos, and
-// proposes votes and discoveries.
+// Package monitor watches Redis nodes and peers on behalf of one agent. It runs
+// the probes that core/health asks for, announces what goes down and comes back,
+// sends hellos, and proposes votes and discoveries.
 //
 // It never changes a node's role. Of the project it may import fsm and the small
-// packages hello, observe, redisnode, stall, topology and wake.
+// packages health, hello, observe, redisnode, stall and wake.
 package monitor
 
 import (
@@ -15,6 +15,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/health"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/hello"
 	"sentineld/internal/redisnode"
@@ -59,7 +60,7 @@ type Config struct {
 	Changed func(master string)
 }
 
-// Monitor is one agent's eyes.
+// Monitor keeps one agent's view of all masters and peers.
 type Monitor struct {
 	cfg   Config
 	start time.Time
@@ -69,8 +70,10 @@ type Monitor struct {
 
 	mu      sync.RWMutex
 	watches map[string]*watch
-	// started counts the nodes ever watched, and failing those that do not answer now.
-	started, failing atomic.Int64
+	// started counts the masters ever watched.
+	started int
+	// failing counts the nodes that do not answer now.
+	failing atomic.Int64
 
 	events   eventQueue
 	ballots  nameSet
@@ -107,23 +110,23 @@ func (m *Monitor) Update(state *fsm.State, changed []string) {
 	if m.life.Err() != nil {
 		return
 	}
-	roster := len(changed) == 0
+	peersAffected := len(changed) == 0
 	for _, name := range changed {
 		master, w := state.Master(name), m.watches[name]
 		switch {
 		case master == nil && w != nil:
 			w.close()
 			delete(m.watches, name)
-			roster = true
+			peersAffected = true
 		case master != nil && w == nil:
-			w = &watch{monitor: m, nodes: map[fsm.Addr]*node{}}
+			w = m.newWatch()
 			m.watches[name] = w
 			fallthrough
 		case master != nil:
-			roster = w.update(master) || roster
+			peersAffected = w.update(master) || peersAffected
 		}
 	}
-	if roster || m.peers.membersChanged(state.Members) {
+	if peersAffected || m.peers.membersChanged(state.Members) {
 		m.peers.bell.Ring()
 	}
 }
@@ -145,9 +148,16 @@ func (m *Monitor) withNode(master string, addr fsm.Addr, f func(*node)) {
 	}
 }
 
+// withDetector calls f, under its watch's lock, if the master is watched.
+func (m *Monitor) withDetector(master string, f func(*health.Detector, health.Moment)) {
+	if w := m.watch(master); w != nil {
+		w.withDetector(f)
+	}
+}
+
 // Observe returns what is known of one node.
 func (m *Monitor) Observe(master string, addr fsm.Addr) (o observe.Observation) {
-	m.withNode(master, addr, func(n *node) { o = n.seen })
+	m.withNode(master, addr, func(n *node) { o = n.seen() })
 	return o
 }
 
@@ -159,7 +169,7 @@ func (m *Monitor) Nodes(master string) observe.Observations {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.observations()
+	return w.detector.Observations()
 }
 
 // Link lends the connection on which a node is pinged: it is open already, even
@@ -180,18 +190,14 @@ func (m *Monitor) Inspect(ctx context.Context, master *fsm.Master, addr fsm.Addr
 	defer release()
 	info, err := link.Info(ctx)
 	if err == nil {
-		m.withNode(master.Name, addr, func(n *node) { n.learn(info) })
+		m.withDetector(master.Name, func(d *health.Detector, at health.Moment) { d.Learn(addr, at, info) })
 	}
 	return info, err
 }
 
 // Refresh has INFO taken from a master's nodes soon, where the last is older than age.
 func (m *Monitor) Refresh(master string, age time.Duration) {
-	if w := m.watch(master); w != nil {
-		w.mu.Lock()
-		defer w.mu.Unlock()
-		w.refresh(time.Now().Add(-age))
-	}
+	m.withDetector(master, func(d *health.Detector, at health.Moment) { d.Refresh(at.Now.Add(-age)) })
 }
 
 // Retime applies new Periods at once.
@@ -210,37 +216,3 @@ func (m *Monitor) Retime() {
 }
 
 func (m *Monitor) clientName(kind string) string { return "sentinel-" + m.cfg.ID[:8] + "-" + kind }
-
-// eventQueue lets events be ordered under a lock and announced outside it.
-type eventQueue struct {
-	bell       wake.Bell
-	announcing sync.Mutex
-	mu         sync.Mutex
-	waiting    []fsm.Event
-}
-
-func (m *Monitor) emit(event fsm.Event) {
-	m.events.mu.Lock()
-	defer m.events.mu.Unlock()
-	m.events.waiting = append(m.events.waiting, event)
-	m.events.bell.Ring()
-}
-
-func (m *Monitor) flushEvents() {
-	q := &m.events
-	q.announcing.Lock()
-	defer q.announcing.Unlock()
-	q.mu.Lock()
-	events := q.waiting
-	q.waiting = nil
-	q.mu.Unlock()
-	for _, event := range events {
-		m.cfg.Emit(event)
-	}
-}
-
-func (m *Monitor) announceEvents(ctx context.Context) {
-	for m.events.bell.Wait(ctx) {
-		m.flushEvents()
-	}
-}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/health"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/redisnode"
 	"sentineld/internal/wake"
@@ -113,8 +114,8 @@ func (m *Monitor) watchPeers(ctx context.Context) {
 			}
 		}
 		m.linkPeers(ctx, wanted, period)
-		wake.Sleep(ctx, min(again, firstRetry), nil) // one pass serves a burst of changes
-		again -= firstRetry
+		wake.Sleep(ctx, min(again, health.FirstRetry), nil) // one pass serves a burst of changes
+		again -= health.FirstRetry
 	}
 }
 
@@ -132,13 +133,13 @@ func (m *Monitor) peerTimeLeft(peer fsm.Sentinel, downAfter time.Duration, wasDo
 
 func (m *Monitor) announcePeer(master *fsm.Master, peer fsm.Sentinel, known, wasDown, isDown bool) {
 	if !known {
-		m.emit(master.SentinelEvent("+sentinel", peer))
+		m.emit(master.SentinelEvent(fsm.EventSentinel, peer))
 	}
 	switch {
 	case isDown && !wasDown:
-		m.emit(master.SentinelEvent("+sdown", peer))
+		m.emit(master.SentinelEvent(fsm.EventSDown, peer))
 	case wasDown && !isDown:
-		m.emit(master.SentinelEvent("-sdown", peer))
+		m.emit(master.SentinelEvent(fsm.EventSDownOver, peer))
 	}
 }
 
@@ -180,7 +181,7 @@ func (m *Monitor) keepPinging(ctx context.Context, p *peerLink) {
 
 		p.link.SetAccess(m.cfg.PeerAccess())
 		slow := time.AfterFunc(period/2, s.bell.Ring)
-		err := p.link.Ping(ctx, time.Now().Add(2*shortestWait))
+		err := p.link.Ping(ctx, time.Now().Add(2*health.ShortestWait))
 		wasSlow := !slow.Stop()
 
 		s.mu.Lock()
@@ -197,7 +198,7 @@ func (m *Monitor) keepPinging(ctx context.Context, p *peerLink) {
 		if err == nil {
 			p.seen.Unanswered, p.seen.LastValid = time.Time{}, p.seen.LastReply
 		} else {
-			period = min(period, 2*steadyRetry)
+			period = min(period, 2*health.SteadyRetry)
 		}
 		s.mu.Unlock()
 	}

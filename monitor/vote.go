@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/core/observe"
+	"sentineld/internal/core/health"
 	"sentineld/internal/wake"
 )
 
@@ -14,8 +14,6 @@ const (
 	// ballotLife bounds how old a verdict can be when it reaches a leader.
 	ballotLife = time.Second
 	retryPause = 50 * time.Millisecond
-	// doubtWait is enough for a new connection and a ping.
-	doubtWait = 300 * time.Millisecond
 )
 
 // nameSet holds the masters whose ballot may be out of date.
@@ -62,7 +60,7 @@ func (m *Monitor) castVotes(ctx context.Context) {
 		if term != lastTerm {
 			lastTerm = term
 			for master := range m.cfg.Group.State().Masters() {
-				m.withNode(master.Name, master.Addr, (*node).doubt)
+				m.doubt(master.Name)
 				m.ballots.add(master.Name)
 			}
 		}
@@ -82,38 +80,31 @@ func (m *Monitor) castVotes(ctx context.Context) {
 	}
 }
 
-// doubt probes a silent node afresh before it is voted against. An agent that
-// has just found a leader may have been cut off itself, with its probe stuck in the cut.
-func (n *node) doubt() {
-	if n.seen.Failing(time.Now(), doubtWait) && !observe.IsRefused(n.seen.Err) && (n.seen.Err == nil || !observe.Answered(n.seen.Err)) {
-		n.doubtedUntil = time.Now().Add(doubtWait)
-		n.probe.Interrupt()
-		n.probeNow.Ring()
+// doubt interrupts the probe of a silent master, so that it is probed afresh before it is voted against.
+func (m *Monitor) doubt(master string) {
+	w := m.watch(master)
+	if w == nil {
+		return
 	}
+	w.withDetector(func(d *health.Detector, at health.Moment) {
+		if d.Doubt(at) {
+			w.nodes[w.master.Addr].probe.Interrupt()
+		}
+	})
 }
 
 // dueBallots returns the ballots to cast now, and the masters whose verdict must first be checked again.
 func (m *Monitor) dueBallots(term uint64) (cast fsm.Cast, waiting []string) {
 	cast.Voter = m.cfg.ID
 	for name := range m.ballots.take() {
-		w := m.watch(name)
-		if w == nil {
-			continue
-		}
-		w.mu.Lock()
-		master, ballot := w.master, fsm.Ballot{Ref: w.master.Ref()}
-		trusted := m.cfg.Stalls.Trusted(master.Settings.DownAfter)
-		if n := w.nodes[master.Addr]; n != nil {
-			ballot.Cause, trusted = n.seen.Down, later(trusted, n.doubtedUntil)
-		}
-		w.mu.Unlock()
-		switch vote, _ := master.VoteOf(m.cfg.ID); {
-		case vote.Cause == ballot.Cause && (ballot.Cause == "" || vote.Term >= term):
-		case ballot.Cause != "" && time.Now().Before(trusted):
-			waiting = append(waiting, name)
-		default:
-			cast.Ballots = append(cast.Ballots, ballot)
-		}
+		m.withDetector(name, func(d *health.Detector, at health.Moment) {
+			switch ballot, voting := d.Ballot(term, at); voting {
+			case health.CastNow:
+				cast.Ballots = append(cast.Ballots, ballot)
+			case health.NotYet:
+				waiting = append(waiting, name)
+			}
+		})
 	}
 	return cast, waiting
 }

@@ -6,35 +6,116 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/core/observe"
-	"sentineld/internal/core/topology"
+	"sentineld/internal/core/health"
 	"sentineld/internal/redisnode"
 )
 
-// watch is this agent's view of one master. Its lock guards its nodes too.
+// Masters are probed in batches, which costs far fewer wake-ups than one by one.
+const (
+	batchSize   = 33
+	batchOffset = 37 * time.Millisecond
+)
+
+// watch drives the detector of one master. Its lock guards its nodes too.
 type watch struct {
 	monitor *Monitor
 
-	mu     sync.Mutex
-	master *fsm.Master
-	nodes  map[fsm.Addr]*node
+	mu       sync.Mutex
+	master   *fsm.Master
+	detector *health.Detector
+	nodes    map[fsm.Addr]*node
+	// timer fires at due, when a verdict changes although nothing has happened.
+	timer *time.Timer
+	due   time.Time
+	// failing is this watch's share of the monitor's count.
+	failing int
 	// hellos holds when each member and redis-sentinel was last heard on these nodes.
 	hellos map[string]time.Time
 }
 
-// update follows the replicated state. It reports whether the watch of peers is affected.
-func (w *watch) update(m *fsm.Master) (roster bool) {
+// newWatch needs the monitor's lock.
+func (m *Monitor) newWatch() *watch {
+	m.started++
+	origin := m.start.Add(-time.Duration(m.started/batchSize) * batchOffset)
+	w := &watch{monitor: m, detector: health.New(m.cfg.ID, m.cfg.Same, origin), nodes: map[fsm.Addr]*node{}}
+	w.timer = time.AfterFunc(time.Hour, func() {
+		w.withDetector(func(d *health.Detector, at health.Moment) {
+			w.due = time.Time{}
+			d.Judge(at)
+		})
+	})
+	return w
+}
+
+// withDetector calls f under the lock, unless the watch is closed, and passes the news on.
+func (w *watch) withDetector(f func(*health.Detector, health.Moment)) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	was := w.master
-	w.master = m
-	addrs := []fsm.Addr{m.Addr}
-	for _, r := range m.Replicas {
-		addrs = append(addrs, r.Addr)
+	if len(w.nodes) == 0 || w.monitor.life.Err() != nil {
+		return
 	}
+	at := w.moment()
+	f(w.detector, at)
+	w.passOn(at)
+}
+
+func (w *watch) moment() health.Moment {
+	m := w.monitor
+	periods := m.cfg.Periods()
+	return health.Moment{
+		TrustedFrom: m.cfg.Stalls.Trusted(w.master.Settings.DownAfter), Now: time.Now(),
+		PingPeriod: periods.Ping, InfoPeriod: periods.Info, Failing: int(m.failing.Load()),
+	}
+}
+
+// passOn hands the detector's news to the queues and goroutines that act on it. It does no I/O.
+func (w *watch) passOn(at health.Moment) {
+	m, name, news := w.monitor, w.master.Name, w.detector.TakeNews()
+	m.announce(name, news.Events, news.Warnings)
+	m.findings.add(news.Findings)
+	for _, addr := range news.ProbeNow {
+		w.nodes[addr].probeNow.Ring()
+	}
+	for _, addr := range news.Reached {
+		w.nodes[addr].reached.Fire()
+	}
+	if news.VoteDue {
+		m.ballots.add(name)
+	}
+	if news.Changed {
+		m.cfg.Changed(name)
+	}
+	w.setFailing(w.detector.Failing())
+	w.setDue(w.detector.Due(), at.Now)
+}
+
+func (w *watch) setFailing(failing int) {
+	w.monitor.failing.Add(int64(failing - w.failing))
+	w.failing = failing
+}
+
+func (w *watch) setDue(due, now time.Time) {
+	switch {
+	case due.Equal(w.due):
+	case due.IsZero():
+		w.timer.Stop()
+	default:
+		w.timer.Reset(due.Sub(now))
+	}
+	w.due = due
+}
+
+// update follows the replicated state. It reports whether the watch of peers is affected.
+func (w *watch) update(m *fsm.Master) (peersAffected bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	was, addrs := w.master, m.Addrs()
+	w.master = m
+	at := w.moment()
+	w.detector.Update(m, at)
 	for addr, n := range w.nodes {
 		if !slices.Contains(addrs, addr) {
-			n.close()
+			n.stop()
 			delete(w.nodes, addr)
 		}
 	}
@@ -42,86 +123,24 @@ func (w *watch) update(m *fsm.Master) (roster bool) {
 		if w.nodes[addr] == nil {
 			w.nodes[addr] = w.startNode(addr)
 		}
-		w.nodes[addr].setAccess(redisnode.AccessTo(m))
-	}
-	if was == nil {
-		return true
-	}
-	if was.Addr != m.Addr {
-		w.switched(was.Addr)
-	} else if mayBeParked(was) && !mayBeParked(m) {
-		w.nodes[m.Addr].aborted = time.Now()
-	}
-	for _, n := range w.nodes {
-		if was.Ref() != m.Ref() {
-			n.greetNow.Ring()
+		if isNew := w.nodes[addr].setAccess(redisnode.AccessTo(m)); isNew {
+			w.detector.AccessChanged(addr)
 		}
-		if m.Settings.DownAfter < was.Settings.DownAfter || m.Paused != was.Paused {
-			n.probeNow.Ring()
+		if was != nil && was.Ref() != m.Ref() {
+			w.nodes[addr].greetNow.Ring()
 		}
 	}
-	if len(m.Replicas) < len(was.Replicas) || m.RunID != was.RunID && was.Addr == m.Addr {
-		// What was forgotten, or could not be trusted, may be found now.
-		w.refresh(time.Now())
-	}
-	w.judge()
-	if _, voted := m.VoteOf(w.monitor.cfg.ID); voted || w.nodes[m.Addr].seen.Down != "" {
-		w.monitor.ballots.add(m.Name)
-	}
-	return was.Settings.DownAfter != m.Settings.DownAfter || !slices.Equal(was.Sentinels, m.Sentinels)
-}
-
-// switched starts the new master with a clean record. The old one is judged again, as a replica.
-func (w *watch) switched(from fsm.Addr) {
-	now := time.Now()
-	if old := w.nodes[from]; old != nil {
-		old.seen.Down, old.seen.DownSince = "", time.Time{}
-	}
-	n := w.nodes[w.master.Addr]
-	n.seen.Down, n.seen.DownSince, n.mastered = "", time.Time{}, now
-	if n.seen.Info == nil || !n.seen.Info.IsMaster {
-		n.wantInfo = true
-		n.probeNow.Ring()
-	}
+	w.passOn(at)
+	return was == nil || was.Settings.DownAfter != m.Settings.DownAfter || !slices.Equal(was.Sentinels, m.Sentinels)
 }
 
 func (w *watch) close() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for _, n := range w.nodes {
-		n.close()
+		n.stop()
 	}
 	clear(w.nodes)
-}
-
-func (w *watch) observations() observe.Observations {
-	all := make(observe.Observations, len(w.nodes))
-	for addr, n := range w.nodes {
-		all[addr] = n.seen
-	}
-	return all
-}
-
-// refresh asks for INFO from the nodes that have given none since the time given.
-func (w *watch) refresh(since time.Time) {
-	for _, n := range w.nodes {
-		if n.seen.Info == nil || n.seen.Info.At.Before(since) {
-			n.wantInfo = true
-			n.probeNow.Ring()
-		}
-	}
-}
-
-// troubled reports whether the replicas are to be watched closely.
-func (w *watch) troubled() bool {
-	m := w.master
-	master := w.nodes[m.Addr]
-	return master == nil || m.Failover != nil || len(m.Votes) > 0 || master.seen.Down != "" ||
-		master.seen.Info != nil && topology.Restarted(m, master.seen.Info)
-}
-
-func (w *watch) judge() {
-	for _, n := range w.nodes {
-		n.judge()
-	}
+	w.timer.Stop()
+	w.setFailing(0)
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"strings"
 
 	"sentineld/failover"
 	"sentineld/fsm"
@@ -17,11 +16,12 @@ import (
 
 // forClient translates the errors that the server has a reply of its own for.
 func forClient(err error) error {
+	var noCandidate failover.NoCandidateError
 	switch {
 	case errors.Is(err, raftstore.ErrNoQuorum):
 		return fmt.Errorf("%w: start the others, or if they are lost for good run `sentineld recover -addr HOST:PORT` on a survivor", server.ErrNoQuorum)
-	case errors.Is(err, failover.ErrNoCandidate):
-		return server.NoGoodReplicaError{Reason: strings.TrimPrefix(err.Error(), failover.ErrNoCandidate.Error()+": ")}
+	case errors.As(err, &noCandidate):
+		return server.NoGoodReplicaError{Reason: noCandidate.Reason}
 	}
 	return err
 }

@@ -1,12 +1,11 @@
 // Package fence holds the writes of a master that is cut off together with this
 // agent, before the majority on the other side can promote a replica. It changes
-// no role. Of the project it may import fsm, monitor, raftstore, redisnode and wake.
+// no role. Of the project it may import fsm, observe, redisnode and wake.
 package fence
 
 import (
 	"context"
 	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,27 +16,28 @@ import (
 	"sentineld/internal/core/observe"
 	"sentineld/internal/redisnode"
 	"sentineld/internal/wake"
-	"sentineld/monitor"
-	"sentineld/raftstore"
 )
 
-const (
-	poll = 100 * time.Millisecond
-	// lostLag is the lag at which a replica has missed an acknowledgement: it sends one each second.
-	lostLag = 2 * time.Second
-	// strikes is how many polls in a row must find the replicas lost. One may just be late.
-	strikes = 2
-	// lease is how long a pause outlives the agent that renews it.
-	lease = 3 * time.Second
-	// backFor is how long replicas must be back before a fence is lifted without the majority's word.
-	backFor = 3 * time.Second
-	askWait = 300 * time.Millisecond
-)
+// Group is the Raft group, as this agent knows it.
+type Group interface {
+	State() *fsm.State
+	// Term is zero while the agent has no leader, and Provisional is true while it has no group.
+	Term() uint64
+	Provisional() bool
+	// Sync returns once the state shows all that the group has committed.
+	Sync(context.Context) error
+}
+
+// Nodes is the way to the Redis nodes.
+type Nodes interface {
+	Inspect(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error)
+	Link(*fsm.Master, fsm.Addr) (link *redisnode.Link, release func())
+}
 
 // Config is what a Fence needs from its agent.
 type Config struct {
-	Store   *raftstore.Store
-	Monitor *monitor.Monitor
+	Store   Group
+	Monitor Nodes
 	Logger  hclog.Logger
 	Emit    func(fsm.Event)
 }
@@ -81,11 +81,8 @@ func (f *Fence) Run(ctx context.Context) {
 			continue
 		}
 		for m := range f.cfg.Store.State().Masters() {
-			if m.Settings.Fence && f.setGuarded(m.Name, true) {
-				guards.Go(func() {
-					defer f.setGuarded(m.Name, false)
-					f.guard(ctx, m.Name)
-				})
+			if m.Settings.Fence {
+				f.startGuard(ctx, &guards, m.Name)
 			}
 		}
 	}
@@ -93,116 +90,86 @@ func (f *Fence) Run(ctx context.Context) {
 
 func (f *Fence) cutOff() bool { return f.cfg.Store.Term() == 0 && !f.cfg.Store.Provisional() }
 
-func (f *Fence) setGuarded(name string, guarded bool) (changed bool) {
+// startGuard does nothing if the master has a guard already.
+func (f *Fence) startGuard(ctx context.Context, guards *sync.WaitGroup, name string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	changed = f.guarded[name] != guarded
-	if delete(f.guarded, name); guarded {
-		f.guarded[name] = true
+	if f.guarded[name] {
+		return
 	}
-	return changed
+	f.guarded[name] = true
+	guards.Go(func() {
+		f.guard(ctx, name)
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		delete(f.guarded, name)
+	})
 }
 
-func (f *Fence) setHeld(name string, addr fsm.Addr) {
+// guard does the actions of one master's guard, until that stops.
+func (f *Fence) guard(ctx context.Context, name string) {
+	defer f.setHeld(name, nil)
+	var guard Guard
+	var in Input
+	var warned bool
+	for ctx.Err() == nil {
+		in.Now, in.Master, in.CutOff = time.Now(), f.cfg.Store.State().Master(name), f.cutOff()
+		was := guard.Fenced()
+		action, m := guard.Step(in)
+		if action == Stop {
+			return
+		}
+		if fenced := guard.Fenced(); fenced != was {
+			f.announce(m, fenced)
+			warned = false
+		}
+		in.Info, in.Err = f.do(ctx, action, m)
+		if action == Pause && observe.IsDenied(in.Err) && !warned {
+			warned = true
+			f.cfg.Logger.Error("cannot hold a cut-off master's writes: allow +client|pause and +client|unpause", "master", name, "error", in.Err)
+		}
+	}
+}
+
+func (f *Fence) announce(m, fenced *fsm.Master) {
+	f.setHeld(m.Name, fenced)
+	if fenced != nil {
+		f.cfg.Emit(m.Event(fsm.EventFence, ""))
+	} else {
+		f.cfg.Emit(m.Event(fsm.EventFenceLifted, ""))
+	}
+}
+
+func (f *Fence) setHeld(name string, fenced *fsm.Master) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	held := map[string]fsm.Addr{}
 	if old := f.held.Load(); old != nil {
 		maps.Copy(held, *old)
 	}
-	if delete(held, name); !addr.IsZero() {
-		held[name] = addr
+	delete(held, name)
+	if fenced != nil {
+		held[name] = fenced.Addr
 	}
 	f.held.Store(&held)
 }
 
-// abandoned reports whether a master has lost every replica that could take its
-// place. One that the group knew to be gone already is no sign of a cut.
-func abandoned(m *fsm.Master, info *observe.Info) bool {
-	return info != nil && info.IsMaster && !m.Paused &&
-		slices.ContainsFunc(m.Replicas, func(r fsm.Replica) bool { return r.Priority != 0 && r.GoneSince == 0 }) &&
-		!slices.ContainsFunc(info.Replicas, func(a observe.Attached) bool {
-			known, ok := m.Replica(a.Addr)
-			return a.Online && a.Lag < lostLag && (!ok || known.Priority != 0)
-		})
-}
-
-func (f *Fence) inspect(ctx context.Context, m *fsm.Master) *observe.Info {
-	ctx, cancel := context.WithTimeout(ctx, askWait)
+func (f *Fence) do(ctx context.Context, action Action, m *fsm.Master) (*observe.Info, error) {
+	ctx, cancel := context.WithTimeout(ctx, AskWait)
 	defer cancel()
-	info, _ := f.cfg.Monitor.Inspect(ctx, m, m.Addr)
-	return info
-}
-
-// guard watches one master for as long as the agent has no leader.
-func (f *Fence) guard(ctx context.Context, name string) {
-	for struck := 0; wake.Sleep(ctx, poll, nil); {
-		m := f.cfg.Store.State().Master(name)
-		if m == nil || !m.Settings.Fence || !f.cutOff() {
-			return
+	switch action {
+	case Inspect:
+		return f.cfg.Monitor.Inspect(ctx, m, m.Addr)
+	case Sync:
+		return nil, f.cfg.Store.Sync(ctx)
+	case Pause, Unpause:
+		link, release := f.cfg.Monitor.Link(m, m.Addr)
+		defer release()
+		if action == Pause {
+			return nil, link.Pause(ctx, Lease)
 		}
-		if struck++; !abandoned(m, f.inspect(ctx, m)) {
-			struck = 0
-		}
-		if struck >= strikes {
-			f.hold(ctx, m)
-			struck = 0
-		}
+		return nil, link.Unpause(ctx) // if this fails, the pause runs out
 	}
-}
-
-// hold renews the pause until it is safe to lift. m is the configuration that is fenced.
-func (f *Fence) hold(ctx context.Context, m *fsm.Master) {
-	f.setHeld(m.Name, m.Addr)
-	defer f.setHeld(m.Name, fsm.Addr{})
-	f.cfg.Emit(m.Event("+fence", ""))
-	var complained bool
-	lastAbandoned, lastSeen := time.Now(), time.Now()
-	for ok := true; ok; ok = wake.Sleep(ctx, poll, nil) {
-		err := f.send(ctx, m, func(ctx context.Context, link *redisnode.Link) error { return link.Pause(ctx, lease) })
-		if observe.IsDenied(err) && !complained {
-			complained = true
-			f.cfg.Logger.Error("cannot hold a cut-off master's writes: allow +client|pause and +client|unpause", "master", m.Name, "error", err)
-		}
-		info := f.inspect(ctx, m)
-		if info != nil {
-			lastSeen = time.Now()
-		}
-		if info == nil || abandoned(m, info) {
-			lastAbandoned = time.Now()
-		}
-		if f.mayLift(ctx, m, info, time.Since(lastAbandoned), time.Since(lastSeen)) {
-			_ = f.send(ctx, m, func(ctx context.Context, link *redisnode.Link) error { return link.Unpause(ctx) }) // or it runs out
-			f.cfg.Emit(m.Event("-fence", ""))
-			return
-		}
-	}
-}
-
-func (f *Fence) mayLift(ctx context.Context, fenced *fsm.Master, info *observe.Info, replicasBack, unseen time.Duration) bool {
-	store := f.cfg.Store
-	synced := false
-	if !f.cutOff() {
-		ctx, cancel := context.WithTimeout(ctx, askWait)
-		defer cancel()
-		synced = store.Sync(ctx) == nil
-	}
-	switch m := store.State().Master(fenced.Name); {
-	case m == nil || info != nil && !info.IsMaster:
-		return true
-	case m.Addr != fenced.Addr:
-		// It has been replaced, and is held until the leader has demoted it.
-		return unseen > lease || !m.Knows(fenced.Addr)
-	case synced:
-		return !m.Settings.Fence || m.Paused || !m.ODown() && !m.Switching()
-	}
-	return replicasBack > backFor
-}
-
-func (f *Fence) send(ctx context.Context, m *fsm.Master, command func(context.Context, *redisnode.Link) error) error {
-	ctx, cancel := context.WithTimeout(ctx, askWait)
-	defer cancel()
-	link, release := f.cfg.Monitor.Link(m, m.Addr)
-	defer release()
-	return command(ctx, link)
+	wake.Sleep(ctx, Poll, nil)
+	return nil, nil
 }

@@ -71,15 +71,8 @@ func (c *conn) read() error {
 	return err
 }
 
-// Pulse is what ROLE says, at a fraction of the cost of INFO.
-type Pulse struct {
-	// Shape changes with the node's role, its upstream, its link and its replicas. It is zero if ROLE failed.
-	Shape  uint64
-	Offset int64
-}
-
 // Pulse pings the node and asks for its role. The error is nil for PONG.
-func (l *Link) Pulse(ctx context.Context, deadline time.Time) (Pulse, error) {
+func (l *Link) Pulse(ctx context.Context, deadline time.Time) (observe.Pulse, error) {
 	return l.ping(ctx, deadline, !l.isDenied("ROLE"))
 }
 
@@ -89,7 +82,7 @@ func (l *Link) Ping(ctx context.Context, deadline time.Time) error {
 	return err
 }
 
-func (l *Link) ping(ctx context.Context, deadline time.Time, withRole bool) (pulse Pulse, err error) {
+func (l *Link) ping(ctx context.Context, deadline time.Time, withRole bool) (pulse observe.Pulse, err error) {
 	commands := [][]string{{"PING"}, {"ROLE"}}
 	if !withRole {
 		commands = commands[:1]
@@ -118,8 +111,8 @@ func (l *Link) ping(ctx context.Context, deadline time.Time, withRole bool) (pul
 	return pulse, err
 }
 
-func readRole(role flat) Pulse {
-	p := Pulse{Shape: 1}
+func readRole(role flat) observe.Pulse {
+	p := observe.Pulse{Shape: 1}
 	add := func(value []byte) {
 		for _, b := range value {
 			p.Shape = p.Shape*16777619 ^ uint64(b)
@@ -140,7 +133,7 @@ func readRole(role flat) Pulse {
 			add(role.at(3))
 		}
 	default:
-		return Pulse{}
+		return observe.Pulse{}
 	}
 	return p
 }

@@ -43,8 +43,8 @@ func (l *Link) KillScript(ctx context.Context) error {
 	return err
 }
 
-// Setup reads the settings that decide what a restart does to the data of a node with so many replicas.
-func (l *Link) Setup(ctx context.Context, replicas int) (observe.Setup, error) {
+// Setup reads the settings that decide what a restart does to the data of the node.
+func (l *Link) Setup(ctx context.Context) (observe.Setup, error) {
 	// Redis 6.2 takes one pattern at a time.
 	answers, err := l.send(ctx, configGet("save"), configGet("aof-use-rdb-preamble"), configGet("repl-diskless-sync*"))
 	if err != nil {
@@ -56,7 +56,7 @@ func (l *Link) Setup(ctx context.Context, replicas int) (observe.Setup, error) {
 			settings[fmt.Sprint(pairs[0])] = fmt.Sprint(pairs[1])
 		}
 	}
-	return observe.ParseSetup(settings, replicas), nil
+	return observe.ParseSetup(settings), nil
 }
 
 func configGet(pattern string) []string { return []string{"CONFIG", "GET", pattern} }

@@ -58,7 +58,7 @@ func TestASyncStartsAtOnceWithoutADelayOrWithEnoughReplicasToEndIt(t *testing.T)
 		{"repl-diskless-sync-max-replicas", "2", true},
 		{"repl-diskless-sync-max-replicas", "3", false},
 	} {
-		if got := ParseSetup(map[string]string{test.setting: test.value}, 2).SyncsAtOnce; got != test.want {
+		if got := ParseSetup(map[string]string{test.setting: test.value}).SyncsAtOnce(2); got != test.want {
 			t.Errorf("%+v: got %v", test, got)
 		}
 	}

@@ -27,6 +27,14 @@ func (l Liveness) Failing(now time.Time, patience time.Duration) bool {
 	return l.Err != nil || !l.Unanswered.IsZero() && now.Sub(l.Unanswered) > patience
 }
 
+// Pulse is what ROLE says, at a fraction of the cost of INFO.
+type Pulse struct {
+	// Shape changes with the node's role, its upstream, its link and its replicas. It is zero if ROLE failed.
+	Shape uint64
+	// Offset is negative on a replica without a link.
+	Offset int64
+}
+
 // Observation is one agent's knowledge of a node.
 type Observation struct {
 	Liveness

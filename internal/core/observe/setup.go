@@ -8,17 +8,17 @@ type Setup struct {
 	Snapshots fsm.Disk
 	// PlainAOF is aof-use-rdb-preamble no.
 	PlainAOF bool
-	// SyncsAtOnce is set on a master that would wipe its replicas at once after an empty restart.
-	SyncsAtOnce bool
+	// NoSyncDelay is set if full syncs start at once. Otherwise their delay ends early once SyncQuorum replicas wait, if that is not zero.
+	NoSyncDelay bool
+	SyncQuorum  int
 }
 
-// ParseSetup reads the settings of a node with so many replicas. Those that are absent have no effect.
-func ParseSetup(settings map[string]string, replicas int) Setup {
-	// The delay of a diskless sync ends early once this many replicas wait.
-	enough := number(settings["repl-diskless-sync-max-replicas"])
+// ParseSetup reads a node's settings. Those that are absent have no effect.
+func ParseSetup(settings map[string]string) Setup {
 	setup := Setup{
 		PlainAOF:    settings["aof-use-rdb-preamble"] == "no",
-		SyncsAtOnce: settings["repl-diskless-sync"] == "no" || settings["repl-diskless-sync-delay"] == "0" || enough > 0 && enough <= int64(replicas),
+		NoSyncDelay: settings["repl-diskless-sync"] == "no" || settings["repl-diskless-sync-delay"] == "0",
+		SyncQuorum:  int(number(settings["repl-diskless-sync-max-replicas"])),
 	}
 	if points, told := settings["save"]; points != "" {
 		setup.Snapshots = fsm.DiskRDB
@@ -26,4 +26,9 @@ func ParseSetup(settings map[string]string, replicas int) Setup {
 		setup.Snapshots = fsm.DiskNone
 	}
 	return setup
+}
+
+// SyncsAtOnce reports whether a master with so many replicas would wipe them at once after an empty restart.
+func (s Setup) SyncsAtOnce(replicas int) bool {
+	return s.NoSyncDelay || s.SyncQuorum > 0 && s.SyncQuorum <= replicas
 }

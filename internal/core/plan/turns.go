@@ -1,4 +1,4 @@
-package failover
+package plan
 
 import (
 	"time"
@@ -44,11 +44,11 @@ type need struct {
 
 // repointing lets parallel-syncs replicas sync at a time, or all of them once
 // the failover has timed out. The old master takes no turn from the others.
-func (v view) repointing(sent map[fsm.Addr]attempt, timedOut bool) (next repointing) {
+func (v view) repointing(told map[fsm.Addr]attempts, timedOut bool) (next repointing) {
 	var waiting []fsm.Replica
 	free, open := v.Master.Settings.ParallelSyncs, false
 	for _, r := range v.Master.Replicas {
-		n := v.need(r, sent[r.Addr])
+		n := v.need(r, told[r.Addr])
 		next.add(r, n)
 		open = open || n.turn != turnOver
 		if n.turn == turnWaiting {
@@ -74,28 +74,27 @@ func (p *repointing) add(r fsm.Replica, n need) {
 }
 
 // need judges one replica. told is zero if this leader has not told it to follow.
-// A node that takes writes never waits its turn, nor one that is about to be wiped.
-func (v view) need(r fsm.Replica, told attempt) need {
+func (v view) need(r fsm.Replica, told attempts) need {
 	info, condition := v.Nodes[r.Addr].Commandable(), v.Condition(r)
 	toldHere := !told.first.IsZero()
 	overdue := toldHere && v.Now.Sub(told.first) > reconfTimeout
 	resend := v.Now.Sub(told.last) >= resendAfter
 	switch {
-	case condition == Stray && info.IsMaster && (r.Reconf == fsm.ReconfDone || overdue):
+	case condition == topology.Stray && info.IsMaster && (r.Reconf == fsm.ReconfDone || overdue):
 		return need{turn: turnOver, tell: resend}
-	case r.Reconf == fsm.ReconfNone || r.Reconf == fsm.ReconfDone || condition == Down || condition == Stranger:
+	case r.Reconf == fsm.ReconfNone, r.Reconf == fsm.ReconfDone, condition == topology.Down, condition == topology.Stranger:
 		return need{turn: turnOver}
-	case condition == Unknown && toldHere && !overdue:
+	case condition == topology.Unknown && toldHere && !overdue:
 		return need{turn: turnTaken}
-	case condition == Unknown:
+	case condition == topology.Unknown:
 		return need{turn: turnOver}
 	case r.Reconf == fsm.ReconfSent && !toldHere:
 		return need{turn: turnTaken, tell: true} // the last leader may have died half way
-	case condition != Stray:
+	case condition != topology.Stray:
 		return v.syncNeed(r, condition)
 	case overdue:
 		return need{turn: turnOver}
-	case toldHere || info.IsMaster || info.Parked() || v.endangered(info):
+	case toldHere || v.cannotWait(info):
 		return need{turn: turnTaken, tell: resend}
 	}
 	return need{turn: turnWaiting}
@@ -104,7 +103,7 @@ func (v view) need(r fsm.Replica, told attempt) need {
 // syncNeed judges a replica that follows the right node.
 func (v view) syncNeed(r fsm.Replica, condition topology.Condition) need {
 	switch info := v.Info(r.Addr); {
-	case condition == InSync && v.GetsStream(info):
+	case condition == topology.InSync && v.GetsStream(info):
 		return need{turn: turnOver, reached: fsm.ReconfDone}
 	case !v.FollowsMaster(info):
 		return need{turn: turnElsewhere}
@@ -114,9 +113,13 @@ func (v view) syncNeed(r fsm.Replica, condition topology.Condition) need {
 	return need{turn: turnTaken, reached: fsm.ReconfSyncing}
 }
 
-// endangered reports whether a replica follows a node that holds less than it does, and would overwrite it.
-func (v view) endangered(info *observe.Info) bool {
+// cannotWait reports whether a node is or was a master, or follows one that holds less and would overwrite it.
+func (v view) cannotWait(info *observe.Info) bool {
+	if info.IsMaster || info.Parked() {
+		return true
+	}
 	upstream, known := v.ReplicaAt(info.Upstream)
 	above := v.Info(upstream.Addr)
-	return known && above != nil && !info.LinkUp && topology.PositionOf(v.Master, above).Compare(topology.PositionOf(v.Master, info)) < 0
+	aboutToSync := known && above != nil && !info.LinkUp
+	return aboutToSync && topology.PositionOf(v.Master, above).Compare(topology.PositionOf(v.Master, info)) < 0
 }

@@ -1,11 +1,12 @@
-package failover
+package plan
 
 import (
-	"context"
 	"slices"
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 )
 
 const (
@@ -18,15 +19,15 @@ const (
 )
 
 // strays returns the replicas to repoint now, and how long until the next is due, or zero.
-func (v view) strays(sent map[fsm.Addr]attempt) (due []fsm.Addr, wait time.Duration) {
+func (v view) strays(told map[fsm.Addr]attempts) (due []fsm.Addr, wait time.Duration) {
 	if v.Serving() == nil || v.Serving().HandingOver {
 		return nil, 0
 	}
 	for _, r := range v.Master.Replicas {
-		if v.Condition(r) != Stray {
+		if v.Condition(r) != topology.Stray {
 			continue
 		}
-		left := max(v.graceEnds(r).Sub(v.Now), resendAfter-v.Now.Sub(sent[r.Addr].last))
+		left := max(v.graceEnds(r).Sub(v.Now), resendAfter-v.Now.Sub(told[r.Addr].last))
 		if left <= 0 {
 			due = append(due, r.Addr)
 		} else if wait == 0 || left < wait {
@@ -39,8 +40,9 @@ func (v view) strays(sent map[fsm.Addr]attempt) (due []fsm.Addr, wait time.Durat
 // graceEnds is in the past for what a failover left behind. Anything else may be someone's work in progress.
 func (v view) graceEnds(r fsm.Replica) time.Time {
 	o, info := v.Nodes[r.Addr], v.Nodes[r.Addr].Commandable()
+	returningMaster := info.IsMaster && (r.Away || r.Former && info.RunID != r.RunID)
 	switch {
-	case info.Parked() || info.IsMaster && (r.Away || r.Former && info.RunID != r.RunID):
+	case info.Parked() || returningMaster:
 		return time.Time{}
 	case len(v.Master.Sentinels) > 0:
 		return o.PlacedSince.Add(sharedGrace)
@@ -66,38 +68,51 @@ func (v view) obeyedLate(r fsm.Replica) bool {
 	return r.GoneSince != 0 || v.Now.Sub(last.When(fsm.StepAborted).Std()) < v.Master.Settings.DownAfter+strayGrace
 }
 
-// mendStrays demotes returning masters and repoints stray replicas.
-func (w *worker) mendStrays(ctx context.Context, m *fsm.Master) (bool, error) {
-	due, wait := w.cached(m).strays(w.sent)
+// fixStrays demotes returning masters and repoints stray replicas.
+func (p *Planner) fixStrays() step {
+	due, wait := p.cached().strays(p.told)
 	if wait > 0 {
-		w.again(wait)
+		p.againIn(wait)
 	}
-	if len(due) == 0 || m.Paused || m.ODown() {
-		return false, nil
+	if len(due) == 0 || p.m.Paused || p.m.ODown() {
+		return step{}
 	}
-	if !w.inCharge(m) {
-		w.again(resendAfter)
-		return false, nil
+	if !p.inCharge() {
+		p.againIn(resendAfter)
+		return step{}
 	}
-	v := w.survey(ctx, m)
-	// Redis's FAILOVER may have swapped the roles between two replies of the survey.
-	master, _ := w.inspect(ctx, m, m.Addr)
-	if due, _ = v.strays(w.sent); len(due) == 0 || master == nil || !master.IsMaster || master.HandingOver || master.RunID != v.Serving().RunID {
-		w.rest(ctx, recheck)
-		return true, nil
+	return p.survey(p.confirmStrays)
+}
+
+// confirmStrays asks the master once more, because Redis's FAILOVER may have swapped the roles between two replies of the survey.
+func (p *Planner) confirmStrays(v view) step {
+	due, _ := v.strays(p.told)
+	if len(due) == 0 {
+		return p.rest(recheck)
 	}
-	record := fsm.Record{Ref: m.Ref()}
-	for _, addr := range w.tellToFollow(ctx, m, due) {
-		if v.Nodes[addr].Info.IsMaster {
-			record.Demoted = append(record.Demoted, addr)
-		} else {
-			record.Repointed = append(record.Repointed, addr)
+	return p.inspect(p.m.Addr, LongSurveyWait, func(master *observe.Info, err error) step {
+		unchanged := err == nil && master.IsMaster && !master.HandingOver && master.RunID == v.Serving().RunID
+		if !unchanged {
+			return p.rest(recheck)
 		}
-		_, _ = w.inspect(ctx, m, addr) // so that the next round sees the change
+		return p.tellToFollow(due, func(obeyed []fsm.Addr) step { return p.recordFixed(v, obeyed, fsm.Record{Ref: p.m.Ref()}) })
+	})
+}
+
+// recordFixed inspects each node that obeyed, so that the next round sees the change, and then commits the record.
+func (p *Planner) recordFixed(v view, obeyed []fsm.Addr, record fsm.Record) step {
+	if len(obeyed) == 0 {
+		p.againIn(resendAfter)
+		if len(record.Demoted)+len(record.Repointed) == 0 {
+			return step{}
+		}
+		return p.commit(record, p.endRound)
 	}
-	w.again(resendAfter)
-	if len(record.Demoted)+len(record.Repointed) == 0 {
-		return true, nil
+	addr := obeyed[0]
+	if v.Nodes[addr].Info.IsMaster {
+		record.Demoted = append(record.Demoted, addr)
+	} else {
+		record.Repointed = append(record.Repointed, addr)
 	}
-	return true, w.group.Commit(ctx, record)
+	return p.inspect(addr, LongSurveyWait, func(*observe.Info, error) step { return p.recordFixed(v, obeyed[1:], record) })
 }

@@ -1,4 +1,4 @@
-package failover
+package plan
 
 import (
 	"syscall"
@@ -7,6 +7,7 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 )
 
 func at(i int) fsm.Addr        { return fsm.Addr{Host: "127.0.0.1", Port: 7000 + i} }
@@ -21,7 +22,7 @@ type scene struct {
 func newScene(change func(*scene)) *scene {
 	m := fsm.NewMaster("m", at(0), fsm.DefaultSettings(2))
 	m.Settings.DownAfter, m.RunID, m.Lineage = time.Second, "r0", []string{"old", "now"}
-	s := &scene{view: newView(m, observe.Observations{}, equal, time.Unix(1e9, 0))}
+	s := &scene{view: view{topology.New(m, observe.Observations{}, equal, time.Unix(1e9, 0))}}
 	for i, id := range []string{"r0", "r1", "r2"} {
 		info := &observe.Info{At: s.Now, RunID: id, Major: 7, Uptime: time.Hour, Keys: 10, ReplID: "now", Offset: 100, HasBacklog: true, Priority: 100, IsMaster: i == 0}
 		if i > 0 {
@@ -46,9 +47,9 @@ func (s *scene) kill(i int) {
 	}
 }
 
-// detach makes a replica a master that goes on under an ID of its own.
-func (s *scene) detach(i int) {
-	info := s.infos[i]
+// detach makes the second replica a master that goes on under an ID of its own.
+func (s *scene) detach() {
+	info := s.infos[2]
 	info.IsMaster, info.Upstream, info.LinkUp = true, fsm.Addr{}, false
 	info.ReplID, info.ReplID2, info.ForkOffset = "own", info.ReplID, info.Offset
 }
@@ -84,7 +85,7 @@ func TestVotesCountUnlessTheNodesRefuteThem(t *testing.T) {
 		"a master again":          {func(*scene) {}, []fsm.Vote{role, down}, ""},
 		"a crash that still runs": {func(*scene) {}, []fsm.Vote{crash, crash}, ""},
 	} {
-		if got := newScene(test.change).verdict(test.votes); got != test.want {
+		if got := newScene(test.change).justified(test.votes); got != test.want {
 			t.Errorf("%s: got %q, want %q", name, got, test.want)
 		}
 	}
@@ -96,20 +97,20 @@ func TestOnlyWhatAFailoverLeftBehindIsRepointedWithoutGrace(t *testing.T) {
 		due    bool
 		wait   time.Duration
 	}{
-		"a returning master": {change: func(s *scene) { s.detach(2); s.Master.Replicas[1].Away = true }, due: true},
+		"a returning master": {change: func(s *scene) { s.detach(); s.Master.Replicas[1].Away = true }, due: true},
 		"one that cannot save": {change: func(s *scene) {
-			s.detach(2)
+			s.detach()
 			s.Master.Replicas[1].Away = true
 			s.Nodes[at(2)] = observe.Observation{Info: s.infos[2], Down: fsm.CauseDown, Liveness: observe.Liveness{Err: observe.Refusal("MISCONF")}}
 		}, due: true},
-		"a master made by hand":    {change: func(s *scene) { s.detach(2) }, wait: strayGrace},
-		"a target that obeys late": {change: func(s *scene) { s.detach(2); s.abort(2, time.Second) }, due: true},
-		"one that was long frozen": {change: func(s *scene) { s.detach(2); s.abort(2, time.Hour); s.Master.Replicas[1].GoneSince = 1 }, due: true},
-		"by hand, after an abort":  {change: func(s *scene) { s.detach(2); s.abort(2, time.Hour) }, wait: strayGrace},
-		"not the aborted target":   {change: func(s *scene) { s.detach(2); s.abort(1, time.Second) }, wait: strayGrace},
-		"beside a redis-sentinel":  {change: func(s *scene) { s.detach(2); s.Master.Sentinels = []fsm.Sentinel{{}} }, wait: sharedGrace},
-		"with the master down":     {change: func(s *scene) { s.detach(2); s.kill(0) }},
-		"during Redis's FAILOVER":  {change: func(s *scene) { s.detach(2); s.infos[0].HandingOver = true }},
+		"a master made by hand":    {change: func(s *scene) { s.detach() }, wait: strayGrace},
+		"a target that obeys late": {change: func(s *scene) { s.detach(); s.abort(2, time.Second) }, due: true},
+		"one that was long frozen": {change: func(s *scene) { s.detach(); s.abort(2, time.Hour); s.Master.Replicas[1].GoneSince = 1 }, due: true},
+		"by hand, after an abort":  {change: func(s *scene) { s.detach(); s.abort(2, time.Hour) }, wait: strayGrace},
+		"not the aborted target":   {change: func(s *scene) { s.detach(); s.abort(1, time.Second) }, wait: strayGrace},
+		"beside a redis-sentinel":  {change: func(s *scene) { s.detach(); s.Master.Sentinels = []fsm.Sentinel{{}} }, wait: sharedGrace},
+		"with the master down":     {change: func(s *scene) { s.detach(); s.kill(0) }},
+		"during Redis's FAILOVER":  {change: func(s *scene) { s.detach(); s.infos[0].HandingOver = true }},
 		"a stranger":               {change: func(s *scene) { s.replace(2) }},
 	} {
 		if due, wait := newScene(test.change).strays(nil); len(due) > 0 != test.due || wait != test.wait {
@@ -121,7 +122,7 @@ func TestOnlyWhatAFailoverLeftBehindIsRepointedWithoutGrace(t *testing.T) {
 func TestANodeThatTurnsMasterAgainIsDemotedWhileOthersStillSync(t *testing.T) {
 	s := newScene(func(s *scene) {
 		s.Master.Replicas[0].Reconf, s.infos[1].LinkUp, s.Master.Replicas[1].Reconf = fsm.ReconfSyncing, false, fsm.ReconfDone
-		s.detach(2)
+		s.detach()
 	})
 	if next := s.repointing(nil, false); len(next.send) != 1 || next.send[0] != at(2) || next.end {
 		t.Errorf("got %+v", next)

@@ -1,8 +1,7 @@
-package failover
+package plan
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -13,42 +12,65 @@ import (
 	"sentineld/internal/core/topology"
 )
 
-// selectReplica commits the choice of a replica, or aborts the failover.
-func (w *worker) selectReplica(ctx context.Context, m *fsm.Master, v view) error {
-	f := m.Failover
+// The reasons for which a failover is aborted before anything has changed.
+var (
+	errMasterIsBack     = errors.New("the master came back")
+	errCannotCoordinate = errors.New("the master does not answer, so the switch cannot be coordinated: leave out COORDINATED to go on without it")
+	errNotCompared      = errors.New("the master has restarted and takes writes, and the group has yet to compare its data with every replica's: try again, or use -force")
+)
+
+// selectReplica chooses the replica to promote, or aborts the failover.
+func (p *Planner) selectReplica(v view) step {
+	f := p.m.Failover
 	choice := v.Choose(topology.Request{Wanted: f.Wanted, Force: f.Force})
 	if !choice.Found() {
-		w.blind.Ring()
-		return w.abort(ctx, m, ErrNoCandidate.Error()+": "+objections(choice), candidates(choice))
+		p.notify(Notice{Kind: NoCandidate})
+		return p.abort(errNoCandidate(choice), candidates(choice))
 	}
 	if f.Cause == fsm.CauseManual && v.Serving() == nil && !f.Force {
-		if reason := w.objectToBlindSwitch(ctx, m, v); reason != "" {
-			return w.abort(ctx, m, reason, nil)
-		}
+		return p.checkSwitchWithoutMaster(v, choice)
 	}
-	err := w.group.Commit(ctx, selection(m, choice, v.givenUp(choice, f.Cause)))
-	if errors.Is(err, fsm.ErrNotAgreed) {
-		return w.abort(ctx, m, "the master came back", nil)
-	}
-	return err
+	return p.commitChoice(v, choice)
 }
 
-// objectToBlindSwitch returns why an operator's switch must not go on without the master, or nothing.
-func (w *worker) objectToBlindSwitch(ctx context.Context, m *fsm.Master, v view) string {
-	o := v.Nodes[m.Addr]
+// checkSwitchWithoutMaster lets an operator's switch go on only if the master is not known to take writes.
+func (p *Planner) checkSwitchWithoutMaster(v view, choice topology.Choice) step {
+	m, o := p.m, v.Nodes[p.m.Addr]
+	takesWrites := o.Err == nil && o.Info != nil && o.Info.IsMaster && !o.Info.Loading
+	errAlive := fmt.Errorf("the master is alive, but the leader cannot talk to it (%w), so writes would be lost: try again, or use -force", o.Err)
 	switch {
 	case m.Failover.Coordinated:
-		return "the master does not answer, so the switch cannot be coordinated: leave out COORDINATED to go on without it"
+		return p.abort(errCannotCoordinate, nil)
 	case m.ODown():
-		return ""
-	case o.Err == nil && o.Info != nil && o.Info.IsMaster && !o.Info.Loading:
-		return "the master has restarted and takes writes, and the group has yet to compare its data with every replica's: try again, or use -force"
+		return p.commitChoice(v, choice)
+	case takesWrites:
+		return p.abort(errNotCompared, nil)
 	case o.Err == nil || observe.Impaired(o.Err):
-		return ""
-	case errors.Is(o.Err, observe.ErrFull) || observe.IsAuth(o.Err) || w.peerReaches(ctx, m):
-		return fmt.Sprintf("the master is alive, but the leader cannot talk to it (%v), so writes would be lost: try again, or use -force", o.Err)
+		return p.commitChoice(v, choice)
+	case errors.Is(o.Err, observe.ErrFull) || observe.IsAuth(o.Err):
+		return p.abort(errAlive, nil)
 	}
-	return ""
+	return step{Ask{Question{Nodes: []Place{{m.Name, m.Addr}}, Fresh: true}}, func(r Result) step {
+		for _, answer := range r.Answers {
+			if len(answer.Ages) > 0 && answer.Ages[0] >= 0 {
+				return p.abort(errAlive, nil)
+			}
+		}
+		return p.commitChoice(v, choice)
+	}}
+}
+
+func (p *Planner) commitChoice(v view, choice topology.Choice) step {
+	return p.commit(selection(p.m, choice, v.givenUp(choice, p.m.Failover.Cause)), func(err error) step {
+		if errors.Is(err, fsm.ErrNotAgreed) {
+			return p.abort(errMasterIsBack, nil)
+		}
+		if err != nil || !p.refresh() || p.m.Failover == nil || p.m.Failover.Step() != fsm.StepSelected {
+			return p.endRound(err)
+		}
+		p.reached(Selected)
+		return p.startHandover(v)
+	})
 }
 
 func selection(m *fsm.Master, choice topology.Choice, note string) fsm.Select {
@@ -74,8 +96,8 @@ func candidates(choice topology.Choice) (all []fsm.Candidate) {
 	return all
 }
 
-// objections lists why each replica was passed over.
-func objections(choice topology.Choice) string {
+// errNoCandidate lists why each replica was passed over.
+func errNoCandidate(choice topology.Choice) error {
 	var all []string
 	for _, c := range choice.PassedOver {
 		objection := c.Addr.String() + ": " + c.Objection.String()
@@ -84,7 +106,7 @@ func objections(choice topology.Choice) string {
 		}
 		all = append(all, objection)
 	}
-	return cmp.Or(strings.Join(all, "; "), "no replica is known")
+	return NoCandidateError{cmp.Or(strings.Join(all, "; "), "no replica is known")}
 }
 
 // givenUp says which writes the choice loses, if any are known or likely.
@@ -106,9 +128,4 @@ func (v view) givenUp(choice topology.Choice, cause fsm.Cause) string {
 		return "the master did not answer, so its last writes may be lost"
 	}
 	return ""
-}
-
-// RestoreAdvice says how to put older data on a master on purpose.
-func RestoreAdvice(name string) string {
-	return fmt.Sprintf("run `sentineld pause %[1]s`, start the current master from the backup, and run `sentineld resume %[1]s`", name)
 }

@@ -1,0 +1,150 @@
+package plan
+
+import (
+	"errors"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/core/topology"
+)
+
+// healWait is how long every agent may need to find a master again, once the network has healed.
+const healWait = 1500 * time.Millisecond
+
+// The reasons for which a failover is held back.
+var (
+	errStillServing = errors.New("the master still serves a replica or the leader, whatever the agents have against it")
+	errHealing      = errors.New("a replica is back in reach with its link up, so the master may be back in a moment")
+	errBlindVoters  = errors.New("the agents that see it down cannot reach its replica either, and the leader reaches both: fix the network of those agents")
+)
+
+// beginFailover starts a failover of a master that a quorum sees down.
+func (p *Planner) beginFailover() step {
+	if !p.m.ODown() || p.m.Paused || len(p.votes()) < p.m.Settings.Quorum {
+		return p.record()
+	}
+	cached := p.cached()
+	if wait, waiting := cached.Waiting(); waiting && !wait.Until.IsZero() {
+		p.againIn(wait.Until.Sub(p.in.Now))
+	}
+	if left := cached.backoff() - p.since(p.abortedAt); left > 0 {
+		p.againIn(left)
+		return p.record()
+	}
+	if !p.inCharge() {
+		return p.holdBack(p.in.NotInCharge)
+	}
+	return p.survey(p.checkVotes)
+}
+
+func (p *Planner) votes() []fsm.Vote { return p.m.CurrentVotes(p.term.Number) }
+
+// holdBack goes on with the other duties, and has the failover considered again soon.
+func (p *Planner) holdBack(reason error) step {
+	p.notify(Notice{Kind: HeldBack, Reason: reason})
+	return step{Sleep{For: recheck, UnlessUrgent: true}, func(Result) step {
+		p.againIn(0)
+		return p.record()
+	}}
+}
+
+// checkVotes holds the votes against what the nodes have just said.
+func (p *Planner) checkVotes(v view) step {
+	cause := v.justified(p.votes())
+	if cause == "" {
+		return p.holdBack(errStillServing)
+	}
+	if v.candidateReappeared() && v.anyLinkUp() {
+		if !p.reappearedAt.After(p.abortedAt) {
+			p.reappearedAt = p.in.Now
+		}
+		if p.since(p.reappearedAt) < healWait {
+			return p.holdBack(errHealing)
+		}
+	}
+	if cause == fsm.CauseDown && v.Serving() != nil {
+		return p.checkVoters(v)
+	}
+	return p.authorize(v, cause)
+}
+
+// checkVoters keeps a master that is well, if a switch would help none of the agents that voted.
+func (p *Planner) checkVoters(v view) step {
+	m, choice := p.m, v.Choose(topology.Request{})
+	if !choice.Found() {
+		return p.authorize(v, fsm.CauseDown)
+	}
+	question := Question{Nodes: []Place{{m.Name, m.Addr}, {m.Name, choice.Chosen.Addr}}, Fresh: true}
+	return step{Ask{question}, func(r Result) step {
+		if helpsNoVoter(p.votes(), r.Answers, m.Settings.Quorum) {
+			p.blindVotersAt = p.in.Now
+		}
+		// When their network heals, they may find the replica a moment before the master.
+		if p.since(p.blindVotersAt) < healWait {
+			return p.holdBack(errBlindVoters)
+		}
+		return p.authorize(v, fsm.CauseDown)
+	}}
+}
+
+func (p *Planner) authorize(v view, cause fsm.Cause) step {
+	return step{Claim{}, func(claim Result) step {
+		if claim.Err != nil {
+			return p.holdBack(claim.Err)
+		}
+		cmd := fsm.Authorize{Ref: p.m.Ref(), Leader: p.term.Leader, Cause: cause, Above: claim.Epoch}
+		return p.commit(cmd, func(err error) step { return p.authorized(v, cause, err) })
+	}}
+}
+
+func (p *Planner) authorized(v view, cause fsm.Cause, err error) step {
+	switch {
+	case errors.Is(err, fsm.ErrNotAgreed):
+		return step{}
+	case err != nil:
+		return p.endRound(err)
+	case cause == fsm.CauseDataLoss:
+		p.notify(Notice{Kind: DataLoss, Node: p.m.Addr})
+	}
+	if !p.refresh() || !p.m.Switching() {
+		return step{}
+	}
+	if p.mustProbeAfresh() {
+		return p.resumeFailover()
+	}
+	return p.advance(v)
+}
+
+// mustProbeAfresh reports whether a stall has left the leader with observations that are too old to choose by.
+func (p *Planner) mustProbeAfresh() bool {
+	return p.m.Failover.Step() == fsm.StepAuthorized && p.in.Now.Before(p.in.TrustedFrom)
+}
+
+// resumeFailover takes up a failover that an operator or an earlier leader has begun.
+func (p *Planner) resumeFailover() step {
+	if p.mustProbeAfresh() {
+		p.againIn(p.in.TrustedFrom.Sub(p.in.Now))
+		return step{}
+	}
+	f := p.m.Failover
+	needed := []fsm.Addr{f.Wanted, f.To, f.Source}
+	if f.Cause == fsm.CauseManual {
+		needed = append(needed, p.m.Addr)
+	}
+	return p.survey(p.advance, needed...)
+}
+
+// advance carries the failover under way up to its switch or its abort.
+func (p *Planner) advance(v view) step {
+	if p.m.Failover.Step() == fsm.StepAuthorized {
+		p.reached(Elected)
+		return p.selectReplica(v)
+	}
+	return p.startHandover(v)
+}
+
+func (p *Planner) abort(reason error, candidates []fsm.Candidate) step {
+	p.abortedAt = p.in.Now
+	p.notify(Notice{Kind: Aborted, Reason: reason})
+	return p.commit(fsm.Abort{Attempt: p.m.Attempt(), Reason: reason.Error(), Candidates: candidates}, p.endRound)
+}

@@ -1,0 +1,86 @@
+package plan
+
+import (
+	"errors"
+	"fmt"
+
+	"sentineld/fsm"
+	"sentineld/internal/core/observe"
+)
+
+// promote makes the target a master.
+func (h *handover) promote() step {
+	to := h.f.To
+	return h.p.send(Order{Addr: to, Verb: Reassign}, func(err error) step {
+		if err != nil {
+			return h.giveUp(fmt.Errorf("%s could not be promoted: %w", to, Brief(err)))
+		}
+		h.p.reached(Promoted)
+		return h.p.inspect(to, LongSurveyWait, h.commitSwitch)
+	})
+}
+
+// commitSwitch names the target, once it reports itself a master.
+func (h *handover) commitSwitch(promoted *observe.Info, err error) step {
+	m, f := h.m, h.f
+	switch {
+	case err != nil:
+		return h.giveUp(fmt.Errorf("%s did not confirm its promotion: %w", f.To, Brief(err)))
+	case !promoted.IsMaster || promoted.RunID != f.ToRunID:
+		return h.giveUp(fmt.Errorf("%s did not stay master", f.To))
+	}
+	seen := evidence{old: m.Addr, promoted: promoted}
+	if h.fromMaster() {
+		seen.parked = h.source
+	}
+	lossless, doubt := seen.lossless()
+	h.note(doubt)
+	cmd := fsm.Switch{Attempt: m.Attempt(), Leader: h.p.term.Leader, To: f.To, RunID: promoted.RunID, ReplID: promoted.ReplID, Lossless: lossless, Notes: h.notes}
+	if !seen.handedOver() {
+		cmd.Away = append(cmd.Away, m.Addr)
+	}
+	for _, r := range m.Replicas {
+		if h.surveyed.Info(r.Addr) == nil {
+			cmd.Away = append(cmd.Away, r.Addr)
+		}
+	}
+	return h.p.commit(cmd, h.repointSource)
+}
+
+// repointSource comes before any survey. Its commit also tells the other agents of the switch, for which their look-ups are waiting.
+func (h *handover) repointSource(err error) step {
+	p, source := h.p, h.f.Source
+	if err != nil {
+		return p.endRound(err)
+	}
+	p.reached(Switched)
+	if h.source == nil || !p.refresh() || p.m.Failover == nil || p.m.Switching() {
+		return step{}
+	}
+	next := repointing{send: []fsm.Addr{source}, progress: []fsm.Progress{{Addr: source, Reconf: fsm.ReconfSent}}}
+	return p.carryOut(next, func() step { return step{} })
+}
+
+// giveUp lets the master serve again, or turns to the freshest replica if the preferred one could not catch up.
+func (h *handover) giveUp(why error) step {
+	p, f := h.p, h.f
+	switch {
+	case errors.Is(why, ErrNotLeading):
+		return p.endRound(why)
+	case h.fromMaster() && h.source != nil && h.source.IsMaster:
+		// The pause also runs out by itself. A master that is parked by now is restored once the abort is committed.
+		return p.send(Order{Addr: h.m.Addr, Verb: Unpause}, func(error) step { return p.abort(why, nil) })
+	case h.fromMaster() || f.Source.IsZero() || !f.Wanted.IsZero():
+		return p.abort(why, nil)
+	}
+	if !p.refresh() || !p.m.Switching() {
+		return step{}
+	}
+	return p.survey(func(v view) step {
+		choice := v.Freshest(f.To)
+		if !choice.Found() {
+			return p.abort(why, nil)
+		}
+		return p.commit(selection(p.m, choice, fmt.Sprintf("%v, so the freshest replica that is eligible was promoted", why)), p.endRound)
+	})
+}

@@ -1,0 +1,62 @@
+package plan
+
+import (
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/core/observe"
+)
+
+// HoldWait is how long a member may take to answer a hold, which may include connecting to it.
+const HoldWait = 500 * time.Millisecond
+
+// Question asks a member which nodes it reaches, or to hold look-ups.
+type Question struct {
+	Nodes []Place `json:"nodes"`
+	// Fresh has the first of them probed now, for SurveyWait at most.
+	Fresh bool  `json:"fresh,omitempty"`
+	Hold  *Hold `json:"hold,omitempty"`
+}
+
+// Place is one of a master's nodes.
+type Place struct {
+	Master string   `json:"master"`
+	Addr   fsm.Addr `json:"addr"`
+}
+
+// Answer is the reply to a Question.
+type Answer struct {
+	// Ages holds the time since each node last answered, or Failing.
+	Ages []time.Duration `json:"ages"`
+	// Blind is set if the member fails to reach some other node.
+	Blind bool `json:"blind,omitempty"`
+}
+
+// Failing is the age of a node that does not answer.
+const Failing time.Duration = -1
+
+// Age returns a node's item in an answer.
+func Age(o observe.Observation, now time.Time) time.Duration {
+	if o.Failing(now, SurveyWait) || o.LastValid.IsZero() {
+		return Failing
+	}
+	return now.Sub(o.LastValid)
+}
+
+// Hold asks a member to delay its answers to look-ups of a master until a planned
+// switch has ended. Clients that the old master sends away are then not sent back to it.
+type Hold struct {
+	fsm.Attempt
+	// Probe asks only whether the member answers.
+	Probe bool `json:"probe,omitempty"`
+}
+
+// Over reports whether the switch has ended. A member's state may not show yet that it began.
+func (h Hold) Over(state *fsm.State) bool {
+	m := state.Master(h.Name)
+	if m == nil || m.ConfigEpoch >= h.Epoch {
+		return true
+	}
+	last := m.LastFailover()
+	return last != nil && last.Epoch >= h.Epoch
+}
