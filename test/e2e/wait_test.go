@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -65,6 +66,25 @@ func TestANodeThatReturnsWithTheDataEndsTheWait(t *testing.T) {
 			equal(t, "the master", c.WaitSettled(), c.Redis[returning])
 			w.CheckHeld(c.Redis[returning])
 		})
+	}
+}
+
+func TestALongOutageDoesNotUseUpTheWaitForData(t *testing.T) {
+	const wait = 10 * time.Minute
+	c := start(t, harness.ClusterOptions{Redis: config(withAOF...), Settings: []string{"failover-timeout 600000"}})
+	for _, r := range c.Redis {
+		r.Kill()
+	}
+	a := c.Leader()
+	waitOutcome(t, a, api.OutcomeAborted)
+	waitStatus(t, a, "the replica to count as down", func(m api.Master) bool {
+		return !slices.ContainsFunc(m.Replicas, func(r api.Replica) bool { return r.State != "down" })
+	})
+	returned := time.Now()
+	c.Redis[1].Wipe()
+	c.Redis[1].Start()
+	if until := waitWaiting(t, a).Until; until.Before(returned.Add(wait)) {
+		t.Errorf("the wait ends %v after the replica's return, want %v", until.Sub(returned), wait)
 	}
 }
 

@@ -9,6 +9,9 @@ func (o *Observation) Learn(info *Info, now time.Time, paused bool) {
 	if newProcess {
 		o.Previous, o.Start = o.Last, Start{AfterDown: o.Down != ""}
 	}
+	if was == nil || o.Down != "" {
+		o.Back = now
+	}
 	if newProcess || was.IsMaster != info.IsMaster {
 		o.RoleSince, o.PlacedSince = now, now
 		o.Promoted = info.IsMaster && !newProcess

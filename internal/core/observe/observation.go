@@ -41,6 +41,8 @@ type Observation struct {
 	// Down is why the node is subjectively down, since DownSince. It is empty while the node is up.
 	Down      fsm.Cause
 	DownSince time.Time
+	// Back is when it gave its first INFO, or the first since it counted as down.
+	Back time.Time
 	// Info is the last INFO reply, or nil. Offset may be newer than it.
 	Info   *Info
 	Offset int64
@@ -95,6 +97,7 @@ func (o Observation) Commandable() *Info {
 }
 
 // Disk returns what the node keeps on disk. One that hides its configuration is judged by the files that it has used.
+// A master must have saved one, because it may have loaded its keys in a sync, while it was a replica.
 func (o Observation) Disk() fsm.Disk {
 	switch {
 	case o.Info == nil:
@@ -103,7 +106,7 @@ func (o Observation) Disk() fsm.Disk {
 		return fsm.DiskAOF
 	case o.Setup.Snapshots != fsm.DiskUnknown:
 		return o.Setup.Snapshots
-	case o.Info.Saved || o.Info.LoadedKeys > 0 || o.Info.Major < 7 && !o.Start.Empty:
+	case o.Info.Saved || o.Info.LoadedKeys > 0 && !o.Info.IsMaster || o.Info.Major < 7 && !o.Start.Empty:
 		return fsm.DiskRDB
 	}
 	return fsm.DiskNone

@@ -15,6 +15,8 @@ type Candidate struct {
 	// Info is nil if it does not answer.
 	Info     *observe.Info
 	Position Position
+	// reach is its position, or that of the process which wrote its file if the file tells none.
+	reach Position
 	// Data is its grade, and Lacks the reason for a grade below Unproven.
 	Data  Data
 	Lacks Reason
@@ -32,6 +34,7 @@ func (v View) Candidate(r fsm.Replica) Candidate {
 		return c
 	}
 	c.Position = PositionOf(v.Master, c.Info)
+	c.reach, _ = v.reach(r)
 	c.Data, c.Lacks = v.dataOf(r, c.Info)
 	switch {
 	case v.promotedByHand(r):
@@ -100,7 +103,6 @@ const (
 func (v View) tier(c Candidate, freshest Position) tier {
 	serving := v.Serving() != nil
 	replica, _ := v.ReplicaAt(c.Addr)
-	last := v.Master.LastFailover()
 	switch hasAll := c.Data == Latest && c.Position.Compare(freshest) >= 0; {
 	case v.promotedByHand(replica) || c.Info.IsMaster && !serving && hasAll:
 		return promoted
@@ -112,12 +114,18 @@ func (v View) tier(c Candidate, freshest Position) tier {
 		return diverged
 	case serving && !c.Info.LinkUp:
 		return failedBefore
-	case last != nil && last.Step() == fsm.StepAborted && last.To == c.Addr && last.Cause != fsm.CauseManual && !c.Info.IsMaster:
+	case v.justFailed(c.Addr) && !c.Info.IsMaster:
 		return failedBefore
 	case c.Data == Unproven:
 		return hasUnproven
 	}
 	return hasLatest
+}
+
+// justFailed reports whether the last automatic attempt of the present outage could not promote the node.
+func (v View) justFailed(addr fsm.Addr) bool {
+	m, last := v.Master, v.Master.LastFailover()
+	return m.ODown() && last != nil && last.To == addr && last.Cause != fsm.CauseManual && last.When(fsm.StepAborted) >= m.ODownSince
 }
 
 // compare puts the better of two candidates first, and says why the other loses.
@@ -133,7 +141,7 @@ func (v View) compare(a, b Candidate, freshest Position) (order int, why Reason)
 	}{
 		{cmp.Compare(tierA, tierB), cmp.Or(byTier, b.Lacks, WorseData)},
 		{cmp.Compare(a.Priority, b.Priority), HigherPriority},
-		{b.Position.Compare(a.Position), LowerOffset},
+		{b.reach.Compare(a.reach), LowerOffset},
 		{cmp.Compare(b.Info.Offset, a.Info.Offset), LowerOffset},
 	} {
 		if step.order != 0 {

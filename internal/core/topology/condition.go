@@ -73,7 +73,8 @@ func (v View) GetsStream(info *observe.Info) bool {
 func (v View) chained(r fsm.Replica, info *observe.Info) bool {
 	upstream, _ := v.ReplicaAt(info.Upstream)
 	above := v.Info(upstream.Addr)
-	leftOver := upstream.Former && r.Via != upstream.Addr
+	byOldConfig := r.RunID != "" && r.RunID != info.RunID && v.wasMaster(upstream.Addr)
+	leftOver := (upstream.Former || byOldConfig) && r.Via != upstream.Addr
 	if leftOver || v.Nodes[upstream.Addr].Down != "" || above != nil && v.IsStranger(upstream.Addr, above) {
 		return false
 	}

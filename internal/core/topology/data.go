@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"slices"
 	"time"
 
 	"sentineld/fsm"
@@ -25,10 +26,49 @@ const (
 const staleFactor = 10
 
 // dataOf grades a replica's data, and gives the reason for a grade below Unproven.
+// No node is graded below one that it has come as far as.
 func (v View) dataOf(r fsm.Replica, info *observe.Info) (Data, Reason) {
+	data, lacks := v.ownGrade(r, info)
 	position := PositionOf(v.Master, info)
-	last, seen := v.lastPosition()
-	reachesLast := seen && position.Compare(last) >= 0
+	if data == Latest || data == Empty || lacks == LostLinkLongAgo || !position.Known() {
+		return data, lacks
+	}
+	for _, other := range v.Master.Replicas {
+		theirs := v.Info(other.Addr)
+		if v.unfit(other, theirs) != NoReason || v.copiedRestarted(theirs) {
+			continue
+		}
+		reach, shown := v.reach(other)
+		if grade, _ := v.ownGrade(other, theirs); grade < data && shown && position.Compare(reach) >= 0 {
+			data, lacks = grade, NoReason
+		}
+	}
+	return data, lacks
+}
+
+// reach returns how far a replica's data goes. A file that does not tell its place goes as far as the process
+// that wrote it was seen to. If this agent never saw that process, nothing is shown.
+func (v View) reach(r fsm.Replica) (p Position, shown bool) {
+	info, before := v.Info(r.Addr), v.Nodes[r.Addr].Previous
+	if p = PositionOf(v.Master, info); p.Known() || info.HasLinked() || !info.AOF && !info.IsMaster {
+		return p, true
+	}
+	if i := slices.Index(v.Master.Lineage, before.ReplID); i >= 0 && info.Keys > 0 {
+		return Position{Generation: i, Offset: before.Offset}, true
+	}
+	return p, false
+}
+
+// copiedRestarted reports whether a node has the data of a process at the master's address that the group has not accepted.
+func (v View) copiedRestarted(info *observe.Info) bool {
+	master := v.Nodes[v.Master.Addr].Info
+	return master != nil && Restarted(v.Master, master) && info.ReplID == master.ReplID
+}
+
+// ownGrade grades a replica's data without regard to the other replicas.
+func (v View) ownGrade(r fsm.Replica, info *observe.Info) (Data, Reason) {
+	position := PositionOf(v.Master, info)
+	_, seen := v.lastPosition()
 	fromFile := !info.HasLinked() && info.RunID != r.RunID
 	switch {
 	case info.Keys == 0 && !position.Known():
@@ -39,12 +79,14 @@ func (v View) dataOf(r fsm.Replica, info *observe.Info) (Data, Reason) {
 		return Behind, WasAway
 	case v.lostLinkLongAgo(info):
 		return Behind, LostLinkLongAgo
-	case reachesLast:
+	case v.reachesLast(position):
 		return Latest, NoReason
 	case r.Stale:
 		return Behind, WasGoneLong
 	case !fromFile && position.Latest(v.Master) && !info.LostPlace:
 		return Latest, NoReason
+	case fromFile && r.GoneSince != 0 && r.GoneSince.Std().Before(v.lastAlive()):
+		return Behind, LoadedOlderFile
 	case fromFile && !info.AOF && (seen && position.Known() || v.disk(r.Node) == fsm.DiskNone):
 		return Behind, LoadedOlderFile
 	}

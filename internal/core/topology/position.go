@@ -45,7 +45,7 @@ func (v View) lineage() []string {
 	master, suspectID := v.Nodes[v.Master.Addr].Info, ""
 	switch {
 	case master == nil || !master.IsMaster || master.Loading:
-	case v.suspected != NoLoss:
+	case v.suspected != NoLoss || v.accused() && Restarted(v.Master, master):
 		suspectID = master.ReplID
 	case !Restarted(v.Master, master) && master.ReplID2 != "" && !slices.Contains(lineage, master.ReplID2):
 		lineage = extend(append([]string{master.ReplID2}, lineage...), master.ReplID)
@@ -94,4 +94,10 @@ func (v View) lastPosition() (p Position, seen bool) {
 	last := v.lastSighting()
 	p = Position{Generation: slices.Index(v.Master.Lineage, last.ReplID), Offset: last.Offset}
 	return p, p.Latest(v.Master)
+}
+
+// reachesLast reports whether data at p holds all that this agent saw the master have.
+func (v View) reachesLast(p Position) bool {
+	last, seen := v.lastPosition()
+	return seen && p.Compare(last) >= 0
 }

@@ -82,9 +82,7 @@ func (v View) updated(r fsm.Replica) fsm.Replica {
 	if condition == Down && r.GoneSince == 0 {
 		r.GoneSince = fsm.At(v.Now)
 	}
-	if condition == Down && v.Serving() != nil && v.longBefore(r.GoneSince.Std(), v.lastAlive()) {
-		r.Stale = true
-	}
+	r.Stale = r.Stale || v.missedMuch(r, condition)
 	if condition != InSync || !v.GetsStream(info) {
 		return r
 	}
@@ -96,4 +94,23 @@ func (v View) updated(r fsm.Replica) fsm.Replica {
 	misplaced := slices.ContainsFunc(v.Master.Replicas, func(other fsm.Replica) bool { return v.Condition(other) != InSync })
 	r.Former = r.Former && (v.Master.Failover != nil || misplaced)
 	return r
+}
+
+// missedMuch reports whether the master has been serving for long while a replica was down, or had no link and no sync under way.
+func (v View) missedMuch(r fsm.Replica, condition Condition) bool {
+	var since time.Time
+	master, info := v.Serving(), v.Info(r.Addr)
+	switch {
+	case master == nil:
+		return false
+	case condition == Down:
+		since = r.GoneSince.Std()
+	case condition != Syncing || info.LinkUp || info.Syncing || info.Loading:
+		return false
+	case info.HasLinked():
+		since = info.At.Add(-info.LinkDown)
+	default:
+		since = v.Nodes[r.Addr].PlacedSince
+	}
+	return v.longBefore(since, v.lastAlive()) && v.longBefore(master.Started(), v.lastAlive())
 }

@@ -76,6 +76,10 @@ func (v View) DataLoss() Loss {
 		if loss == EarlierPosition {
 			holdsMore = c.Position.Compare(position) > 0 && (holdsMore || !v.Nodes[v.Master.Addr].Start.Empty)
 		}
+		if loss == OutsideHistory && master.Major < 7 {
+			// The file may be from SHUTDOWN SAVE, and hold writes that the replica missed.
+			holdsMore = holdsMore && v.reachesLast(c.Position)
+		}
 		passedUp := v.passedUp(c)
 		held = held || holdsMore && (c.Data == Latest || passedUp || loss == LoadedNothing && v.reloaded(v.Master.Replicas[i], c))
 		promotable = promotable || c.Priority != 0 && c.Lacks != LostLinkLongAgo && (c.Data <= Unproven || passedUp)
@@ -88,8 +92,7 @@ func (v View) DataLoss() Loss {
 
 // reloaded reports whether a replica was in sync to the master's end, and has restarted from its AOF since.
 func (v View) reloaded(r fsm.Replica, c Candidate) bool {
-	goneEarly := r.GoneSince != 0 && r.GoneSince.Std().Before(v.lastAlive())
-	return c.Data == Unproven && c.Info.AOF && r.RunID != "" && r.ConfigFile == c.Info.ConfigFile && !goneEarly
+	return c.Data == Unproven && c.Info.AOF && r.RunID != "" && r.ConfigFile == c.Info.ConfigFile
 }
 
 // passedUp reports whether Sentinel would have promoted the candidate while the group waited for the master's data.
@@ -119,7 +122,10 @@ func (v View) Acceptable() bool {
 	if v.Master.Paused || v.trialOver() {
 		return true
 	}
-	// Another agent may have seen it before clients wrote to it.
-	accused := slices.ContainsFunc(v.Master.Votes, func(vote fsm.Vote) bool { return vote.Cause == fsm.CauseDataLoss })
-	return !accused && (v.suspected == NoLoss || len(v.unheard()) == 0)
+	return !v.accused() && (v.suspected == NoLoss || len(v.unheard()) == 0)
+}
+
+// accused reports whether any agent says that the master lost data. It may have looked before clients wrote to it.
+func (v View) accused() bool {
+	return slices.ContainsFunc(v.Master.Votes, func(vote fsm.Vote) bool { return vote.Cause == fsm.CauseDataLoss })
 }

@@ -67,7 +67,8 @@ func (s *scene) replica(name string) *fsm.Replica {
 //	X dies | X cannot-save      X stops answering, or answers PING with an error
 //	X starts FIELD...           a new process: empty, A a master and the others its replicas, unless the fields differ
 //	X has FIELD...              the same process changes
-//	X was away|stale|master|unknown|forgotten|failed   the group's record of a replica
+//	X was away|stale|master|origin|unknown|forgotten|failed   the group's record of a replica
+//	A was accepted|accused      the group has taken its new process, or other agents vote against that
 //	pass TIME | set OPTION VALUE | pause | resume | agent restarts | agent knows-nothing
 func (s *scene) do(words []string) {
 	switch first, rest := words[0], words[1:]; {
@@ -95,6 +96,10 @@ func (s *scene) do(words []string) {
 		s.start(first, rest[1:]...)
 	case rest[0] == "has":
 		s.set(first, rest[1:]...)
+	case rest[0] == "was" && rest[1] == "accepted":
+		s.m.RunID = s.nodes[first].info.RunID
+	case rest[0] == "was" && rest[1] == "accused":
+		s.m.Votes, s.m.ODownSince = []fsm.Vote{{Cause: fsm.CauseDataLoss}}, fsm.At(s.now)
 	case rest[0] == "was":
 		s.record(first, rest[1])
 	default:
@@ -122,10 +127,12 @@ func (s *scene) record(name, what string) {
 		r.Stale = true
 	case "master":
 		r.Former, r.Away = true, true
+	case "origin":
+		s.m.Origin = r.Addr
 	case "unknown":
 		r.Node = fsm.NewNode(r.Addr)
 	case "failed":
-		s.m.History = append(s.m.History, &fsm.Failover{Epoch: 1, From: s.m.Addr, To: r.Addr, Stamps: []fsm.Stamp{{Step: fsm.StepAborted}}})
+		s.m.History = append(s.m.History, &fsm.Failover{Epoch: 1, From: s.m.Addr, To: r.Addr, Stamps: []fsm.Stamp{{Step: fsm.StepAborted, At: fsm.At(s.now)}}})
 	case "forgotten":
 		s.m.History = append(s.m.History, &fsm.Failover{From: r.Addr, Stamps: []fsm.Stamp{{Step: fsm.StepEnded}}})
 		s.m.Replicas = slices.DeleteFunc(s.m.Replicas, func(r fsm.Replica) bool { return r.Addr == at(name) })
@@ -235,7 +242,7 @@ func (s *scene) look() {
 	}
 	master := s.seen[s.m.Addr]
 	wrongRole := master.Current() != nil && !master.Info.IsMaster && s.now.Sub(master.RoleSince) >= s.m.Settings.DownAfter
-	switch down := master.Down != "" || wrongRole || s.view().DataLoss() != NoLoss; {
+	switch down := master.Down != "" || wrongRole || s.view().accused() || s.view().DataLoss() != NoLoss; {
 	case !down:
 		s.m.Votes, s.m.ODownSince = nil, 0
 	case !s.m.ODown():

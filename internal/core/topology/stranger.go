@@ -24,7 +24,8 @@ func (v View) IsStranger(addr fsm.Addr, info *observe.Info) bool {
 		return false
 	}
 	// A replaced master may have loaded anything, and replicas may have come back to it at new addresses.
-	if info.IsMaster && info.ConfigFile == node.ConfigFile && v.wasMaster(addr) {
+	otherConfig := node.RunID != "" && info.ConfigFile != node.ConfigFile
+	if info.IsMaster && !otherConfig && v.wasMaster(addr) {
 		return false
 	}
 	follows := !info.IsMaster && !info.Parked() && !v.ours(info.Upstream)

@@ -47,12 +47,27 @@ func (v View) waitFor(c Candidate) Wait {
 		// The master is back without its data, and would overwrite the candidate.
 		wait.Until = m.ODownSince.Std()
 	default:
-		wait.Until = m.ODownSince.Std().Add(length)
+		wait.Until = v.waitBegan().Add(length)
 		if settled := c.Info.Started().Add(startGrace); c.Lacks == LoadedOlderFile && m.Settings.WaitForData == fsm.WaitDefault && settled.After(wait.Until) {
 			wait.Until = settled
 		}
 	}
 	return wait
+}
+
+// waitBegan returns since when the master has been down with a replica in reach.
+// Otherwise a long outage would use the wait up, and the first node to start would be promoted.
+func (v View) waitBegan() time.Time {
+	first := v.Now
+	for _, r := range v.Master.Replicas {
+		if back := v.Nodes[r.Addr].Back; v.unfit(r, v.Info(r.Addr)) == NoReason && back.Before(first) {
+			first = back
+		}
+	}
+	if down := v.Master.ODownSince.Std(); down.After(first) {
+		return down
+	}
+	return first
 }
 
 // mayHoldBetter returns the master if its data may be intact, and the replicas whose data is not known yet.
