@@ -86,6 +86,8 @@ func (t *trial) line() string {
 		return fmt.Sprintf("%s FAILED, see %s: %v", head, t.dir, t.err)
 	case t.verdict.Grade() >= judge.WorseOnce:
 		return fmt.Sprintf("%s %s; see %s", head, t.verdict, t.dir)
+	case t.flawed():
+		return fmt.Sprintf("%s %s, but not in order; see %s", head, t.verdict, t.dir)
 	}
 	return fmt.Sprint(head, " ", t.verdict)
 }

@@ -96,7 +96,7 @@ func (p *play) configureNode(m *member, master string) {
 	case p.story.Load == story.Flush:
 		add("repl-diskless-load flushdb")
 	}
-	if p.story.Has(story.SlowSync) {
+	if p.story.Has(story.SlowSync) && m.Release != "redis-6.2" {
 		add("loading-process-events-interval-bytes 1024")
 	}
 	if master != "" {
@@ -144,7 +144,7 @@ func (p *play) end(act story.Act, members []*member) {
 		if act == story.Stop {
 			m.Signal(unix.SIGTERM)
 		} else {
-			m.Signal(unix.SIGKILL)
+			_ = unix.Kill(-m.PID(), unix.SIGKILL) // with the child that it forked for a sync; it may have ended already
 		}
 	}
 	for _, m := range members {

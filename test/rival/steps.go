@@ -88,6 +88,10 @@ func (p *play) onNode(m *member, step story.Step) {
 	case story.FixSaving:
 		harness.Must(p.t, os.RemoveAll(dumpOf(m)))
 		p.command(m, "BGSAVE")
+	case story.LoseLink:
+		p.loseLink(m)
+	case story.RegainLink:
+		p.regainLink(m)
 	case story.SlowSync:
 		p.slowSync(m)
 	case story.Detach:
@@ -157,12 +161,19 @@ func (p *play) fill(path string) {
 	harness.Must(p.t, harness.Want(errors.Is(err, unix.ENOSPC), "fill %s: %v", path, err))
 }
 
+// loseLink is not a cut of the network, after which a dead master's kernel would still deliver what the replica missed.
+func (p *play) loseLink(replica *member) {
+	p.command(replica, "CONFIG", "SET", "masterauth", "wrong")
+	p.command(replica, "CLIENT", "KILL", "TYPE", "master")
+}
+
+func (p *play) regainLink(replica *member) { p.command(replica, "CONFIG", "SET", "masterauth", "") }
+
 // slowSync keeps a replica from its master until the backlog is overrun, and returns once it loads.
 func (p *play) slowSync(replica *member) {
 	master := p.nodes[0]
 	p.command(master, "SET", "ahead", 1)
-	p.command(replica, "CONFIG", "SET", "masterauth", "wrong")
-	p.command(replica, "CLIENT", "KILL", "TYPE", "master")
+	p.loseLink(replica)
 	var ballast [][]any
 	for i := range 600 {
 		value := make([]byte, 1000)
@@ -173,7 +184,7 @@ func (p *play) slowSync(replica *member) {
 	defer l.close()
 	l.send(ballast...)
 	p.command(master, "CONFIG", "SET", "rdb-key-save-delay", 5000)
-	p.command(replica, "CONFIG", "SET", "masterauth", "")
+	p.regainLink(replica)
 	p.await(5*time.Second, 0, func() string {
 		info := replica.Info("everything")
 		if info["loading"] == "1" || info["async_loading"] == "1" || info.Int("master_sync_read_bytes") > 0 {

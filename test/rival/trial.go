@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -57,12 +58,17 @@ func (c *campaign) try(ctx context.Context, s story.Story) *trial {
 			break
 		}
 	}
-	if c.keep || t.verdict.Grade() > judge.Better {
+	if c.keep || t.verdict.Grade() > judge.Better || t.flawed() {
 		t.err = os.WriteFile(filepath.Join(t.dir, "report.txt"), []byte(t.report()), 0o644)
 	} else {
 		t.err = os.RemoveAll(t.dir)
 	}
 	return t
+}
+
+// flawed reports whether sentineld left something out of order, even if the peer did so too.
+func (t *trial) flawed() bool {
+	return slices.ContainsFunc(t.ours, func(r record) bool { return !r.Outcome.Served || r.Outcome.Astray > 0 || r.Outcome.Masters > 1 })
 }
 
 // playUpTo adds plays to those that a product has made, until there are n.

@@ -137,6 +137,9 @@ func data(ours, peer Outcome, terms Terms) Grade {
 		}
 		return Equal
 	}
+	if !ours.Served && !peer.Served {
+		return Equal
+	}
 	var excess float64
 	holdsNewer := false
 	for i := range min(len(ours.Writes), len(peer.Writes)) {

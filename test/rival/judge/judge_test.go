@@ -43,6 +43,7 @@ func TestOnePlayIsGradedOnEachCount(t *testing.T) {
 		{"no master", sound(unserved), sound(), plain, Verdict{Service: Worse}},
 		{"no master under the peer", sound(), sound(unserved), plain, Verdict{Service: Better}},
 		{"no master under either", sound(unserved), sound(unserved, outage(s)), plain, nil},
+		{"no data is served under either", sound(unserved, lost(100, 0, 0)), sound(unserved, lost(0, 0, 0)), plain, nil},
 		{"a little later", sound(outage(9 * s)), sound(), plain, nil},
 		{"much later", sound(outage(10 * s)), sound(), plain, Verdict{Service: Worse}},
 		{"much sooner", sound(), sound(outage(10 * s)), plain, Verdict{Service: Better}},

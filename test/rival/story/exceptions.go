@@ -57,7 +57,7 @@ func (s Story) MayLoseEveryCopy() bool {
 			switch step.Act {
 			case Crash, Stop, PowerOff:
 				down[node], behind[node] = true, true
-			case Isolate, IsolateServers, CutFromNodes, SlowSync, Restore:
+			case Isolate, IsolateServers, CutFromNodes, LoseLink, SlowSync, Restore:
 				behind[node] = true
 			case Start:
 				delete(down, node)

@@ -256,12 +256,10 @@ func (a *author) syncCutShort() {
 	a.DownAfter = 2 * time.Second
 	a.Sync, a.Load = AtOnce, oneOf(a, a.Load, a.disklessLoad(), a.disklessLoad())
 	master, replicas := a.master()
-	a.onNodes(CutFromNodes, replicas[0])
-	a.wait(moment)
+	a.onNodes(LoseLink, replicas[0])
 	a.onNodes(SlowSync, replicas[1])
-	// After a mere crash, its kernel would still deliver what the other replica has missed.
-	a.onNodes(PowerOff, master)
-	a.do(Heal)
+	a.onNodes(Crash, master)
+	a.onNodes(RegainLink, replicas[0])
 }
 
 // forgottenMaster restarts a replica whose config file may name a master that the agents have dropped.

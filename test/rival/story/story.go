@@ -126,6 +126,8 @@ const (
 
 	BreakSaving Act = "saving fails on WHO"
 	FixSaving   Act = "saving works again on WHO"
+	LoseLink    Act = "replication breaks on WHO"
+	RegainLink  Act = "replication may go on again on WHO"
 	SlowSync    Act = "WHO falls behind and begins to load a slow full sync"
 
 	Failover      Act = "SENTINEL FAILOVER on WHO"
