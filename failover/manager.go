@@ -29,7 +29,7 @@ type Leadership interface {
 	Transfer(ctx context.Context, id string) error
 }
 
-// Node changes the role of one Redis node. The methods are those of [redisnode.Link].
+// Node changes the role of one Redis node. The methods are those of [node.Link].
 type Node interface {
 	Follow(ctx context.Context, upstream fsm.Addr) error
 	Reassign(ctx context.Context, upstream fsm.Addr) error

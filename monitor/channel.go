@@ -27,7 +27,7 @@ func (c channel) listenedSince(start time.Time) time.Duration {
 }
 
 // subscribed says the first hello. It follows the subscription, so that of two agents at least one hears the other.
-func (n *node) subscribed() {
+func (n *prober) subscribed() {
 	n.locked(func() { n.channel.resubscribed = true })
 	n.greetNow.Ring()
 }
@@ -42,7 +42,7 @@ func (m *Monitor) isOwn(payload string) bool {
 }
 
 // hear drops what comes through another deployment's node: those are its watchers.
-func (n *node) hear(payload string) {
+func (n *prober) hear(payload string) {
 	m := n.watch.monitor
 	if m.isOwn(payload) {
 		n.locked(func() {
@@ -66,7 +66,7 @@ func (n *node) hear(payload string) {
 func (m *Monitor) HeardEverywhere(start time.Time) bool {
 	round := m.cfg.Periods().Hello * 5 / 4
 	masters := map[*watch]coverage{}
-	m.eachNode(func(n *node) {
+	m.eachNode(func(n *prober) {
 		c := masters[n.watch]
 		replica, _ := n.watch.master.Replica(n.addr)
 		switch {
@@ -85,7 +85,7 @@ func (m *Monitor) HeardEverywhere(start time.Time) bool {
 }
 
 // unrecordedReplicas counts the replicas of a master that the group has not been able to record.
-func (n *node) unrecordedReplicas() (count int) {
+func (n *prober) unrecordedReplicas() (count int) {
 	if info := n.seen().Current(); info != nil && n.addr == n.watch.master.Addr {
 		for _, attached := range info.Replicas {
 			if !n.watch.master.Knows(attached.Addr) {
@@ -120,7 +120,7 @@ func covered(masters []coverage) bool {
 func (m *Monitor) HeardEveryone() bool {
 	recent := time.Now().Add(-2 * m.cfg.Periods().Hello)
 	everyone := true
-	m.eachNode(func(n *node) {
+	m.eachNode(func(n *prober) {
 		heard := 1
 		for _, at := range n.watch.hellos {
 			if at.After(recent) {
@@ -135,12 +135,12 @@ func (m *Monitor) HeardEveryone() bool {
 
 // LastReached returns when any node last answered.
 func (m *Monitor) LastReached() (last time.Time) {
-	m.eachNode(func(n *node) { last = later(last, n.seen().LastValid) })
+	m.eachNode(func(n *prober) { last = later(last, n.seen().LastValid) })
 	return last
 }
 
 // eachNode calls f under the lock of each node's watch. It leaves out another deployment's nodes, on which no hello is exchanged.
-func (m *Monitor) eachNode(f func(*node)) {
+func (m *Monitor) eachNode(f func(*prober)) {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
 	for _, w := range m.watches {

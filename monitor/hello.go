@@ -6,7 +6,7 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/core/health"
 	"sentineld/internal/core/observe"
-	"sentineld/internal/hello"
+	"sentineld/internal/redis/hello"
 	"sentineld/internal/wake"
 )
 
@@ -45,14 +45,14 @@ func (m *Monitor) Hear(payload string) {
 	m.cfg.Heard(h)
 }
 
-func (n *node) answering() (ok bool) {
+func (n *prober) answering() (ok bool) {
 	n.locked(func() { ok = n.seen().Err == nil && !n.seen().LastValid.IsZero() })
 	return ok
 }
 
 // keepListening holds the subscription to hellos. Being always read, it is also
 // the first to know when the node closes its connections.
-func (n *node) keepListening() {
+func (n *prober) keepListening() {
 	m := n.watch.monitor
 	for n.reached.Until(n.life, n.answering) == nil && n.life.Err() == nil {
 		began := time.Now()
@@ -72,11 +72,11 @@ func (n *node) keepListening() {
 	}
 }
 
-func (n *node) untilNextHello() time.Duration {
+func (n *prober) untilNextHello() time.Duration {
 	return n.watch.detector.UntilTick(n.watch.monitor.cfg.Periods().Hello, time.Now())
 }
 
-func (n *node) keepGreeting() {
+func (n *prober) keepGreeting() {
 	for pause := n.untilNextHello(); wake.Sleep(n.life, pause, n.greetNow); {
 		if n.greet() {
 			pause = n.untilNextHello()
@@ -89,7 +89,7 @@ func (n *node) keepGreeting() {
 // greet sends a hello, unless the node is silent or another deployment's. One
 // hello there would be enough for that deployment's redis-sentinels to switch to
 // our master. So greet is not done until a new connection has been asked for INFO.
-func (n *node) greet() (done bool) {
+func (n *prober) greet() (done bool) {
 	if !n.answering() {
 		return true
 	}

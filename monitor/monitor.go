@@ -3,7 +3,7 @@
 // sends hellos, and proposes votes and discoveries.
 //
 // It never changes a node's role. Of the project it may import fsm and the small
-// packages health, hello, observe, redisnode, stall and wake.
+// packages health, hello, observe, node, stall and wake.
 package monitor
 
 import (
@@ -17,9 +17,9 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/core/health"
 	"sentineld/internal/core/observe"
-	"sentineld/internal/hello"
-	"sentineld/internal/redisnode"
-	"sentineld/internal/stall"
+	"sentineld/internal/host/stall"
+	"sentineld/internal/redis/hello"
+	"sentineld/internal/redis/node"
 	"sentineld/internal/wake"
 )
 
@@ -43,8 +43,8 @@ type Config struct {
 	Logger hclog.Logger
 	Stalls *stall.Detector
 
-	DialNode, DialPeer redisnode.Dial
-	PeerAccess         func() redisnode.Access
+	DialNode, DialPeer node.Dial
+	PeerAccess         func() node.Access
 	Periods            func() Periods
 	// Self is this agent's address, and Announce the form in which others are told a node's.
 	Self     func() fsm.Addr
@@ -138,7 +138,7 @@ func (m *Monitor) watch(name string) *watch {
 }
 
 // withNode calls f, under its watch's lock, if the node is watched.
-func (m *Monitor) withNode(master string, addr fsm.Addr, f func(*node)) {
+func (m *Monitor) withNode(master string, addr fsm.Addr, f func(*prober)) {
 	if w := m.watch(master); w != nil {
 		w.mu.Lock()
 		defer w.mu.Unlock()
@@ -157,7 +157,7 @@ func (m *Monitor) withDetector(master string, f func(*health.Detector, health.Mo
 
 // Observe returns what is known of one node.
 func (m *Monitor) Observe(master string, addr fsm.Addr) (o observe.Observation) {
-	m.withNode(master, addr, func(n *node) { o = n.seen() })
+	m.withNode(master, addr, func(n *prober) { o = n.seen() })
 	return o
 }
 
@@ -175,12 +175,12 @@ func (m *Monitor) Nodes(master string) observe.Observations {
 // Link lends the connection on which a node is pinged: it is open already, even
 // when the node takes no more clients. For a node that is not watched it makes
 // one. Call release when done.
-func (m *Monitor) Link(master *fsm.Master, addr fsm.Addr) (link *redisnode.Link, release func()) {
-	m.withNode(master.Name, addr, func(n *node) { link = n.probe })
+func (m *Monitor) Link(master *fsm.Master, addr fsm.Addr) (link *node.Link, release func()) {
+	m.withNode(master.Name, addr, func(n *prober) { link = n.probe })
 	if link != nil {
 		return link, func() {}
 	}
-	link = redisnode.NewLink(addr, m.cfg.DialNode, redisnode.AccessTo(master), m.clientName("cmd"))
+	link = node.NewLink(addr, m.cfg.DialNode, node.AccessTo(master), m.clientName("cmd"))
 	return link, link.Close
 }
 

@@ -9,7 +9,7 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/core/health"
 	"sentineld/internal/core/observe"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/redis/node"
 	"sentineld/internal/wake"
 )
 
@@ -32,7 +32,7 @@ type peerSet struct {
 }
 
 type peerLink struct {
-	link *redisnode.Link
+	link *node.Link
 	stop context.CancelFunc
 	seen observe.Liveness
 }
@@ -160,7 +160,7 @@ func (m *Monitor) linkPeers(ctx context.Context, wanted map[fsm.Sentinel]bool, p
 	for peer := range wanted {
 		if s.links[peer] == nil {
 			life, stop := context.WithCancel(ctx)
-			p := &peerLink{link: redisnode.NewLink(peer.Addr, m.cfg.DialPeer, m.cfg.PeerAccess(), m.clientName("cmd")), stop: stop}
+			p := &peerLink{link: node.NewLink(peer.Addr, m.cfg.DialPeer, m.cfg.PeerAccess(), m.clientName("cmd")), stop: stop}
 			context.AfterFunc(life, p.link.Close)
 			s.links[peer] = p
 			m.tasks.Go(func() { m.keepPinging(life, p) })

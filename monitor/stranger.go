@@ -19,4 +19,4 @@ func (m *Monitor) IDs(master string) (ids []string) {
 }
 
 // foreign reports whether another deployment's process has taken the node's address. It needs the watch's lock.
-func (n *node) foreign() bool { return n.watch.detector.IsForeign(n.addr, time.Now()) }
+func (n *prober) foreign() bool { return n.watch.detector.IsForeign(n.addr, time.Now()) }

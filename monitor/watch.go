@@ -7,7 +7,7 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/core/health"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/redis/node"
 )
 
 // Masters are probed in batches, which costs far fewer wake-ups than one by one.
@@ -23,7 +23,7 @@ type watch struct {
 	mu       sync.Mutex
 	master   *fsm.Master
 	detector *health.Detector
-	nodes    map[fsm.Addr]*node
+	nodes    map[fsm.Addr]*prober
 	// timer fires at due, when a verdict changes although nothing has happened.
 	timer *time.Timer
 	due   time.Time
@@ -37,7 +37,7 @@ type watch struct {
 func (m *Monitor) newWatch() *watch {
 	m.started++
 	origin := m.start.Add(-time.Duration(m.started/batchSize) * batchOffset)
-	w := &watch{monitor: m, detector: health.New(m.cfg.ID, m.cfg.Same, origin), nodes: map[fsm.Addr]*node{}}
+	w := &watch{monitor: m, detector: health.New(m.cfg.ID, m.cfg.Same, origin), nodes: map[fsm.Addr]*prober{}}
 	w.timer = time.AfterFunc(time.Hour, func() {
 		w.withDetector(func(d *health.Detector, at health.Moment) {
 			w.due = time.Time{}
@@ -123,7 +123,7 @@ func (w *watch) update(m *fsm.Master) (peersAffected bool) {
 		if w.nodes[addr] == nil {
 			w.nodes[addr] = w.startNode(addr)
 		}
-		if isNew := w.nodes[addr].setAccess(redisnode.AccessTo(m)); isNew {
+		if isNew := w.nodes[addr].setAccess(node.AccessTo(m)); isNew {
 			w.detector.AccessChanged(addr)
 		}
 		if was != nil && was.Ref() != m.Ref() {

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 )
 
 // op is a request on the call channel, which carries one JSON document each way in turn.

@@ -15,7 +15,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
-	"sentineld/internal/atomicfile"
+	"sentineld/internal/host/atomicfile"
 )
 
 // The data directory's layout.

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/overlap"
+	"sentineld/internal/core/overlap"
 )
 
 // kinWait is how long an agent waits for the rest of its own deployment, or for

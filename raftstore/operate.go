@@ -11,7 +11,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"sentineld/fsm"
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 )
 
 // farewell lets the answer to a request to leave go out before the agent stops.

@@ -10,7 +10,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
-	"sentineld/internal/overlap"
+	"sentineld/internal/core/overlap"
 	"sentineld/internal/wake"
 )
 

@@ -6,8 +6,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"sentineld/internal/config"
-	"sentineld/internal/service"
-	"sentineld/internal/tlsconf"
+	"sentineld/internal/host/service"
+	"sentineld/internal/host/tlsconf"
 )
 
 func checkCommand() *cli.Command {

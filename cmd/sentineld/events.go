@@ -3,9 +3,9 @@ package main
 import (
 	"github.com/urfave/cli/v2"
 
-	"sentineld/internal/api"
-	"sentineld/internal/client"
-	"sentineld/internal/report"
+	"sentineld/internal/cli/client"
+	"sentineld/internal/cli/report"
+	"sentineld/internal/serve/api"
 )
 
 func eventsCommand() *cli.Command {

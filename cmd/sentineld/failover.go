@@ -6,8 +6,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"sentineld/fsm"
-	"sentineld/internal/client"
-	"sentineld/internal/report"
+	"sentineld/internal/cli/client"
+	"sentineld/internal/cli/report"
 )
 
 func failoverCommand() *cli.Command {

@@ -15,8 +15,8 @@ import (
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
-	"sentineld/internal/client"
-	"sentineld/internal/report"
+	"sentineld/internal/cli/client"
+	"sentineld/internal/cli/report"
 )
 
 // connectionFlags returns own followed by the flags of every command that talks to an agent.

@@ -6,7 +6,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"sentineld/fsm"
-	"sentineld/internal/client"
+	"sentineld/internal/cli/client"
 )
 
 func forgetCommand() *cli.Command {

@@ -12,11 +12,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"sentineld/internal/client"
-	"sentineld/internal/cmdline"
+	"sentineld/internal/cli/client"
+	"sentineld/internal/cli/cmdline"
+	"sentineld/internal/cli/report"
 	"sentineld/internal/config"
-	"sentineld/internal/report"
-	"sentineld/internal/service"
+	"sentineld/internal/host/service"
 	"sentineld/internal/version"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"sentineld/internal/cmdline"
+	"sentineld/internal/cli/cmdline"
 	"sentineld/internal/version"
 )
 

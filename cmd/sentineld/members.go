@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/urfave/cli/v2"
 
-	"sentineld/internal/client"
-	"sentineld/internal/report"
+	"sentineld/internal/cli/client"
+	"sentineld/internal/cli/report"
 )
 
 func membersCommand() *cli.Command {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"sentineld/internal/client"
+	"sentineld/internal/cli/client"
 )
 
 func monitorCommand() *cli.Command {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"sentineld/internal/client"
+	"sentineld/internal/cli/client"
 )
 
 func pauseCommand() *cli.Command {

@@ -8,8 +8,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"sentineld/fsm"
-	"sentineld/internal/backup"
-	"sentineld/internal/client"
+	"sentineld/internal/cli/backup"
+	"sentineld/internal/cli/client"
 	"sentineld/internal/config"
 	"sentineld/raftstore"
 )

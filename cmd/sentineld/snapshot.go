@@ -6,8 +6,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"sentineld/internal/backup"
-	"sentineld/internal/client"
+	"sentineld/internal/cli/backup"
+	"sentineld/internal/cli/client"
 )
 
 func snapshotCommand() *cli.Command {

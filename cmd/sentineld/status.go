@@ -6,9 +6,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"sentineld/internal/api"
-	"sentineld/internal/client"
-	"sentineld/internal/report"
+	"sentineld/internal/cli/client"
+	"sentineld/internal/cli/report"
+	"sentineld/internal/serve/api"
 )
 
 func statusCommand() *cli.Command {

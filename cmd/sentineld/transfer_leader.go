@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/urfave/cli/v2"
 
-	"sentineld/internal/client"
+	"sentineld/internal/cli/client"
 )
 
 func transferLeaderCommand() *cli.Command {

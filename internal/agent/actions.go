@@ -8,7 +8,7 @@ import (
 
 	"sentineld/failover"
 	"sentineld/fsm"
-	"sentineld/internal/server"
+	"sentineld/internal/serve/sentinel"
 	"sentineld/raftstore"
 )
 
@@ -19,9 +19,9 @@ func forClient(err error) error {
 	var noCandidate failover.NoCandidateError
 	switch {
 	case errors.Is(err, raftstore.ErrNoQuorum):
-		return fmt.Errorf("%w: start the others, or if they are lost for good run `sentineld recover -addr HOST:PORT` on a survivor", server.ErrNoQuorum)
+		return fmt.Errorf("%w: start the others, or if they are lost for good run `sentineld recover -addr HOST:PORT` on a survivor", sentinel.ErrNoQuorum)
 	case errors.As(err, &noCandidate):
-		return server.NoGoodReplicaError{Reason: noCandidate.Reason}
+		return sentinel.NoGoodReplicaError{Reason: noCandidate.Reason}
 	}
 	return err
 }
@@ -49,8 +49,8 @@ func (a *agent) Reset(ctx context.Context, master string) error {
 	return forClient(a.store.RemoveDead(ctx))
 }
 
-func (a *agent) MasterDown(_ context.Context, addr fsm.Addr, epoch uint64, candidate string) server.Verdict {
-	verdict := server.Verdict{Down: a.neighbours.Down(addr)}
+func (a *agent) MasterDown(_ context.Context, addr fsm.Addr, epoch uint64, candidate string) sentinel.Verdict {
+	verdict := sentinel.Verdict{Down: a.neighbours.Down(addr)}
 	if candidate != "" {
 		vote := a.neighbours.Vote(addr, epoch, candidate)
 		verdict.Leader, verdict.LeaderEpoch = vote.Leader, vote.Epoch

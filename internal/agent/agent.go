@@ -19,20 +19,20 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/coexist"
 	"sentineld/internal/config"
-	"sentineld/internal/configsync"
-	"sentineld/internal/dial"
+	"sentineld/internal/config/configsync"
+	"sentineld/internal/config/local"
 	"sentineld/internal/feed"
 	"sentineld/internal/fence"
-	"sentineld/internal/local"
-	"sentineld/internal/metrics"
-	"sentineld/internal/notify"
-	"sentineld/internal/server"
-	"sentineld/internal/service"
-	"sentineld/internal/stall"
-	"sentineld/internal/status"
-	"sentineld/internal/tlsconf"
+	"sentineld/internal/host/dial"
+	"sentineld/internal/host/notify"
+	"sentineld/internal/host/service"
+	"sentineld/internal/host/stall"
+	"sentineld/internal/host/tlsconf"
+	"sentineld/internal/serve/metrics"
+	"sentineld/internal/serve/sentinel"
+	"sentineld/internal/serve/status"
+	"sentineld/internal/serve/web"
 	"sentineld/internal/version"
-	"sentineld/internal/web"
 	"sentineld/monitor"
 	"sentineld/raftstore"
 )
@@ -59,7 +59,7 @@ type agent struct {
 	fence      *fence.Fence
 	files      *configsync.Syncer
 	scripts    *notify.Runner
-	server     *server.Server
+	server     *sentinel.Server
 	// web and metrics are nil without http-addr.
 	web     *web.Server
 	metrics *metrics.Metrics

@@ -10,17 +10,17 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/coexist"
 	"sentineld/internal/config"
-	"sentineld/internal/configsync"
+	"sentineld/internal/config/configsync"
+	"sentineld/internal/config/local"
 	"sentineld/internal/fence"
-	"sentineld/internal/hello"
-	"sentineld/internal/local"
-	"sentineld/internal/metrics"
-	"sentineld/internal/notify"
-	"sentineld/internal/redisnode"
-	"sentineld/internal/server"
-	"sentineld/internal/status"
+	"sentineld/internal/host/notify"
+	"sentineld/internal/redis/hello"
+	"sentineld/internal/redis/node"
+	"sentineld/internal/serve/metrics"
+	"sentineld/internal/serve/sentinel"
+	"sentineld/internal/serve/status"
+	"sentineld/internal/serve/web"
 	"sentineld/internal/version"
-	"sentineld/internal/web"
 	"sentineld/monitor"
 	"sentineld/raftstore"
 )
@@ -51,7 +51,7 @@ func (a *agent) storeConfig() raftstore.Config {
 // assemble makes the parts, none of which runs yet.
 func (a *agent) assemble() (err error) {
 	cfg := a.started
-	redisnode.RouteLog(a.log)
+	node.RouteLog(a.log)
 	if a.local, err = local.Open(cfg); err != nil {
 		return err
 	}
@@ -100,7 +100,7 @@ func (a *agent) assemble() (err error) {
 			a.monitor.Retime()
 		}
 	})
-	a.server, err = server.New(server.Options{Backend: a, Config: cfg, Local: a.local, Scripts: a.scripts, Log: a.log, ID: a.store.ID(), Emit: a.feed.Emit})
+	a.server, err = sentinel.New(sentinel.Options{Backend: a, Config: cfg, Local: a.local, Scripts: a.scripts, Log: a.log, ID: a.store.ID(), Emit: a.feed.Emit})
 	if err != nil {
 		return err
 	}

@@ -4,10 +4,10 @@ import (
 	"context"
 
 	"sentineld/failover"
-	"sentineld/internal/server"
+	"sentineld/internal/serve/sentinel"
 )
 
-func (a *agent) Failover(ctx context.Context, request server.Failover) (uint64, error) {
+func (a *agent) Failover(ctx context.Context, request sentinel.Failover) (uint64, error) {
 	order := failover.Order{Master: request.Master, To: request.To, Force: request.Force, Coordinated: request.Coordinated}
 	epoch, err := a.manager.Start(ctx, a.store, a.neighbours, order)
 	return epoch, forClient(err)

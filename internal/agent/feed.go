@@ -2,7 +2,7 @@ package agent
 
 import (
 	"sentineld/internal/feed"
-	"sentineld/internal/status"
+	"sentineld/internal/serve/status"
 )
 
 // subscribe connects the parts to the feed. The order matters:

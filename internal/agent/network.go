@@ -10,8 +10,8 @@ import (
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/coexist"
-	"sentineld/internal/dial"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/host/dial"
+	"sentineld/internal/redis/node"
 )
 
 func (a *agent) clientTLS(wanted bool) *tls.Config {
@@ -36,12 +36,12 @@ func (a *agent) dialPeer(ctx context.Context, addr fsm.Addr) (net.Conn, error) {
 	return a.dialer.Dial(ctx, addr, a.clientTLS(a.started.PeerTLS()))
 }
 
-func (a *agent) peerAccess() redisnode.Access {
+func (a *agent) peerAccess() node.Access {
 	values := a.local.Get()
 	if values.SentinelPass == "" {
-		return redisnode.Access{Pass: values.RequirePass}
+		return node.Access{Pass: values.RequirePass}
 	}
-	return redisnode.Access{User: values.SentinelUser, Pass: values.SentinelPass}
+	return node.Access{User: values.SentinelUser, Pass: values.SentinelPass}
 }
 
 func (a *agent) dialMember(ctx context.Context, addr fsm.Addr) (net.Conn, error) {

@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/api"
 	"sentineld/internal/core/observe"
-	"sentineld/internal/server"
+	"sentineld/internal/serve/api"
+	"sentineld/internal/serve/sentinel"
 )
 
 // The methods in this file, with those of the Reporter, are the server's view of the agent.
@@ -23,13 +23,13 @@ func (a *agent) Announce(addr fsm.Addr) fsm.Addr {
 	return a.dialer.Numeric(addr)
 }
 
-func link(l observe.Liveness, downSince time.Time) server.Link {
-	return server.Link{Connected: l.Connected(), DownSince: downSince, PingSent: l.Unanswered, LastReply: l.LastReply, LastOKReply: l.LastValid}
+func link(l observe.Liveness, downSince time.Time) sentinel.Link {
+	return sentinel.Link{Connected: l.Connected(), DownSince: downSince, PingSent: l.Unanswered, LastReply: l.LastReply, LastOKReply: l.LastValid}
 }
 
-func (a *agent) Observe(master string, addr fsm.Addr) server.Node {
+func (a *agent) Observe(master string, addr fsm.Addr) sentinel.Node {
 	o := a.monitor.Observe(master, addr)
-	node := server.Node{Link: link(o.Liveness, o.DownSince)}
+	node := sentinel.Node{Link: link(o.Liveness, o.DownSince)}
 	info := o.Info
 	if info == nil {
 		return node
@@ -43,14 +43,14 @@ func (a *agent) Observe(master string, addr fsm.Addr) server.Node {
 	return node
 }
 
-func (a *agent) Sentinels(master string) []server.Sentinel {
+func (a *agent) Sentinels(master string) []sentinel.Sentinel {
 	m := a.State().Master(master)
 	if m == nil {
 		return nil
 	}
-	var all []server.Sentinel
+	var all []sentinel.Sentinel
 	for _, peer := range a.monitor.Peers(m) {
-		all = append(all, server.Sentinel{Link: link(peer.Liveness, peer.DownSince), ID: peer.ID, Addr: peer.Addr, LastHello: peer.LastHello})
+		all = append(all, sentinel.Sentinel{Link: link(peer.Liveness, peer.DownSince), ID: peer.ID, Addr: peer.Addr, LastHello: peer.LastHello})
 	}
 	return all
 }

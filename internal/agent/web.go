@@ -5,9 +5,9 @@ import (
 	"errors"
 
 	"sentineld/fsm"
-	"sentineld/internal/api"
-	"sentineld/internal/server"
-	"sentineld/internal/web"
+	"sentineld/internal/serve/api"
+	"sentineld/internal/serve/sentinel"
+	"sentineld/internal/serve/web"
 )
 
 // webBackend is the agent as HTTP and Prometheus see it.
@@ -35,7 +35,7 @@ func (b webBackend) IsMaster(name string, node fsm.Addr) (is, known bool) {
 
 func (b webBackend) Authorize(caller web.Caller, command ...string) error {
 	err := b.agent.server.Authorize(caller.Loopback, caller.User, caller.Password, command...)
-	if errors.Is(err, server.ErrLogin) {
+	if errors.Is(err, sentinel.ErrLogin) {
 		return web.ErrUnauthenticated
 	}
 	return err

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/atomicfile"
-	"sentineld/internal/hello"
+	"sentineld/internal/host/atomicfile"
+	"sentineld/internal/redis/hello"
 )
 
 const (

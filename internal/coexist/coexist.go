@@ -14,10 +14,10 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
-	"sentineld/internal/api"
 	"sentineld/internal/core/observe"
-	"sentineld/internal/hello"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/redis/hello"
+	"sentineld/internal/redis/node"
+	"sentineld/internal/serve/api"
 	"sentineld/internal/wake"
 	"sentineld/monitor"
 	"sentineld/raftstore"
@@ -87,8 +87,8 @@ type Config struct {
 	// DeadAfter is how long a redis-sentinel may be silent before it stops counting. Zero is for ever.
 	DeadAfter time.Duration
 
-	Dial     redisnode.Dial
-	Access   func() redisnode.Access
+	Dial     node.Dial
+	Access   func() node.Access
 	Same     func(a, b fsm.Addr) bool
 	Announce func(fsm.Addr) fsm.Addr
 	// Leading reports whether this agent leads its group.
@@ -106,7 +106,7 @@ type Neighbours struct {
 	mu sync.Mutex
 	// heard holds each master's latest hellos from outside the group, by sender.
 	heard map[string]map[fsm.Addr]heardHello
-	links map[fsm.Addr]*redisnode.Link
+	links map[fsm.Addr]*node.Link
 	// collisions holds the answers of Collision.
 	collisions map[string]fsm.Addr
 }
@@ -123,7 +123,7 @@ func Open(cfg Config) (*Neighbours, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Neighbours{cfg: cfg, box: box, bell: wake.NewBell(), heard: map[string]map[fsm.Addr]heardHello{}, links: map[fsm.Addr]*redisnode.Link{}}, nil
+	return &Neighbours{cfg: cfg, box: box, bell: wake.NewBell(), heard: map[string]map[fsm.Addr]heardHello{}, links: map[fsm.Addr]*node.Link{}}, nil
 }
 
 // Run tracks the other watchers, follows their switches, gathers their down reports
@@ -199,11 +199,11 @@ func (n *Neighbours) masterAt(addr fsm.Addr) *fsm.Master {
 	return nil
 }
 
-func (n *Neighbours) link(addr fsm.Addr) *redisnode.Link {
+func (n *Neighbours) link(addr fsm.Addr) *node.Link {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.links[addr] == nil {
-		n.links[addr] = redisnode.NewLink(addr, n.cfg.Dial, n.cfg.Access(), "")
+		n.links[addr] = node.NewLink(addr, n.cfg.Dial, n.cfg.Access(), "")
 	}
 	n.links[addr].SetAccess(n.cfg.Access())
 	return n.links[addr]

@@ -7,7 +7,7 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/core/topology"
-	"sentineld/internal/hello"
+	"sentineld/internal/redis/hello"
 )
 
 // follow adopts a configuration with a higher epoch, once the node that it names has confirmed it.

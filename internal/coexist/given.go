@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/overlap"
+	"sentineld/internal/core/overlap"
 	"sentineld/internal/wake"
 )
 

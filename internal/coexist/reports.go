@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/hello"
+	"sentineld/internal/redis/hello"
 	"sentineld/internal/wake"
 )
 

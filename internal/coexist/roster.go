@@ -8,7 +8,7 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/core/observe"
-	"sentineld/internal/hello"
+	"sentineld/internal/redis/hello"
 	"sentineld/internal/wake"
 	"sentineld/monitor"
 	"sentineld/raftstore"

@@ -8,7 +8,7 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/core/topology"
-	"sentineld/internal/hello"
+	"sentineld/internal/redis/hello"
 	"sentineld/raftstore"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"sentineld/fsm"
-	"sentineld/internal/acl"
+	"sentineld/internal/serve/acl"
 )
 
 const maxUsers = 4096

@@ -15,7 +15,7 @@ import (
 	"slices"
 
 	"sentineld/fsm"
-	"sentineld/internal/atomicfile"
+	"sentineld/internal/host/atomicfile"
 )
 
 const (

@@ -1,6 +1,6 @@
 // Package fence holds the writes of a master that is cut off together with this
 // agent, before the majority on the other side can promote a replica. It changes
-// no role. Of the project it may import fsm, observe, redisnode and wake.
+// no role. Of the project it may import fsm, observe, node and wake.
 package fence
 
 import (
@@ -14,7 +14,7 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/core/observe"
-	"sentineld/internal/redisnode"
+	"sentineld/internal/redis/node"
 	"sentineld/internal/wake"
 )
 
@@ -31,7 +31,7 @@ type Group interface {
 // Nodes is the way to the Redis nodes.
 type Nodes interface {
 	Inspect(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error)
-	Link(*fsm.Master, fsm.Addr) (link *redisnode.Link, release func())
+	Link(*fsm.Master, fsm.Addr) (link *node.Link, release func())
 }
 
 // Config is what a Fence needs from its agent.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 	"sentineld/test/chaos/history"
 	"sentineld/test/harness"
 )

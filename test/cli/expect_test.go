@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 )
 

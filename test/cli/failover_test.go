@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 )
 

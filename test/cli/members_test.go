@@ -3,7 +3,7 @@ package cli
 import (
 	"testing"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 )
 

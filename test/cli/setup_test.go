@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 )
 

@@ -6,7 +6,7 @@ import (
 	"syscall"
 	"testing"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 )
 

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 )
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strconv"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 )
 
 // Agent is a sentineld process, or with Options.Legacy a redis-sentinel.

@@ -1,6 +1,6 @@
 // Package harness runs real Redis nodes and agents for the test suites, the
 // demo, the benchmark and the fault campaign. Of the product it imports only
-// internal/api, and reaches the rest through the built binary, as a user does.
+// internal/serve/api, and reaches the rest through the built binary, as a user does.
 //
 //	c := harness.StartCluster(t, harness.ClusterOptions{})
 //	w := c.StartWriter(harness.WriterOptions{})

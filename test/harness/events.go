@@ -10,7 +10,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 )
 
 // Events records all that a node publishes, each message with the time of its

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 	"sentineld/test/netns"
 )

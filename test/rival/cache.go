@@ -9,7 +9,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"sentineld/internal/atomicfile"
+	"sentineld/internal/host/atomicfile"
 	"sentineld/test/rival/story"
 )
 

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 )
 

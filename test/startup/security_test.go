@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"sentineld/internal/hello"
+	"sentineld/internal/redis/hello"
 	"sentineld/test/harness"
 )
 

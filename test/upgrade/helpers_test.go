@@ -10,7 +10,7 @@ import (
 	"sync"
 	"testing"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 )
 

@@ -14,8 +14,8 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
-	"sentineld/internal/api"
-	"sentineld/internal/web"
+	"sentineld/internal/serve/api"
+	"sentineld/internal/serve/web"
 	"sentineld/test/harness"
 )
 

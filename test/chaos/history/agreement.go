@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 )
 
 const (

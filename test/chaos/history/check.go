@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 )
 
 // Rule names a promise.

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 )
 
 func at(seconds float64) time.Time {

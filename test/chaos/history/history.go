@@ -8,7 +8,7 @@ package history
 import (
 	"time"
 
-	"sentineld/internal/api"
+	"sentineld/internal/serve/api"
 )
 
 // History is the record of one lab. Each list is in the order of recording.

@@ -1,0 +1,102 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"sentineld/internal/core/observe"
+)
+
+// Info asks for INFO.
+func (l *Link) Info(ctx context.Context) (*observe.Info, error) {
+	at := time.Now()
+	answer, err := l.run(ctx, "INFO", "INFO")
+	if err != nil {
+		return nil, err
+	}
+	return observe.ParseInfo(answer.text(), at)
+}
+
+// run sends one command, and notes under label whether it is denied.
+func (l *Link) run(ctx context.Context, label string, words ...string) (answer, error) {
+	answers, err := l.send(ctx, words)
+	if answers == nil {
+		return answer{}, err
+	}
+	l.noteDenied(label, observe.IsDenied(err))
+	return answers[0], explainDenial(label, err)
+}
+
+func explainDenial(label string, err error) error {
+	if observe.IsDenied(err) {
+		return fmt.Errorf("%s is denied or renamed (%w)", label, err)
+	}
+	return err
+}
+
+// KillScript ends a script that keeps the node busy, unless it has written.
+func (l *Link) KillScript(ctx context.Context) error {
+	_, err := l.run(ctx, "SCRIPT KILL", "SCRIPT", "KILL")
+	return err
+}
+
+// Setup reads the settings that decide what a restart does to the data of the node.
+func (l *Link) Setup(ctx context.Context) (observe.Setup, error) {
+	// Redis 6.2 takes one pattern at a time.
+	answers, err := l.send(ctx, configGet("save"), configGet("aof-use-rdb-preamble"), configGet("repl-diskless-sync*"))
+	if err != nil {
+		return observe.Setup{}, err
+	}
+	settings := map[string]string{}
+	for _, answer := range answers {
+		for pairs := answer.list(); len(pairs) >= 2; pairs = pairs[2:] {
+			settings[fmt.Sprint(pairs[0])] = fmt.Sprint(pairs[1])
+		}
+	}
+	return observe.ParseSetup(settings), nil
+}
+
+func configGet(pattern string) []string { return []string{"CONFIG", "GET", pattern} }
+
+// Audit finds out, for Denied, whether the commands of a switch would be
+// allowed. Each carries an argument that makes it fail after the ACL check.
+func (l *Link) Audit(ctx context.Context) {
+	l.mu.Lock()
+	access := l.access
+	l.mu.Unlock()
+	l.noteDenied("ROLE", false)
+	for label, words := range map[string][]string{
+		"SLAVEOF":      {"SLAVEOF", "127.0.0.1", "not-a-port"},
+		"CLIENT PAUSE": {"CLIENT", "PAUSE", "not-a-time"},
+		"CLIENT KILL":  {"CLIENT", "KILL", "ID", "not-an-id"},
+	} {
+		name := access.nameOf(words[0])
+		// Asking is better where it is allowed: it leaves no error in the node's statistics.
+		answers, err := l.send(ctx, append([]string{"ACL", "DRYRUN", cmp.Or(access.User, "default"), name}, words[1:]...))
+		switch {
+		case errors.Is(err, observe.Refusal("NOPERM")):
+			_, _ = l.run(ctx, label, words...)
+		case err == nil || errors.Is(err, observe.Refusal("ERR")):
+			l.noteDenied(label, answers[0].text() != "OK")
+		}
+	}
+}
+
+// Sentinel sends a SENTINEL subcommand, and returns the reply's values as text.
+func (l *Link) Sentinel(ctx context.Context, words ...string) ([]string, error) {
+	answers, err := l.send(ctx, append([]string{"SENTINEL"}, words...))
+	if err != nil {
+		return nil, err
+	}
+	if text := answers[0].text(); text != "" {
+		return []string{text}, nil
+	}
+	var values []string
+	for _, value := range answers[0].list() {
+		values = append(values, fmt.Sprint(value))
+	}
+	return values, nil
+}

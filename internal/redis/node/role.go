@@ -1,0 +1,74 @@
+package node
+
+import (
+	"context"
+	"strconv"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/core/observe"
+)
+
+// Follow makes the node a replica of upstream, or a master if upstream is zero. Its clients stay connected.
+func (l *Link) Follow(ctx context.Context, upstream fsm.Addr) error {
+	_, err := l.run(ctx, "SLAVEOF", slaveOf(upstream)...)
+	return err
+}
+
+// slaveOf avoids REPLICAOF, which the ACL in Redis's manual does not allow.
+func slaveOf(upstream fsm.Addr) []string {
+	if upstream.IsZero() {
+		return []string{"SLAVEOF", "NO", "ONE"}
+	}
+	return []string{"SLAVEOF", upstream.Host, strconv.Itoa(upstream.Port)}
+}
+
+func killClients(kind string) []string { return []string{"CLIENT", "KILL", "TYPE", kind} }
+
+// Reassign is Follow, and disconnects the node's clients in the same step, if it
+// may. They look the master up again, and never read -UNBLOCKED or -READONLY.
+func (l *Link) Reassign(ctx context.Context, upstream fsm.Addr) error {
+	answers, err := l.transact(ctx, slaveOf(upstream), killClients("normal"), killClients("pubsub"))
+	if answers == nil {
+		return err
+	}
+	l.noteDenied("SLAVEOF", observe.IsDenied(err))
+	l.noteDenied("CLIENT KILL", observe.IsDenied(answers[1].err))
+	return explainDenial("SLAVEOF", err)
+}
+
+// Park reassigns a master without giving it anyone to sync from: it becomes a
+// replica of port 0. It keeps its data and its history, and from Redis 7.0 on its
+// replicas. It refuses writes unless it has replica-read-only no.
+func (l *Link) Park(ctx context.Context) error { return l.Reassign(ctx, fsm.Addr{Host: "127.0.0.1"}) }
+
+// DropClients disconnects the node's clients, so that they look the master up again.
+func (l *Link) DropClients(ctx context.Context) error {
+	answers, err := l.send(ctx, killClients("normal"), killClients("pubsub"))
+	if answers != nil {
+		l.noteDenied("CLIENT KILL", observe.IsDenied(err))
+	}
+	return err
+}
+
+// Settle follows a change of role. It ends any pause, and saves the role. Each may fail or be denied.
+func (l *Link) Settle(ctx context.Context) error {
+	answers, err := l.send(ctx, []string{"CLIENT", "UNPAUSE"}, []string{"CONFIG", "REWRITE"})
+	if answers == nil {
+		return err
+	}
+	l.noteDenied("CONFIG REWRITE", observe.IsDenied(answers[1].err))
+	return nil
+}
+
+// Pause holds the node's writes for d at most.
+func (l *Link) Pause(ctx context.Context, d time.Duration) error {
+	_, err := l.run(ctx, "CLIENT PAUSE", "CLIENT", "PAUSE", strconv.FormatInt(d.Milliseconds(), 10), "WRITE")
+	return err
+}
+
+// Unpause ends a pause early.
+func (l *Link) Unpause(ctx context.Context) error {
+	_, err := l.send(ctx, []string{"CLIENT", "UNPAUSE"})
+	return err
+}

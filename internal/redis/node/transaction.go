@@ -1,0 +1,43 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"sentineld/internal/core/observe"
+)
+
+const (
+	errExecAbort observe.Refusal = "EXECABORT"
+	// errNoMemory is the reply to every command within MULTI on a node that is over maxmemory.
+	errNoMemory observe.Refusal = "OOM"
+)
+
+// transact runs commands with no other client's in between, and returns their
+// answers. The error is the connection's, or else the first command's. If the
+// node refuses only the transaction or the later commands, it is sent the
+// commands in one write, which it nearly always runs without a break too.
+func (l *Link) transact(ctx context.Context, commands ...[]string) ([]answer, error) {
+	answers, err := l.send(ctx, slices.Concat([][]string{{"MULTI"}}, commands, [][]string{{"EXEC"}})...)
+	if answers == nil {
+		return nil, err
+	}
+	multi, queued, exec := answers[0], answers[1:len(answers)-1], answers[len(answers)-1]
+	switch {
+	case multi.err != nil:
+		return queued, queued[0].err // they were not queued, but run
+	case len(exec.list()) == len(commands):
+		for i, value := range exec.list() {
+			refusal, _ := value.(error)
+			queued[i] = answer{value: value, err: scrub(refusal)}
+		}
+		return queued, queued[0].err
+	case !errors.Is(exec.err, errExecAbort):
+		l.Interrupt() // the node does not know EXEC, so the connection is still within MULTI
+	}
+	if err := queued[0].err; err != nil && !errors.Is(err, errNoMemory) {
+		return queued, err
+	}
+	return l.send(ctx, commands...)
+}

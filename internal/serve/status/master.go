@@ -1,0 +1,275 @@
+package status
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"sentineld/failover"
+	"sentineld/fsm"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
+	"sentineld/internal/serve/api"
+)
+
+const (
+	// unlinked is a replica that follows the right node, and neither has a link nor is being synced.
+	unlinked failover.Standing = "unlinked"
+	linkWait                   = 10 * time.Second
+)
+
+// Master is what an agent knows of one master.
+type Master struct {
+	*fsm.Master
+	Nodes observe.Observations
+	// Assessments has one item for each replica.
+	Assessments []failover.Assessment
+	// Waiting is the wait for better data that holds up its failover, or nil.
+	Waiting *topology.Wait
+	// InCharge is why the group leaves the master to others, or nil.
+	InCharge error
+	Fenced   bool
+	// Collision is where this agent was told to monitor the name, if other data is there.
+	Collision fsm.Addr
+}
+
+func (m Master) document(g Group) api.Master {
+	own := m.Nodes[m.Addr]
+	doc := api.Master{
+		Name: m.Name, Addr: g.Announce(m.Addr).String(), State: api.MasterOK, Epoch: m.ConfigEpoch, Quorum: m.Settings.Quorum,
+		DownAfterMS: m.Settings.DownAfter.Milliseconds(), Votes: []string{}, Offset: own.Offset, Replicas: []api.Replica{},
+		Paused: m.Paused, PausedUntil: m.PausedUntil.Std(), Fenced: m.Fenced, RedisSentinels: []string{},
+	}
+	switch {
+	case m.Switching():
+		doc.State = api.MasterFailover
+	case m.ODown():
+		doc.State = api.MasterODown
+	case own.Down != "":
+		doc.State = api.MasterSDown
+	case m.neverAnswered():
+		doc.State = api.MasterUnknown
+	}
+	if m.Failover != nil {
+		doc.Failover = new(Failover(m.Name, m.Failover, g.Announce))
+	}
+	for _, vote := range m.Votes {
+		doc.Votes = append(doc.Votes, vote.Voter)
+	}
+	for _, s := range m.Sentinels {
+		doc.RedisSentinels = append(doc.RedisSentinels, s.Addr.String())
+	}
+	f := newFindings()
+	m.checkMaster(&f, doc)
+	doc.Waiting = m.checkWait(g, &f)
+	for i, r := range m.Replicas {
+		doc.Replicas = append(doc.Replicas, m.replica(g, r, m.Assessments[i]))
+		m.checkReplica(g, &f, r, doc.Replicas[i])
+	}
+	var fix string
+	doc.WhyNot, fix = m.obstacle(g, &f, doc)
+	doc.CanFailover = doc.WhyNot == ""
+	if fix != "" {
+		f.problem("cannot-failover", "it could not fail over now: "+doc.WhyNot, fix)
+	}
+	m.checkSetUp(g, &f)
+	m.checkNames(g, &f)
+	m.checkSharing(g, &f)
+	doc.Problems, doc.Warnings = f.problems, f.warnings
+	return doc
+}
+
+func (m Master) replica(g Group, r fsm.Replica, a failover.Assessment) api.Replica {
+	o := m.Nodes[r.Addr]
+	doc := api.Replica{
+		Addr: g.Announce(r.Addr).String(), State: string(a.Standing), Priority: r.Priority, Offset: o.Offset,
+		Promotable: a.Objection == "", WhyNot: a.Objection,
+	}
+	if info := o.Info; info != nil && !info.IsMaster {
+		doc.Follows, doc.Priority = info.Upstream.String(), info.Priority
+		if a.Standing == failover.Syncing && !info.Syncing {
+			doc.State = string(unlinked)
+		}
+	}
+	if a.Standing != failover.Stranger && o.Info != nil {
+		doc.LagBytes = max(m.Nodes[m.Addr].Offset-o.Offset, 0)
+	}
+	return doc
+}
+
+// neverAnswered reports whether neither this agent nor the group has any sign of a Redis node under this name.
+func (m Master) neverAnswered() bool {
+	own := m.Nodes[m.Addr]
+	seenByAgent := !own.LastReply.IsZero() || own.Info != nil
+	seenByGroup := m.RunID != "" || m.ConfigEpoch != 0 || len(m.Replicas) > 0
+	return !seenByAgent && !seenByGroup
+}
+
+// replicasUnknown reports whether a master's silence or password keeps the agents from learning its replicas.
+func (m Master) replicasUnknown() bool {
+	return m.neverAnswered() || len(m.Replicas) == 0 && observe.IsAuth(m.Nodes[m.Addr].Err)
+}
+
+func (m Master) checkMaster(f *findings, doc api.Master) {
+	for _, addr := range append([]fsm.Addr{m.Addr}, m.replicaAddrs()...) {
+		if observe.IsAuth(m.Nodes[addr].Err) {
+			f.problem("auth-failed", addr.String()+" refuses the password", "fix it with `sentineld set "+m.Name+" auth-pass -`, and auth-user if the node has ACL users")
+		}
+	}
+	cause := m.Nodes[m.Addr].Down
+	if cause == "" && m.ODown() {
+		cause = m.Votes[0].Cause
+	}
+	message, fix := "does not answer", "restart it, or wait for the failover; `sentineld history "+m.Name+"` shows the attempts"
+	if m.Paused {
+		fix = "fix it, or let it be failed over with `sentineld resume " + m.Name + "`"
+	}
+	switch cause {
+	case fsm.CauseDown:
+		if own := m.Nodes[m.Addr]; observe.Impaired(own.Err) {
+			message = fmt.Sprintf("answers PING with %v", own.Err)
+		} else if own.Down == "" && own.Current() != nil {
+			message = "answers this agent, but not those that voted"
+			fix = "check the network between those agents and the nodes; a switch is made only if one of them reaches the replica"
+		}
+	case fsm.CauseDataLoss:
+		message = "restarted without data that a replica holds"
+		fix = "wait for the failover; if you meant to restore a backup, " + failover.RestoreAdvice(m.Name)
+	case fsm.CauseRole:
+		message = "reports itself a replica"
+	case fsm.CauseAuth:
+		message, fix = "refuses the password", "see auth-failed"
+	}
+	if m.neverAnswered() {
+		silence := "no Redis node has ever answered at " + doc.Addr
+		if observe.IsRefused(m.Nodes[m.Addr].Err) {
+			silence += ", which refuses connections"
+		}
+		f.problem(api.NeverAnswered, silence,
+			"if the address is wrong, run `sentineld remove "+m.Name+"` and add the right one; if not, start the node, and check its bind, the firewall and tls-replication")
+		fix = "see " + api.NeverAnswered
+	}
+	if cause != "" {
+		f.problem("master-down", fmt.Sprintf("the master at %s %s (%d of %d votes)", doc.Addr, message, len(m.Votes), m.Settings.Quorum), fix)
+	}
+	if m.Fenced {
+		f.problem("fenced", "this agent holds the master's writes, because both are cut off from the rest", "fix the network; the fence lifts by itself")
+	}
+}
+
+func (m Master) replicaAddrs() (addrs []fsm.Addr) {
+	for _, r := range m.Replicas {
+		addrs = append(addrs, r.Addr)
+	}
+	return addrs
+}
+
+// stuck reports whether a replica has been without a link for longer than a sync takes to start.
+func (m Master) stuck(r fsm.Replica, now time.Time) bool {
+	o, master := m.Nodes[r.Addr], m.Nodes[m.Addr].Current()
+	if master == nil || now.Sub(o.PlacedSince) <= linkWait {
+		return false
+	}
+	longUnlinked := o.Info.LinkDown == observe.NeverLinked || o.Info.LinkDown > linkWait
+	listedByMaster := slices.ContainsFunc(master.Replicas, func(a observe.Attached) bool { return r.Is(a.Addr) })
+	return longUnlinked && !listedByMaster
+}
+
+func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replica) {
+	forget := fmt.Sprintf("`sentineld forget %s %s`", m.Name, doc.Addr)
+	o := m.Nodes[r.Addr]
+	switch failover.Standing(doc.State) {
+	case failover.Down:
+		if !observe.IsAuth(o.Err) {
+			f.problem("replica-down", "replica "+doc.Addr+" does not answer", "restart it, or drop it with "+forget)
+		}
+	case unlinked:
+		if m.stuck(r, g.Now) {
+			f.problem("replica-unlinked", "replica "+doc.Addr+" cannot link to the master", "its log says why; check its masterauth and masteruser, and that it reaches the master's port")
+		}
+	case failover.Stray:
+		f.problem("stray-replica", "replica "+doc.Addr+" does not follow the master", "the leader repoints it while the master is well and not paused; its log says why if this lasts")
+	case failover.Stranger:
+		f.problem("stranger", "the process at "+doc.Addr+" replicates with nodes of another deployment, and is left alone",
+			"drop it with "+forget+", or send it REPLICAOF yourself if its data may be overwritten")
+	}
+	if r.Away && !doc.Promotable && o.Current() != nil && doc.State != string(failover.Stranger) {
+		f.warn("away-replica", "replica "+doc.Addr+" was away while a later master took writes, so it is promoted only if no better node comes in time", "let it sync")
+	}
+}
+
+// obstacle returns why the master could not fail over now, and the fix.
+// The fix is empty if the operator wants it so, or if another finding gives it.
+func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, fix string) {
+	watchers := len(g.Members) + len(m.Sentinels)
+	if len(g.Members) > 0 && m.Settings.Quorum > watchers {
+		f.warn(api.UnreachableQuorum, fmt.Sprintf("the quorum is %d and only %d sentinels watch the master", m.Settings.Quorum, watchers),
+			fmt.Sprintf("add agents, or run `sentineld set %s quorum %d`", m.Name, watchers/2+1))
+	}
+	promotable := slices.ContainsFunc(doc.Replicas, func(r api.Replica) bool { return r.Promotable })
+	if !promotable && !m.replicasUnknown() {
+		f.warn("no-promotable-replica", "no replica could take the master's place", "add a replica, or fix the reason shown beside each one")
+	}
+	if m.Paused {
+		f.warn("paused", "automatic failover is paused", "run `sentineld resume "+m.Name+"` when the maintenance is over")
+	}
+	switch live := g.liveMembers() + len(m.Sentinels); {
+	case m.Paused:
+		return "it is paused", ""
+	case g.Raft.State == api.RaftForming:
+		return "this agent has no group", ""
+	case g.Replaced:
+		return "a new group has replaced this one", ""
+	case g.Replaced:
+		return "this agent's group has been replaced", ""
+	case g.Raft.LeaderID == "":
+		return "the group has no leader", ""
+	case live < m.Settings.Quorum:
+		return fmt.Sprintf("the quorum is %d and the live sentinels are %d", m.Settings.Quorum, live), "bring agents back, or lower the quorum"
+	case m.replicasUnknown():
+		return "its replicas are unknown until it answers", ""
+	case len(m.Replicas) == 0:
+		return "it has no replica", "add one with REPLICAOF"
+	case m.Waiting != nil:
+		return "it waits for a node with the latest data", ""
+	case !promotable:
+		return "no replica can be promoted", "see the reason beside each replica"
+	}
+	return "", ""
+}
+
+func (m Master) checkSetUp(g Group, f *findings) {
+	var denied, where []string
+	for _, addr := range append([]fsm.Addr{m.Addr}, m.replicaAddrs()...) {
+		if commands := m.Nodes[addr].Denied; len(commands) > 0 {
+			denied, where = append(denied, commands...), append(where, addr.String())
+		}
+		if shown := g.Announce(addr); g.Exposed && shown.IsLoopback() && !slices.ContainsFunc(f.warnings, func(w api.Finding) bool { return w.Code == "loopback-announced" }) {
+			f.warn("loopback-announced", "clients on other hosts are told "+shown.String()+", which they cannot reach",
+				"monitor the master by an address that they can reach, and set replica-announce-ip on the replicas")
+		}
+	}
+	if len(denied) > 0 {
+		slices.Sort(denied)
+		denied = slices.Compact(denied)
+		rules := strings.NewReplacer(" ", "|", ",", " +").Replace("+" + strings.ToLower(strings.Join(denied, ",")))
+		fix := "add " + rules + " to the user's ACL, or give the new name with `sentinel rename-command`; this clears within five minutes"
+		if slices.Contains(denied, "CLIENT PAUSE") {
+			fix += ". Until then a planned switch gives writers errors, and fence cannot work"
+		}
+		f.warn("denied-command", fmt.Sprintf("%s: denied or renamed on %s", strings.Join(denied, ", "), strings.Join(where, ", ")), fix)
+	}
+	if m.Nodes[m.Addr].Setup.SyncsAtOnce(len(m.Replicas)) {
+		f.warn("diskless-sync-delay", "the master starts full syncs at once, so if it restarts empty its replicas may be wiped before a failover",
+			"set repl-diskless-sync yes, repl-diskless-sync-delay 5 and repl-diskless-sync-max-replicas 0 on every node")
+	}
+	if len(m.Sentinels) > 0 {
+		actor := "this group makes the failovers"
+		if m.InCharge != nil {
+			actor = "they make the failovers, with the agents' votes"
+		}
+		f.warn("mixed-sentinels", fmt.Sprintf("redis-sentinel processes (%d) watch this master too, and %s", len(m.Sentinels), actor),
+			"replace them one by one; if they are gone for good, send SENTINEL RESET "+m.Name)
+	}
+}

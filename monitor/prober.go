@@ -1,0 +1,128 @@
+package monitor
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/core/health"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/redis/node"
+	"sentineld/internal/wake"
+)
+
+// prober holds the connections to one Redis address, and runs the probes that the detector asks for.
+type prober struct {
+	watch *watch
+	addr  fsm.Addr
+	// life is ended under the watch's lock, when the detector forgets the address.
+	life context.Context
+	stop context.CancelFunc
+
+	probe, greeter, listener *node.Link
+	probeNow, greetNow       wake.Bell
+	// reached fires when the node answers after it did not.
+	reached wake.Signal
+
+	// The watch's lock guards channel.
+	channel channel
+}
+
+func (w *watch) startNode(addr fsm.Addr) *prober {
+	m, access := w.monitor, node.AccessTo(w.master)
+	link := func(kind string) *node.Link {
+		return node.NewLink(addr, m.cfg.DialNode, access, m.clientName(kind))
+	}
+	n := &prober{
+		watch: w, addr: addr, probe: link("cmd"), greeter: link("hello"), listener: link("pubsub"),
+		probeNow: wake.NewBell(), greetNow: wake.NewBell(),
+	}
+	n.life, n.stop = context.WithCancel(m.life)
+	context.AfterFunc(n.life, func() {
+		n.probe.Close()
+		n.greeter.Close()
+		n.listener.Close()
+	})
+	m.tasks.Go(n.keepProbing)
+	m.tasks.Go(n.keepListening)
+	m.tasks.Go(n.keepGreeting)
+	return n
+}
+
+func (n *prober) locked(f func()) {
+	n.watch.mu.Lock()
+	defer n.watch.mu.Unlock()
+	f()
+}
+
+// seen needs the watch's lock.
+func (n *prober) seen() observe.Observation { return n.watch.detector.Observation(n.addr) }
+
+// setAccess reports whether the access is new.
+func (n *prober) setAccess(access node.Access) bool {
+	n.greeter.SetAccess(access)
+	n.listener.SetAccess(access)
+	return n.probe.SetAccess(access)
+}
+
+func (n *prober) keepProbing() {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	var result health.Result
+	for {
+		probe, watched := n.step(result)
+		if !watched {
+			return
+		}
+		result = n.run(probe, timer)
+		result.Connection = n.probe.Dials()
+	}
+}
+
+func (n *prober) step(result health.Result) (probe health.Probe, watched bool) {
+	w := n.watch
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if n.life.Err() != nil {
+		return probe, false
+	}
+	at := w.moment()
+	probe = w.detector.Step(n.addr, at, result)
+	w.passOn(at)
+	return probe, true
+}
+
+func (n *prober) run(probe health.Probe, timer *time.Timer) (r health.Result) {
+	switch probe.Kind {
+	case health.Wait:
+		timer.Reset(time.Until(probe.Deadline))
+		select {
+		case <-timer.C:
+		case <-n.probeNow:
+		case <-n.life.Done():
+		}
+	case health.Ping:
+		r.Pulse, r.Err = n.probe.Pulse(n.life, probe.Deadline)
+	default:
+		r = n.runCommand(probe)
+	}
+	return r
+}
+
+func (n *prober) runCommand(probe health.Probe) (r health.Result) {
+	ctx, cancel := context.WithDeadline(n.life, probe.Deadline)
+	defer cancel()
+	switch probe.Kind {
+	case health.KillScript:
+		r.Err = n.probe.KillScript(ctx)
+	case health.ReadInfo:
+		r.Info, r.Err = n.probe.Info(ctx)
+	case health.Audit:
+		n.probe.Audit(ctx)
+	case health.ReadSetup:
+		r.Setup, r.Err = n.probe.Setup(ctx)
+	}
+	r.Denied = slices.Concat(n.probe.Denied(), n.greeter.Denied(), n.listener.Denied())
+	return r
+}
