@@ -16,7 +16,7 @@ type agentOption struct{ flag, directive, usage string }
 func agentOptions() []agentOption {
 	return []agentOption{
 		{"join", "join", "contact these agents, as `HOST:PORT[,...]`; the list may name this one too"},
-		{"bootstrap-expect", "bootstrap-expect", "found a group once `N` agents are in sight (default: the smallest quorum)"},
+		{"bootstrap-expect", "bootstrap-expect", "start a group once `N` agents have found each other (default: the smallest quorum)"},
 		{"data-dir", "data-dir", "keep the state in `DIR` (default: <dir>/sentineld-<port>)"},
 		{"port", "port", "serve clients and peers on `PORT` (default: 26379)"},
 		{"bind", "bind", "listen on `ADDRESS[,...]` (default: all)"},
@@ -42,7 +42,7 @@ func agentFlags() (flags []cli.Flag) {
 	return flags
 }
 
-// agentSource returns the config file named on the command line, with the flags that beat it.
+// agentSource returns the config file named on the command line, with the flags that override it.
 func agentSource(c *cli.Context) config.Source {
 	source := config.Source{File: c.Args().First()}
 	for _, option := range agentOptions() {
@@ -60,7 +60,7 @@ func agentCommand() *cli.Command {
 		Usage:     "Run an agent",
 		ArgsUsage: "[FILE]",
 		Description: `Watches the masters in FILE, a sentinel.conf, together with the other agents.
-They find each other through the masters, or through -join. Flags beat the file.
+They find each other through the masters, or through -join. Flags override the file.
 
 Examples:
   sentineld agent /etc/sentineld/sentinel.conf

@@ -39,10 +39,10 @@ func jsonFlag() cli.Flag {
 	return &cli.BoolFlag{Name: "json", Usage: "print JSON", DisableDefaultText: true}
 }
 
-// unlimited is the most arguments of a command that takes any number.
+// unlimited is the upper bound for a command that takes any number of arguments.
 const unlimited = -1
 
-// withClient makes the action of a command with connectionFlags that takes from least to most arguments.
+// withClient wraps the action of a command that has connectionFlags. It checks the number of arguments first.
 func withClient(least, most int, action func(*cli.Context, *client.Client) error) cli.ActionFunc {
 	return func(c *cli.Context) error {
 		if err := checkArgs(c, least, most); err != nil {
@@ -110,7 +110,8 @@ func confirm(c *cli.Context, question string) error {
 	}
 	fmt.Fprint(c.App.Writer, report.Clean(question), " [y/N] ")
 	answer, _ := bufio.NewReader(c.App.Reader).ReadString('\n') // the end of input is a no
-	if answer = strings.ToLower(strings.TrimSpace(answer)); answer != "y" && answer != "yes" {
+	answer = strings.ToLower(strings.TrimSpace(answer))
+	if answer != "y" && answer != "yes" {
 		return errors.New("nothing was changed")
 	}
 	return nil

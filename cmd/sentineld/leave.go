@@ -11,7 +11,7 @@ func leaveCommand() *cli.Command {
 		Name:  "leave",
 		Usage: "Make an agent leave its group and exit",
 		Description: `Acts on the one agent that -addr names. The group becomes smaller by one. To restart
-an agent, just stop it: it keeps its seat.
+an agent, just stop it: it stays a member.
 
 Examples:
   sentineld leave

@@ -1,6 +1,6 @@
 // Command sentineld is a Redis Sentinel whose agents agree through Raft, and
 // the command line that operates it. A file declares each subcommand; the work
-// is done in the packages under internal.
+// is done in other packages, any of which it may import.
 package main
 
 import (

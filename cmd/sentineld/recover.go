@@ -30,7 +30,7 @@ func recoverCommand() *cli.Command {
 		Name:      "recover",
 		Usage:     "Rebuild a group from one survivor, after its majority is lost for good",
 		ArgsUsage: "[FILE]",
-		Description: `The survivor founds a new group with its masters, which other agents then join.
+		Description: `The survivor starts a new group with its masters, which other agents then join.
 Name a running survivor with -addr. For one that is stopped, give its config file
 or its data directory, and start it afterwards.
 

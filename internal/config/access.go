@@ -18,11 +18,11 @@ func (l *loader) accessDirectives() map[string]directive {
 	c := l.config
 	return map[string]directive{
 		"requirepass":        password(&c.RequirePass),
-		"user":               list("NAME RULE...", l.addUser).hidden(),
+		"user":               list("NAME RULE...", l.addUser).withSecret(),
 		"aclfile":            text("FILE", &c.ACLFile),
 		"acllog-max-len":     number("COUNT", &c.ACLLogMaxLen, 0, math.MaxInt32),
 		"acl-pubsub-default": single("allchannels|resetchannels", c.setPubSubDefault),
-		"rename-command":     fixed("COMMAND NEW-NAME", c.renameCommand).hidden(),
+		"rename-command":     fixed("COMMAND NEW-NAME", c.renameCommand).withSecret(),
 	}
 }
 
@@ -63,8 +63,8 @@ func (l *loader) addUser(args []string) error {
 	return nil
 }
 
-// finishAccess warns of a trap in files that Redis has rewritten: their line
-// for the default user overrides a requirepass that is added or changed later.
+// finishAccess reads the aclfile, and warns of a trap. When Redis rewrites a file, it adds a
+// "user default" line, which overrides any requirepass that is added or changed later.
 func (l *loader) finishAccess() {
 	l.readACLFile()
 	c := l.config
@@ -96,8 +96,8 @@ func (l *loader) readACLFile() {
 	}
 }
 
-// isHash tells the ACL rule that gives a password by its SHA-256 from a comment.
-// It takes a damaged hash for one too, so that the rules after it are not lost in silence.
+// isHash reports whether text that starts with "#" is a password's SHA-256 and not a comment.
+// A damaged hash counts too, so that it gives an error and the rules after it are not silently dropped.
 func isHash(rest string) bool {
 	word, _, _ := strings.Cut(strings.ReplaceAll(rest[1:], "\t", " "), " ")
 	return len(word) >= 32 && !strings.ContainsFunc(word, func(r rune) bool { return r > 'z' }) ||

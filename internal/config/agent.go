@@ -23,7 +23,7 @@ const (
 func (l *loader) agentDirectives() map[string]directive {
 	c := l.config
 	return map[string]directive{
-		"include":         single("FILE", l.include).free(),
+		"include":         single("FILE", l.include).allowHash(),
 		"port":            port(&c.Port),
 		"bind":            list("ADDRESS...", c.setBind),
 		"unixsocket":      text("PATH", &c.UnixSocket),
@@ -35,7 +35,7 @@ func (l *loader) agentDirectives() map[string]directive {
 		"tcp-keepalive":   period("SECONDS", &c.TCPKeepAlive, time.Second, 0, math.MaxInt32),
 		"http-addr":       single("HOST:PORT", c.setHTTPAddr),
 
-		"dir":             single("DIRECTORY", c.setDir).free(),
+		"dir":             single("DIRECTORY", c.setDir).allowHash(),
 		"data-dir":        text("DIRECTORY", &c.DataDir),
 		"daemonize":       toggle(&c.Daemonize),
 		"supervised":      choice(&c.Supervised, "no", "systemd", "upstart", "auto"),
@@ -144,7 +144,7 @@ func (c *Config) setAdvertise(value string) (err error) {
 	return err
 }
 
-// addJoin adds up the lines of a file. An override takes the place of them all.
+// addJoin collects the addresses of all join lines. A flag or an environment variable replaces them.
 func (l *loader) addJoin(args []string) error {
 	c := l.config
 	if l.at.line == 0 && l.seen["join"].line != 0 {
@@ -165,7 +165,7 @@ func (l *loader) addJoin(args []string) error {
 	return nil
 }
 
-// finishAgent settles what depends on more than one line.
+// finishAgent checks and fills in what depends on more than one line.
 func (l *loader) finishAgent() {
 	c := l.config
 	switch {

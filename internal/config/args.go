@@ -10,8 +10,8 @@ import (
 // a file, then any number of "--directive value...". Load checks the directives.
 func ParseArgs(args []string) (Source, error) {
 	source := Source{SentinelFlag: slices.Contains(args, "--sentinel")}
-	if len(args) > 1 && args[0] == "--sentinel" && !isOption(args[1]) && (len(args) == 2 || isOption(args[2])) && !strings.Contains(args[1], " ") {
-		args = args[1:] // redis-server --sentinel FILE
+	if startsWithSentinelAndFile(args) {
+		args = args[1:]
 	}
 	if len(args) > 0 && !isOption(args[0]) {
 		source.File, args = args[0], args[1:]
@@ -27,8 +27,7 @@ func ParseArgs(args []string) (Source, error) {
 		if err != nil {
 			return source, err
 		}
-		// As in Redis, a first value may itself start with two dashes.
-		for args = args[1:]; len(args) > 0 && (!isOption(args[0]) || len(line) == 1 && line[0] == "requirepass"); args = args[1:] {
+		for args = args[1:]; len(args) > 0 && continuesLine(line, args[0]); args = args[1:] {
 			line = append(line, args[0])
 		}
 		if line[0] == "sentinel" && len(line) == 2 {
@@ -41,6 +40,20 @@ func ParseArgs(args []string) (Source, error) {
 		}
 	}
 	return source, nil
+}
+
+// startsWithSentinelAndFile tells "redis-server --sentinel FILE" from "--sentinel monitor NAME ...".
+func startsWithSentinelAndFile(args []string) bool {
+	if len(args) < 2 || args[0] != "--sentinel" {
+		return false
+	}
+	oneWord := !isOption(args[1]) && !strings.Contains(args[1], " ")
+	return oneWord && (len(args) == 2 || isOption(args[2]))
+}
+
+// continuesLine reports whether arg is another value of line. As in Redis, a password may start with two dashes.
+func continuesLine(line []string, arg string) bool {
+	return !isOption(arg) || len(line) == 1 && line[0] == "requirepass"
 }
 
 func isOption(arg string) bool { return len(arg) > 2 && strings.HasPrefix(arg, "--") }
@@ -57,7 +70,8 @@ func optionWords(option string) ([]string, error) {
 		}
 		line = append([]string{option[:i]}, values...)
 	}
-	switch line[0] = canonical(line[0]); line[0] {
+	line[0] = normalizeName(line[0])
+	switch line[0] {
 	case "log-level":
 		line[0] = "loglevel"
 	case "http":
@@ -68,5 +82,5 @@ func optionWords(option string) ([]string, error) {
 
 func split(line string) ([]string, error) {
 	w := &words{rest: line}
-	return w.arguments(list("", nil).free(), func(string) bool { return true })
+	return w.arguments(list("", nil).allowHash(), func(string) bool { return true })
 }

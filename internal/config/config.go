@@ -1,7 +1,7 @@
 // Package config reads sentinel.conf and the command line into one Config,
 // works out what a changed file asks of the group, and writes the running state
 // as a file for redis-sentinel. Only a [Rewrite] changes the file that it reads.
-// From the project it imports fsm, acl and atomicfile.
+// Of the project it may import fsm, acl and atomicfile.
 package config
 
 import (
@@ -141,8 +141,8 @@ func defaults() *Config {
 // PeerTLS reports whether agents and sentinels reach each other over TLS.
 func (c *Config) PeerTLS() bool { return c.TLS.Port != 0 && (c.TLS.Replication || c.Port == 0) }
 
-// PeerPort returns the port on which peers reach this agent, before
-// announce-port and advertise have their say.
+// PeerPort returns the port on which peers reach this agent, unless
+// announce-port or advertise names another.
 func (c *Config) PeerPort() int {
 	if c.PeerTLS() {
 		return c.TLS.Port

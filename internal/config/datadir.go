@@ -11,16 +11,16 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// defaultDataDir lies in dir, or beside the config file if this user cannot write
-// to dir. That is the one place that redis-sentinel needs to write. State that
-// exists is never left behind for a new directory.
+// defaultDataDir returns a directory inside dir. If this user cannot write to dir, it
+// returns one beside the config file, the only place that redis-sentinel needs to write.
+// A directory that already holds state is always preferred to a new one.
 func (l *loader) defaultDataDir() string {
 	c := l.config
 	name := fmt.Sprintf("sentineld-%d", cmp.Or(c.Port, c.TLS.Port))
 	inDir, beside := filepath.Join(c.Dir, name), filepath.Join(filepath.Dir(c.File), name)
 	at, dirGiven := l.seen["dir"]
 	_, err := os.Lstat(inDir)
-	// A working directory may be closed to this user. A dir that is closed may hide state.
+	// If the user may not look into dir, it may hold state. A mere working directory is taken to hold none.
 	absent := errors.Is(err, fs.ErrNotExist) || err != nil && !dirGiven
 	switch {
 	case c.File == "" || !absent:

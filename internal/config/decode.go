@@ -40,6 +40,7 @@ func wideEncoding(data []byte) encoding.Encoding {
 	}
 	zero := []byte{0, 0}
 	little := data[0] == 0xff && data[1] == 0xfe || data[0] != 0 && data[1] == 0
+	big := data[0] == 0xfe && data[1] == 0xff || data[0] == 0 && data[1] != 0
 	switch {
 	case len(data) >= 4 && bytes.Equal(data[:2], zero) && data[3] != 0:
 		return utf32.UTF32(utf32.BigEndian, utf32.UseBOM)
@@ -47,14 +48,14 @@ func wideEncoding(data []byte) encoding.Encoding {
 		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
 	case little:
 		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	case data[0] == 0xfe && data[1] == 0xff || data[0] == 0 && data[1] != 0:
+	case big:
 		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
 	}
 	return nil
 }
 
-// legacySpaces replaces the no-break spaces of Windows-1252 and Latin-1. It
-// takes only those among ASCII, as 0xA0 is half a character in other encodings.
+// legacySpaces replaces the no-break spaces of Windows-1252 and Latin-1. It replaces one only after
+// an ASCII byte, because in other encodings 0xA0 can be the second half of a character.
 func legacySpaces(line string) string {
 	if !strings.Contains(line, "\xa0") {
 		return line

@@ -12,14 +12,14 @@ import (
 	"sentineld/fsm"
 )
 
-// many is the most arguments of a directive that takes a list.
-const many = 1024
+// maxListArgs limits the arguments of a directive that takes a list.
+const maxListArgs = 1024
 
 // directive says how to read one kind of line.
 type directive struct {
 	// usage shows the arguments, for messages.
-	usage       string
-	least, most int
+	usage            string
+	minArgs, maxArgs int
 	// freeText allows "#" inside the last argument. After a number it starts a comment.
 	freeText bool
 	// secret keeps every word of the line out of messages.
@@ -30,7 +30,7 @@ type directive struct {
 }
 
 func (d directive) apply(name string, args []string) error {
-	if len(args) < d.least || len(args) > d.most {
+	if len(args) < d.minArgs || len(args) > d.maxArgs {
 		return d.countError(name, len(args))
 	}
 	if slices.ContainsFunc(args, func(arg string) bool { return len(arg) > maxValueLength }) {
@@ -44,7 +44,7 @@ func (d directive) apply(name string, args []string) error {
 
 func (d directive) countError(name string, got int) error {
 	switch {
-	case got < d.least:
+	case got < d.minArgs:
 		return fmt.Errorf("too few values: write %q", name+" "+d.usage)
 	case d.freeText:
 		return fmt.Errorf("too many values: write %q, with quotes around a value that has spaces, and # before a comment", name+" "+d.usage)
@@ -54,7 +54,7 @@ func (d directive) countError(name string, got int) error {
 
 func fixed(usage string, set func(args []string) error) directive {
 	n := len(strings.Fields(usage))
-	return directive{usage: usage, least: n, most: n, set: set}
+	return directive{usage: usage, minArgs: n, maxArgs: n, set: set}
 }
 
 func single(usage string, set func(string) error) directive {
@@ -62,10 +62,10 @@ func single(usage string, set func(string) error) directive {
 }
 
 func list(usage string, set func(args []string) error) directive {
-	return directive{usage: usage, least: 1, most: many, set: set}
+	return directive{usage: usage, minArgs: 1, maxArgs: maxListArgs, set: set}
 }
 
-func (d directive) free() directive {
+func (d directive) allowHash() directive {
 	d.freeText = true
 	return d
 }
@@ -75,19 +75,19 @@ func (d directive) ofMaster() directive {
 	return d
 }
 
-func (d directive) hidden() directive {
+func (d directive) withSecret() directive {
 	d.secret = true
-	return d.free()
+	return d.allowHash()
 }
 
 func text(usage string, field *string) directive {
 	return single(usage, func(value string) error {
 		*field = value
 		return nil
-	}).free()
+	}).allowHash()
 }
 
-func password(field *fsm.Secret) directive { return text("PASSWORD", (*string)(field)).hidden() }
+func password(field *fsm.Secret) directive { return text("PASSWORD", (*string)(field)).withSecret() }
 
 func toggle(field *bool) directive {
 	return single("yes|no", func(value string) error {

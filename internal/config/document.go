@@ -6,16 +6,16 @@ import (
 	"unicode/utf8"
 )
 
-// ownMark starts a line that an agent reads as a directive and redis-sentinel as a comment.
-const ownMark = "#@sentineld "
+// agentOnlyPrefix starts a line that an agent reads as a directive and redis-sentinel as a comment.
+const agentOnlyPrefix = "#@sentineld "
 
-// redisDirectives are those of an agent's directives that a sentinel of Redis or Valkey has too.
-// Besides them it has all that start with "tls-".
+// redisDirectives are the directives that an agent shares with the sentinels of Redis and Valkey.
+// All that start with "tls-" are shared too.
 const redisDirectives = `acl-pubsub-default aclfile acllog-max-len bind daemonize dir include logfile loglevel maxclients
 pidfile port protected-mode rename-command requirepass supervised syslog-enabled syslog-facility syslog-ident
 tcp-keepalive timeout unixsocket unixsocketgroup unixsocketperm user`
 
-// redisSentinelDirectives are the same for the word after "sentinel".
+// redisSentinelDirectives are the shared directives that follow the word "sentinel".
 const redisSentinelDirectives = `announce-hostnames announce-ip announce-port auth-pass auth-user client-reconfig-script
 config-epoch current-epoch deny-scripts-reconfig down-after-milliseconds failover-timeout known-replica known-sentinel
 known-slave leader-epoch master-reboot-down-after-period monitor myid notification-script parallel-syncs rename-command
@@ -51,8 +51,8 @@ func (s statement) key() string {
 	return name + " " + strings.Join(subject, " ")
 }
 
-// inRedis reports whether a sentinel that the file was written for can read the statement.
-func (s statement) inRedis() bool {
+// knownToRedis reports whether the sentinels of Redis and Valkey know the directive and its value.
+func (s statement) knownToRedis() bool {
 	if word, isSentinel := strings.CutPrefix(s.name, "sentinel "); isSentinel {
 		return slices.Contains(strings.Fields(redisSentinelDirectives), word)
 	}
@@ -82,25 +82,27 @@ func (s statement) text() string {
 	if s.comment != "" {
 		l.WriteString(commentLine(s.comment))
 	}
-	if !s.inRedis() {
-		l.WriteString(ownMark)
+	if !s.knownToRedis() {
+		l.WriteString(agentOnlyPrefix)
 	}
 	l.add(s.name, s.redisArgs()...)
 	return l.String()
 }
 
-// readableAs reports whether redis-sentinel would take line, the statement's own, as an agent does, or pass over it.
-func (s statement) readableAs(line string) bool {
-	if strings.HasPrefix(strings.TrimLeft(line, " \t"), ownMark) {
-		return !s.inRedis()
+// safeForRedis reports whether line, from which s was read, can stay as it is.
+// It can if redis-sentinel would read it as an agent does, or rightly skip it.
+func (s statement) safeForRedis(line string) bool {
+	if strings.HasPrefix(strings.TrimLeft(line, " \t"), agentOnlyPrefix) {
+		return !s.knownToRedis()
 	}
 	ascii := !strings.ContainsFunc(line, func(r rune) bool { return r >= utf8.RuneSelf })
-	return ascii && !s.unquoted && s.comment == "" && s.inRedis() && slices.Equal(s.args, s.redisArgs())
+	redisSyntax := ascii && !s.unquoted && s.comment == ""
+	return redisSyntax && s.knownToRedis() && slices.Equal(s.args, s.redisArgs())
 }
 
-// commentLine gives a comment the only sign that Redis knows for one, and keeps it from turning into a directive.
+// commentLine starts a comment with "#", the only form that Redis reads, and never with agentOnlyPrefix.
 func commentLine(comment string) string {
-	if !strings.HasPrefix(comment, "#") || strings.HasPrefix(comment, ownMark) {
+	if !strings.HasPrefix(comment, "#") || strings.HasPrefix(comment, agentOnlyPrefix) {
 		return "# " + comment + "\n"
 	}
 	return comment + "\n"
@@ -127,7 +129,7 @@ func newDocument(l *loader) *document {
 	original := strings.Split(strings.TrimSuffix(l.text, "\n"), "\n")
 	for _, line := range original {
 		w := &words{rest: legacySpaces(line)}
-		w.done()
+		w.skipSpace()
 		switch {
 		case w.rest == strings.TrimLeft(line, " \t") && !strings.HasPrefix(w.rest, "＃"):
 			d.lines = append(d.lines, line+"\n")
@@ -143,7 +145,7 @@ func newDocument(l *loader) *document {
 			continue
 		}
 		d.own[s.key()], d.byMaster[s.master] = append(d.own[s.key()], s), append(d.byMaster[s.master], s)
-		if !s.readableAs(original[s.at.line-1]) {
+		if !s.safeForRedis(original[s.at.line-1]) {
 			d.lines[s.at.line-1] = s.text()
 		}
 	}
@@ -153,7 +155,7 @@ func newDocument(l *loader) *document {
 // has reports whether the file has a line for what s sets.
 func (d *document) has(s statement) bool { return len(d.own[s.key()]) > 0 }
 
-// put makes s the only line for what it sets: in the place of the last one, or else at the end.
+// put makes s the only line for its setting. It replaces the last such line, or else goes at the end of the file.
 func (d *document) put(s statement) {
 	key := s.key()
 	old := d.own[key]
@@ -166,7 +168,8 @@ func (d *document) put(s statement) {
 	default:
 		last := old[len(old)-1]
 		d.erase(old[:len(old)-1]...)
-		if s.at, s.comment = last.at, last.comment; !slices.Equal(s.args, last.args) {
+		s.at, s.comment = last.at, last.comment
+		if !slices.Equal(s.args, last.args) {
 			d.lines[s.at.line-1] = s.text()
 		}
 		d.own[key] = []statement{s}

@@ -171,9 +171,9 @@ func (e Export) exportAccess(l *lines) {
 func (e Export) exportMaster(l *lines, m *fsm.Master) {
 	l.add("")
 	l.add("sentinel monitor", m.Name, m.Addr.Host, decimal(m.Addr.Port), decimal(m.Settings.Quorum))
-	for _, o := range differing(m.Settings.Options(), fsm.DefaultSettings(m.Settings.Quorum)) {
+	for _, o := range notYetIn(m.Settings.Options(), fsm.DefaultSettings(m.Settings.Quorum)) {
 		s := optionLine(m.Name, o)
-		if !s.inRedis() {
+		if !s.knownToRedis() {
 			l.WriteString("# ")
 		}
 		l.add(s.name, s.args...)
@@ -186,29 +186,29 @@ func (e Export) exportMaster(l *lines, m *fsm.Master) {
 	}
 }
 
-// about returns a line about a master.
-func about(master, directive string, values ...string) statement {
+// masterStatement returns a line about a master.
+func masterStatement(master, directive string, values ...string) statement {
 	return statement{name: "sentinel " + directive, master: master, args: append([]string{master}, values...)}
 }
 
 func optionLine(master string, o fsm.Option) statement {
 	if o.Key != "" {
-		return about(master, o.Name, o.Key, string(o.Value))
+		return masterStatement(master, o.Name, o.Key, string(o.Value))
 	}
-	return about(master, o.Name, string(o.Value))
+	return masterStatement(master, o.Name, string(o.Value))
 }
 
 // topology returns the lines with m's epochs, replicas and sentinels.
 func (e Export) topology(m *fsm.Master) []statement {
 	all := []statement{
-		about(m.Name, "config-epoch", decimal(m.ConfigEpoch)),
-		about(m.Name, "leader-epoch", decimal(max(m.ConfigEpoch, e.LeaderEpochs[m.Name]))),
+		masterStatement(m.Name, "config-epoch", decimal(m.ConfigEpoch)),
+		masterStatement(m.Name, "leader-epoch", decimal(max(m.ConfigEpoch, e.LeaderEpochs[m.Name]))),
 	}
 	for _, r := range m.Replicas {
-		all = append(all, about(m.Name, "known-replica", r.Addr.Host, decimal(r.Addr.Port)))
+		all = append(all, masterStatement(m.Name, "known-replica", r.Addr.Host, decimal(r.Addr.Port)))
 	}
 	for _, s := range e.peers(m) {
-		all = append(all, about(m.Name, "known-sentinel", s.Addr.Host, decimal(s.Addr.Port), s.ID))
+		all = append(all, masterStatement(m.Name, "known-sentinel", s.Addr.Host, decimal(s.Addr.Port), s.ID))
 	}
 	return all
 }

@@ -16,14 +16,14 @@ import (
 func HandBack(exportFile, agentID, target string) error {
 	exported, err := os.ReadFile(exportFile)
 	if err != nil {
-		return fmt.Errorf("cannot read the agent's export %s: %w: run this on the agent's host, as root", exportFile, cause(err))
+		return fmt.Errorf("cannot read the agent's export %s: %w: run this on the agent's host, as root", exportFile, withoutPath(err))
 	}
 	if !strings.Contains(string(exported), "\nsentinel myid "+agentID+"\n") {
 		return fmt.Errorf("%s is not from the agent that answered: run this on that agent's host", exportFile)
 	}
 	old, err := new(loader).readText(target)
 	if err != nil {
-		return fmt.Errorf("cannot read %s: %w: name the file that redis-sentinel starts from", target, cause(err))
+		return fmt.Errorf("cannot read %s: %w: name the file that redis-sentinel starts from", target, withoutPath(err))
 	}
 	return atomicfile.Rewrite(target, []byte(handedBack(string(exported), old)))
 }
@@ -35,7 +35,9 @@ func handedBack(exported, old string) string {
 	for line := range strings.SplitSeq(strings.TrimSuffix(old, "\n"), "\n") {
 		earlierExport = earlierExport || line == exportHeader
 		w := &words{rest: line}
-		if comment := w.done() || w.atHash() && !strings.HasPrefix(w.rest, ownMark); comment && !earlierExport || aboutProcess(line) {
+		w.skipSpace()
+		isComment := w.atEndOrComment() && !strings.HasPrefix(w.rest, agentOnlyPrefix)
+		if isComment && !earlierExport || aboutProcess(line) {
 			text.WriteString(line + "\n")
 		}
 	}
@@ -50,9 +52,9 @@ func handedBack(exported, old string) string {
 // aboutProcess reports whether a line says how the process is run, or where it may write.
 func aboutProcess(line string) bool {
 	w := &words{rest: line}
-	w.done()
+	w.skipSpace()
 	directive, err := w.next(false)
 	return err == nil && slices.Contains([]string{
 		"dir", "logfile", "pidfile", "daemonize", "supervised", "unixsocket", "unixsocketperm", "unixsocketgroup",
-	}, canonical(directive))
+	}, normalizeName(directive))
 }

@@ -41,11 +41,12 @@ func ignored() map[string]string {
 // isModuleSetting recognises what Redis 8 and Valkey leave to their modules, which
 // no sentinel loads: MODULE.SETTING, and the settings of the modules that come with Redis.
 func isModuleSetting(name string) bool {
+	isName := func(word string) bool { return word != "" && wordLike(word) }
 	if module, setting, found := strings.Cut(name, "."); found {
-		return module != "sentinel" && module != "" && setting != "" && wordLike(module) && wordLike(setting)
+		return module != "sentinel" && isName(module) && isName(setting)
 	}
 	module, setting, _ := strings.Cut(name, "-")
-	return slices.Contains([]string{"bf", "cf", "search", "ts"}, module) && setting != "" && wordLike(setting)
+	return slices.Contains([]string{"bf", "cf", "search", "ts"}, module) && isName(setting)
 }
 
 // serverDirectives are those of Redis 6.2 to 8.8 and Valkey 9.1, with the hidden and the retired ones.

@@ -34,8 +34,8 @@ type importRecord struct {
 	Salt   string `json:"salt"`
 	// Masters is nil until the first import.
 	Masters map[string]importedMaster `json:"masters"`
-	// Rewrites takes the place of Masters for a file that this agent has rewritten, by the stamp in it.
-	// Masters stays as it was, so that putting the operator's own file back changes nothing either.
+	// Rewrites holds the same for each version of the file that this agent wrote, by the version's stamp.
+	// A rewrite leaves Masters alone, so that putting the operator's own file back changes nothing.
 	Rewrites map[string]map[string]importedMaster `json:"rewrites,omitempty"`
 }
 
@@ -53,7 +53,7 @@ func ReadImported(dataDir string) (Imported, error) {
 		return Imported{importRecord{Format: importedFormat, Salt: rand.Text()}}, nil
 	}
 	if err != nil {
-		return Imported{}, fmt.Errorf("cannot read %s: %w", path, cause(err))
+		return Imported{}, fmt.Errorf("cannot read %s: %w", path, withoutPath(err))
 	}
 	var record importRecord
 	err = json.Unmarshal(data, &record)
@@ -61,7 +61,7 @@ func ReadImported(dataDir string) (Imported, error) {
 	case record.Format > importedFormat:
 		return Imported{}, fmt.Errorf("%s was written by a newer sentineld: run that version again", path)
 	case err != nil || record.Format != importedFormat:
-		return Imported{}, fmt.Errorf("%s is damaged: delete it, and the group's settings stand until the config file next changes", path)
+		return Imported{}, fmt.Errorf("%s is damaged: delete it, and the group keeps its settings until the config file next changes", path)
 	}
 	return Imported{record}, nil
 }
@@ -82,8 +82,8 @@ func (i Imported) baseOf(stamp string) map[string]importedMaster {
 	return i.record.Rewrites[stamp]
 }
 
-// with returns the record with masters as the base of stamp.
-func (i Imported) with(stamp string, masters map[string]importedMaster) Imported {
+// withBase returns the record with masters as the base of stamp.
+func (i Imported) withBase(stamp string, masters map[string]importedMaster) Imported {
 	if stamp == "" {
 		i.record.Masters = masters
 		return i
@@ -94,8 +94,8 @@ func (i Imported) with(stamp string, masters map[string]importedMaster) Imported
 	return i
 }
 
-// only returns the record without the stamps that are not named.
-func (i Imported) only(stamps ...string) Imported {
+// keepStamps returns the record with only the rewrites that have these stamps.
+func (i Imported) keepStamps(stamps ...string) Imported {
 	i.record.Rewrites = maps.Clone(i.record.Rewrites)
 	maps.DeleteFunc(i.record.Rewrites, func(stamp string, _ map[string]importedMaster) bool { return !slices.Contains(stamps, stamp) })
 	return i

@@ -56,7 +56,7 @@ type Override struct {
 }
 
 // Load reads and checks a configuration. The error lists the bad lines, each
-// with its file, its number and the likely mend, and never holds a secret.
+// with its file, its number and the likely fix, and never holds a secret.
 func Load(source Source) (*Config, error) {
 	dir, err := os.Getwd()
 	if err != nil {
@@ -72,20 +72,21 @@ func (l *loader) load(source Source) (*Config, error) {
 		if err := l.readFile(l.config.File); err != nil {
 			return nil, err
 		}
-		if l.config.blank = l.lines == 0; l.config.blank {
+		l.config.blank = l.lines == 0
+		if l.config.blank {
 			l.warn(position{file: l.config.File}, "the file holds no directive, so the defaults apply")
 		}
 	}
 	for _, o := range source.Overrides {
-		l.at, l.marked = position{file: o.Origin}, false
+		l.at, l.agentOnly = position{file: o.Origin}, false
 		l.fail(l.override(o.Words))
 	}
 	l.finishRewrite(source)
 	return l.finish()
 }
 
-// Reload is Load for an agent that runs on current. It refuses a file that has
-// become blank, which is how a failed save looks and would lift every password.
+// Reload is Load for a running agent, whose configuration is current. It refuses a file that has
+// become blank: a failed save looks like that, and accepting it would remove every password.
 func Reload(source Source, current *Config) (*Config, error) {
 	next, err := Load(source)
 	if err == nil && next.blank && !current.blank {
@@ -119,8 +120,8 @@ type loader struct {
 	seen map[string]position
 	// afterSecret is set when the line before held a secret, the rest of which may have wrapped.
 	afterSecret bool
-	// marked is set while a line that starts with ownMark is read.
-	marked bool
+	// agentOnly is set while a line that starts with agentOnlyPrefix is read.
+	agentOnly bool
 	// fromRedis is set for a file that a sentinel has rewritten.
 	fromRedis bool
 	// open lists the files that are being read, outermost first.
@@ -129,10 +130,10 @@ type loader struct {
 
 	// text is that of the config file. If it is set beforehand, the file is not read.
 	text string
-	// statements are all directives that have been applied, if keepStatements is set.
+	// statements collects the directives that have been applied, if keepStatements is set.
 	statements     []statement
 	keepStatements bool
-	// agents holds the IDs among the known sentinels that were agents when the file was rewritten.
+	// agents holds the IDs of the group's members at the last rewrite. The file lists them as known sentinels too.
 	agents []string
 
 	masters map[string]*fileMaster
@@ -153,7 +154,7 @@ func newLoader(dir string) *loader {
 
 func (l *loader) finish() (*Config, error) {
 	l.finishMasters()
-	if len(l.errs) == 0 { // these checks would only echo a line that was refused
+	if len(l.errs) == 0 { // after a bad line, these checks would only report its consequences
 		l.finishAgent()
 		l.finishTLS()
 		l.finishAccess()
@@ -199,7 +200,7 @@ func (l *loader) readFile(path string) error {
 	}
 	text, err := l.textOf(path)
 	if err != nil {
-		return fmt.Errorf("cannot read %s: %w", path, cause(err))
+		return fmt.Errorf("cannot read %s: %w", path, withoutPath(err))
 	}
 	l.open = append(l.open, path)
 	defer func(at position) { l.open, l.at = l.open[:len(l.open)-1], at }(l.at)
@@ -227,7 +228,8 @@ func (l *loader) readText(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if l.size += len(data); l.size > maxSize {
+	l.size += len(data)
+	if l.size > maxSize {
 		return "", fmt.Errorf("a configuration may have %d MiB, with all that it includes", maxSize>>20)
 	}
 	return decode(data)
@@ -248,18 +250,21 @@ func (l *loader) readLines(path, text string) {
 
 func (l *loader) line(line string) error {
 	w := &words{rest: legacySpaces(line)}
-	w.done()
-	w.rest, l.marked = strings.CutPrefix(w.rest, ownMark)
-	if w.done() || w.atHash() {
+	w.skipSpace()
+	w.rest, l.agentOnly = strings.CutPrefix(w.rest, agentOnlyPrefix)
+	w.skipSpace()
+	if w.atEndOrComment() {
 		return nil
 	}
-	if l.lines++; l.lines > maxLines {
+	l.lines++
+	if l.lines > maxLines {
 		return fmt.Errorf("a configuration may have %d directives", maxLines)
 	}
 	name, d, err := l.lookUp(func() (string, bool) {
-		w.done()
+		w.skipSpace()
 		word, err := w.next(false)
-		return word, err == nil && !w.done() && !w.atHash()
+		w.skipSpace()
+		return word, err == nil && !w.atEndOrComment()
 	})
 	l.afterSecret = d.secret || err != nil
 	if err != nil || d.set == nil {
@@ -267,7 +272,8 @@ func (l *loader) line(line string) error {
 	}
 	values := w.rest
 	args, err := w.arguments(d, func(rest string) bool { return name == "user" && isHash(rest) })
-	if whole := unquotedPassword(name, values); whole != nil && l.fromRedis && (err != nil || len(args) > d.most) {
+	malformed := err != nil || len(args) > d.maxArgs
+	if whole := unquotedPassword(name, values); whole != nil && l.fromRedis && malformed {
 		l.warn(l.at, name+": all the rest of the line is taken for the password: put it in quotes, or redis-sentinel cannot start from this file")
 		return l.apply(d, statement{name: name, args: whole, unquoted: true})
 	}
@@ -283,8 +289,8 @@ func (l *loader) line(line string) error {
 	return l.apply(d, statement{name: name, args: args, comment: w.rest})
 }
 
-// unquotedPassword returns the values of a directive whose password the sentinels of
-// Redis 6.2, Redis 7.0 and Valkey write without the quotes that it may need. It returns nil for any other.
+// unquotedPassword takes all the rest of a line for its password. The sentinels of Redis 6.2, Redis 7.0
+// and Valkey write two directives without the quotes that a password may need. For others it returns nil.
 func unquotedPassword(name, values string) []string {
 	values = strings.TrimSpace(values)
 	master, password, found := strings.Cut(values, " ")
@@ -328,7 +334,7 @@ func (l *loader) apply(d directive, s statement) error {
 // whether more words follow. A directive that is ignored has no set function.
 func (l *loader) lookUp(next func() (word string, more bool)) (string, directive, error) {
 	word, more := next()
-	name := canonical(word)
+	name := normalizeName(word)
 	if d, ok := l.top[name]; ok {
 		return name, d, nil
 	}
@@ -337,7 +343,7 @@ func (l *loader) lookUp(next func() (word string, more bool)) (string, directive
 	}
 	if name == "sentinel" {
 		word, more = next()
-		name = OptionName(canonical(word))
+		name = OptionName(normalizeName(word))
 		if d, ok := l.sentinel[name]; ok {
 			return "sentinel " + name, d, nil
 		}
@@ -354,8 +360,8 @@ func (l *loader) lookUp(next func() (word string, more bool)) (string, directive
 	return "", directive{}, l.unknown(name, more)
 }
 
-// canonical undoes what an editor does to a directive's name: capitals and typographic hyphens.
-func canonical(word string) string {
+// normalizeName undoes what an editor does to a directive's name: capitals and typographic hyphens.
+func normalizeName(word string) string {
 	return strings.Map(func(r rune) rune {
 		if r >= '\u2010' && r <= '\u2015' || r == '\u2212' {
 			return '-'

@@ -141,7 +141,7 @@ func CheckScript(path string) error {
 	info, err := os.Stat(path)
 	switch {
 	case err != nil:
-		return fmt.Errorf("cannot run %q: %w", path, cause(err))
+		return fmt.Errorf("cannot run %q: %w", path, withoutPath(err))
 	case !info.Mode().IsRegular():
 		return fmt.Errorf("cannot run %q: it is not a file", path)
 	case !executable(path):

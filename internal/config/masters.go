@@ -18,9 +18,9 @@ type masterLine struct {
 	master string
 	args   []string
 	secret bool
-	// marked is set for a line that starts with ownMark.
-	marked bool
-	set    masterSetter
+	// agentOnly is set for a line that starts with agentOnlyPrefix.
+	agentOnly bool
+	set       masterSetter
 }
 
 // masterSetter takes the arguments that follow the master's name.
@@ -34,16 +34,16 @@ func (l *loader) sentinelDirectives() map[string]directive {
 		"myid":                  single("ID", func(string) error { return nil }),
 		"current-epoch":         number("EPOCH", &c.Epoch, 0, fsm.MaxEpoch),
 		"deny-scripts-reconfig": toggle(&c.DenyScriptsReconfig),
-		"known-sentinel":        l.perMaster("known-sentinel", directive{usage: "NAME HOST PORT ID", least: 3, most: 4}, l.addSentinel),
+		"known-sentinel":        l.perMaster("known-sentinel", directive{usage: "NAME HOST PORT ID", minArgs: 3, maxArgs: 4}, l.addSentinel),
 	}
 	maps.Copy(table, c.directives())
 	add := func(name string, shape directive, set masterSetter) { table[name] = l.perMaster(name, shape, set) }
 	for _, option := range fsm.DefaultSettings(1).Options() {
-		add(option.Name, optionShape(option.Name), l.option(option.Name))
+		add(option.Name, optionSyntax(option.Name), l.option(option.Name))
 	}
-	add("rename-command", fixed("NAME COMMAND NEW-NAME", nil).hidden(), l.option("rename-command"))
+	add("rename-command", fixed("NAME COMMAND NEW-NAME", nil).withSecret(), l.option("rename-command"))
 	for _, script := range (Scripts{}).Settings() {
-		add(script.Name, fixed("NAME FILE", nil).free(), l.script(script.Name))
+		add(script.Name, fixed("NAME FILE", nil).allowHash(), l.script(script.Name))
 	}
 	add("known-replica", fixed("NAME HOST PORT", nil), l.addReplica)
 	add("known-slave", fixed("NAME HOST PORT", nil), l.addReplica)
@@ -58,18 +58,19 @@ func (l *loader) sentinelDirectives() map[string]directive {
 
 // OptionName returns Redis's name for an option of a master, which may be given in any case and by Valkey's name.
 func OptionName(name string) string {
-	if name = strings.ToLower(name); name == "primary-reboot-down-after-period" {
+	name = strings.ToLower(name)
+	if name == "primary-reboot-down-after-period" {
 		return "master-reboot-down-after-period"
 	}
 	return name
 }
 
-func optionShape(name string) directive {
+func optionSyntax(name string) directive {
 	switch name {
 	case "auth-pass":
-		return fixed("NAME PASSWORD", nil).hidden()
+		return fixed("NAME PASSWORD", nil).withSecret()
 	case "auth-user":
-		return fixed("NAME USER", nil).free()
+		return fixed("NAME USER", nil).allowHash()
 	case "fence":
 		return fixed("NAME yes|no", nil)
 	case "wait-for-data-milliseconds":
@@ -82,7 +83,7 @@ func optionShape(name string) directive {
 
 func (l *loader) perMaster(name string, shape directive, set masterSetter) directive {
 	shape.set = func(args []string) error {
-		l.pending = append(l.pending, masterLine{at: l.at, name: name, master: args[0], args: args[1:], secret: shape.secret, marked: l.marked, set: set})
+		l.pending = append(l.pending, masterLine{at: l.at, name: name, master: args[0], args: args[1:], secret: shape.secret, agentOnly: l.agentOnly, set: set})
 		return nil
 	}
 	return shape.ofMaster()
@@ -91,7 +92,7 @@ func (l *loader) perMaster(name string, shape directive, set masterSetter) direc
 func (l *loader) monitor(args []string) error {
 	name := args[0]
 	if _, known := l.masters[name]; !known {
-		l.masters[name] = nil // spares its other lines an error each, should this one be bad
+		l.masters[name] = nil // if this line is bad, the master's other lines need no error of their own
 	}
 	if !utf8.ValidString(name) {
 		return errors.New("the master's name is not UTF-8: save the file as UTF-8")
@@ -135,7 +136,7 @@ func (l *loader) option(name string) masterSetter {
 			option.Key = strings.ToUpper(args[0])
 		}
 		if err := m.Settings.Set(option); err != nil {
-			return err
+			return optionError{err}
 		}
 		m.Options = slices.DeleteFunc(m.Options, func(o fsm.Option) bool { return o.Name == name && o.Key == option.Key })
 		m.Options = append(m.Options, option)
@@ -181,7 +182,8 @@ func (l *loader) addSentinel(m *Master, args []string) error {
 		return errors.New("the ID is not 40 hexadecimal digits: delete the line, and the sentinel is found again")
 	}
 	if slices.Contains(l.agents, sentinel.ID) {
-		return nil // the line is for redis-sentinel: here it would count a member that is gone as a sentinel that is silent
+		// The line was written for redis-sentinel. Reading it would turn a former member into a silent sentinel.
+		return nil
 	}
 	m.Sentinels = slices.DeleteFunc(m.Sentinels, func(s fsm.Sentinel) bool { return s.ID == sentinel.ID || s.Addr == addr })
 	if len(m.Sentinels) == fsm.MaxSentinels {
@@ -217,14 +219,14 @@ func (l *loader) finishMasters() {
 	for _, line := range l.pending {
 		m, known := l.masters[line.master]
 		switch {
-		case !known && line.marked:
+		case !known && line.agentOnly:
 			// redis-sentinel has removed the master, and left this line as a comment.
 			l.warn(line.at, "the line is ignored: the file no longer monitors its master")
 		case !known:
 			l.failAt(line.at, l.noSuchMaster(line))
 		case m != nil:
 			if err := line.set(&m.Master, line.args); err != nil && !errors.Is(err, errGone) {
-				l.failAt(line.at, fmt.Errorf("master %s: %w", m.Name, named(line.name, err)))
+				l.failAt(line.at, fmt.Errorf("master %s: %w", m.Name, withDirectiveName(line.name, err)))
 			}
 		}
 	}
@@ -239,9 +241,12 @@ func (l *loader) finishMasters() {
 	}
 }
 
-// named puts the directive's name before an error that lacks it.
-func named(name string, err error) error {
-	if strings.HasPrefix(err.Error(), name) {
+// optionError is an error of [fsm.Settings.Set], which names the option itself.
+type optionError struct{ error }
+
+// withDirectiveName puts the directive's name before an error that lacks it.
+func withDirectiveName(name string, err error) error {
+	if _, hasName := errors.AsType[optionError](err); hasName {
 		return err
 	}
 	return fmt.Errorf("%s: %w", name, err)
@@ -256,11 +261,11 @@ func (l *loader) noSuchMaster(line masterLine) error {
 	if line.secret {
 		which = "the master that comes first on this line"
 	}
-	mend := "add one, or delete this line"
+	fix := "add one, or delete this line"
 	if near := nearest(line.master, l.order); near != "" {
-		mend = fmt.Sprintf("did you mean %q?", near)
+		fix = fmt.Sprintf("did you mean %q?", near)
 	} else if len(l.order) == 1 {
-		mend = fmt.Sprintf("the only master is %q", l.order[0])
+		fix = fmt.Sprintf("the only master is %q", l.order[0])
 	}
-	return fmt.Errorf(`sentinel %s: no "sentinel monitor" line names %s: %s`, line.name, which, mend)
+	return fmt.Errorf(`sentinel %s: no "sentinel monitor" line names %s: %s`, line.name, which, fix)
 }

@@ -24,7 +24,7 @@ func checkDir(path string) error {
 	case errors.Is(err, fs.ErrNotExist):
 		return fmt.Errorf("%q does not exist: create it, or name another directory", path)
 	case err != nil:
-		return fmt.Errorf("%q: %w", path, cause(err))
+		return fmt.Errorf("%q: %w", path, withoutPath(err))
 	case !info.IsDir():
 		return fmt.Errorf("%q is not a directory", path)
 	}
@@ -33,8 +33,8 @@ func checkDir(path string) error {
 
 func executable(path string) bool { return unix.Access(path, unix.X_OK) == nil }
 
-// cause strips the system call and the path from err, for a message that names the path itself.
-func cause(err error) error {
+// withoutPath strips the system call and the path from err, for a message that names the path itself.
+func withoutPath(err error) error {
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		return pathErr.Err
 	}

@@ -21,7 +21,7 @@ type Plan struct {
 
 	record Imported
 	stamp  string
-	// last is what the file said before, or nil if that is not known, and next what to record of it.
+	// last is what the file said at the last import, or nil if that is not known. next is what Record saves.
 	last, next map[string]importedMaster
 }
 
@@ -33,7 +33,7 @@ func (i Imported) Plan(c *Config, state *fsm.State) Plan {
 	var added, revived []*fsm.Master
 	for _, m := range c.Masters {
 		was, now := p.last[m.Name], i.describe(m)
-		lineChanged := !p.first() && !was.sameMonitorLine(now)
+		lineChanged := !p.isFirstImport() && !was.sameMonitorLine(now)
 		switch known := state.Master(m.Name); {
 		case known != nil:
 			now = p.update(m, known, was, now)
@@ -65,10 +65,10 @@ func (p Plan) Record(dataDir string) error {
 	if sameMasters(p.next, p.last) {
 		return nil
 	}
-	return p.record.with(p.stamp, p.next).write(dataDir)
+	return p.record.withBase(p.stamp, p.next).write(dataDir)
 }
 
-func (p *Plan) first() bool { return p.last == nil }
+func (p *Plan) isFirstImport() bool { return p.last == nil }
 
 func (p *Plan) warn(format string, args ...any) {
 	p.Warnings = append(p.Warnings, fmt.Sprintf(format, args...))
@@ -84,22 +84,22 @@ func (p *Plan) add(masters []*fsm.Master, revive bool) {
 // A change that cannot be made now is left out of the record, to be tried again.
 func (p *Plan) update(m Master, known *fsm.Master, was, now importedMaster) importedMaster {
 	if was.Addr != now.Addr && !known.Knows(m.Addr) && known.Origin != m.Addr {
-		mend := "SENTINEL REMOVE and SENTINEL MONITOR"
+		fix := "SENTINEL REMOVE and SENTINEL MONITOR"
 		if !was.Addr.IsZero() {
-			mend, now.Addr = "SENTINEL REMOVE and reload", was.Addr
+			fix, now.Addr = "SENTINEL REMOVE and reload", was.Addr
 		}
-		p.warn("master %s is at %s, and a config file never moves a master: to monitor %s instead, run %s", m.Name, known.Addr, m.Addr, mend)
+		p.warn("master %s is at %s, and a config file never moves a master: to monitor %s instead, run %s", m.Name, known.Addr, m.Addr, fix)
 	}
-	options := differing(changedOptions(m, was, now), known.Settings)
+	options := notYetIn(changedOptions(m, was, now), known.Settings)
 	if len(options) == 0 {
 		return now
 	}
-	if p.first() {
+	if p.isFirstImport() {
 		var names []string
 		for _, o := range options {
 			names = append(names, optionKey(o))
 		}
-		p.warn("master %s: the group's %s stands against this agent's config file: change it with SENTINEL SET", m.Name, strings.Join(names, ", "))
+		p.warn("master %s: the group keeps its %s, which differs from this agent's config file: change it with SENTINEL SET", m.Name, strings.Join(names, ", "))
 		return now
 	}
 	if err := tryOptions(known.Settings, options); err != nil {
@@ -138,7 +138,8 @@ func valueOf(s fsm.Settings, key string) fsm.Option {
 	return fsm.Option{Name: name, Key: command, Value: fsm.Secret(command)}
 }
 
-func differing(options []fsm.Option, s fsm.Settings) []fsm.Option {
+// notYetIn returns the options that would change s.
+func notYetIn(options []fsm.Option, s fsm.Settings) []fsm.Option {
 	return slices.DeleteFunc(options, func(o fsm.Option) bool { return valueOf(s, optionKey(o)) == o })
 }
 

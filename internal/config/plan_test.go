@@ -100,7 +100,7 @@ func TestAnEditThatAnotherAgentBroughtIsNotProposedAgain(t *testing.T) {
 func TestAFirstImportOverridesNothingAndRevivesNothing(t *testing.T) {
 	i := newImporter(t)
 	i.do(fsm.Monitor{Name: "m", Addr: loopback(6379), Quorum: 2})
-	wantWarning(t, i.load(downAfter), "the group's down-after-milliseconds stands")
+	wantWarning(t, i.load(downAfter), "the group keeps its down-after-milliseconds")
 	i.load(downAfter)
 	same(t, "settings", i.settings(), fsm.DefaultSettings(2))
 

@@ -16,20 +16,20 @@ var ErrEditedMeanwhile = errors.New("the file was edited meanwhile")
 
 // Rewrite brings the config file up to date with an agent's running state, under "rewrite-config yes".
 //
-// The file is read anew and changed line by line, so an edit that no reload has
-// taken up yet stays in it. The record in the data directory is told what was
-// written, under a stamp that the file carries, so that [Imported.Plan] sees no edit in it.
+// The file is read again and changed line by line, so an edit that has not been
+// reloaded yet stays in it. Each rewrite puts a new stamp into the file, and records
+// under that stamp what it wrote. So [Imported.Plan] does not take it for an edit.
 type Rewrite struct {
 	Export
 	Source Source
 	// Known holds the file's local settings as the agent last read or wrote them.
 	Known Local
-	// LoadedStamp is that of the Config that the agent last loaded, which it may have yet to import.
+	// LoadedStamp is the stamp of the Config that was loaded last. Its import may still be pending.
 	LoadedStamp string
 }
 
-// Write replaces the file, if anything in it is out of date, and returns what
-// Known is from then on. The caller keeps imports from running meanwhile.
+// Write replaces the file if anything in it is out of date. It returns the value of
+// Known for the next rewrite. The caller must let no import run meanwhile.
 func (r Rewrite) Write() (known Local, err error) {
 	old, err := loadForRewrite(r.Source, "")
 	if err != nil {
@@ -52,8 +52,8 @@ func (r Rewrite) Write() (known Local, err error) {
 	if described := w.describe(next.config); w.file.Stamp == "" || !sameMasters(described, w.base) {
 		stamp := rand.Text()[:12]
 		w.put(statement{name: "rewrite-stamp", args: []string{stamp}})
-		// A stamp that could not be recorded is an unknown one, and such a file changes no setting of the group.
-		_ = imported.only(w.file.Stamp, r.LoadedStamp).with(stamp, described).write(r.Config.DataDir)
+		// A failure is harmless: a file with an unknown stamp changes no setting of the group.
+		_ = imported.keepStamps(w.file.Stamp, r.LoadedStamp).withBase(stamp, described).write(r.Config.DataDir)
 	}
 	if err := replaceText(w.file.File, old.text, w.document.text()); err != nil || localEdited {
 		return r.Known, err
@@ -61,7 +61,7 @@ func (r Rewrite) Write() (known Local, err error) {
 	return next.config.Local, nil
 }
 
-// loadForRewrite loads source, with draft in the place of its file unless that is empty.
+// loadForRewrite loads source. If draft is not empty, it is read in place of the file.
 func loadForRewrite(source Source, draft string) (*loader, error) {
 	dir, err := os.Getwd()
 	if err != nil {
@@ -95,7 +95,7 @@ func (l *loader) rewriteDirectives() map[string]directive {
 	}
 }
 
-// finishRewrite settles rewrite-config. The file is replaced as a whole, so its directory must be writable too.
+// finishRewrite decides rewrite-config. The file is replaced as a whole, so its directory must be writable too.
 func (l *loader) finishRewrite(source Source) {
 	c := l.config
 	path, err := filepath.EvalSymlinks(c.File)

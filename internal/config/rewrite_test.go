@@ -231,7 +231,7 @@ func TestTheFileGainsAndLosesMastersWithTheGroup(t *testing.T) {
 }
 
 func TestLinesThatRedisSentinelLeftOfARemovedMasterAreDropped(t *testing.T) {
-	k := newKeeper(t, monitorLine+ownMark+"sentinel fence gone yes\n")
+	k := newKeeper(t, monitorLine+agentOnlyPrefix+"sentinel fence gone yes\n")
 	same(t, "the warnings", len(k.loaded.Warnings), 1)
 	k.rewrite()
 	k.lacks("gone")

@@ -63,7 +63,7 @@ func (w *rewriter) update(localEdited bool) {
 		if said, ok := inFile[m.Name]; ok {
 			w.edits[m.Name] = w.editedOptions(said, m.Settings)
 		}
-		if w.elsewhere[about(m.Name, "monitor").key()] {
+		if w.elsewhere[masterStatement(m.Name, "monitor").key()] {
 			continue
 		}
 		w.updateMaster(m, inFile[m.Name])
@@ -113,12 +113,12 @@ func (w *rewriter) updateScripts(master string) {
 	said := w.file.Scripts[master].Settings()
 	for i, script := range w.Local.Scripts[master].Settings() {
 		if script != said[i] {
-			w.set(about(master, script.Name, script.Value))
+			w.set(masterStatement(master, script.Name, script.Value))
 		}
 	}
 }
 
-// isRemoved reports whether the group has removed a master, and the operator has not written its line anew since.
+// isRemoved reports whether the group has removed a master, and the operator has not edited its line since.
 func (w *rewriter) isRemoved(m Master) bool {
 	if w.State.Master(m.Name) != nil || !slices.Contains(w.State.Removed, m.Name) || w.mastersElsewhere[m.Name] {
 		return false
@@ -131,7 +131,7 @@ func (w *rewriter) editedOptions(said Master, current fsm.Settings) (keys []stri
 	if w.base == nil {
 		return nil
 	}
-	for _, o := range differing(changedOptions(said, w.base[said.Name], w.imported.describe(said)), current) {
+	for _, o := range notYetIn(changedOptions(said, w.base[said.Name], w.imported.describe(said)), current) {
 		keys = append(keys, optionKey(o))
 	}
 	return keys
@@ -147,8 +147,8 @@ func (w *rewriter) updateMaster(m *fsm.Master, said Master) {
 	if edited(fsm.Option{Name: "quorum"}) {
 		quorum = inFile.Quorum
 	}
-	w.put(about(m.Name, "monitor", m.Addr.Host, decimal(m.Addr.Port), decimal(quorum)))
-	for _, o := range differing(m.Settings.Options(), inFile) {
+	w.put(masterStatement(m.Name, "monitor", m.Addr.Host, decimal(m.Addr.Port), decimal(quorum)))
+	for _, o := range notYetIn(m.Settings.Options(), inFile) {
 		if s := optionLine(m.Name, o); !edited(o) && (o.Name != "quorum" || w.has(s)) {
 			w.set(s)
 		}
@@ -170,7 +170,8 @@ func (w *rewriter) updateMaster(m *fsm.Master, said Master) {
 	}
 }
 
-// describe returns what to record of next, the rewritten file. The operator's edits are left out, to remain edits.
+// describe returns what to record about next, the rewritten file. It leaves out the
+// operator's edits, so that the next import still sees them as changes.
 func (w *rewriter) describe(next *Config) map[string]importedMaster {
 	masters := map[string]importedMaster{}
 	for _, m := range next.Masters {

@@ -52,7 +52,7 @@ func wordLike(name string) bool {
 	return len(name) <= 48 && strings.Trim(name, "abcdefghijklmnopqrstuvwxyz-_") == ""
 }
 
-// nearest returns the candidate that word is most likely a slip for, or nothing.
+// nearest returns the candidate that word most likely misspells, or "".
 func nearest(word string, candidates []string) string {
 	if len(word) > 300 {
 		return ""

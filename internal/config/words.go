@@ -14,8 +14,8 @@ var (
 	errAfterQuote = errors.New(`a closing quote needs a space after it: write \" for a quote inside a value`)
 )
 
-// words splits a line by Redis's rules for quotes. It works on demand, because
-// only the directive knows where its values end and a comment may start.
+// words splits a line by Redis's rules for quotes. It reads one word at a time, because only the directive
+// knows where its values end and a comment may start.
 type words struct {
 	rest string
 	// curly records that typographic quotes were taken for straight ones.
@@ -24,34 +24,36 @@ type words struct {
 
 // invisible reports the characters without width that come along with pasted text.
 func invisible(r rune) bool {
-	return r == '\ufeff' || r == '\u200b' || r == '\u2060' || r == '\u00ad' || unicode.Is(unicode.Bidi_Control, r)
+	return strings.ContainsRune("\ufeff\u200b\u2060\u00ad", r) || unicode.Is(unicode.Bidi_Control, r)
 }
 
-// blank returns the length of the space that s starts with, or zero.
-func blank(s string) int {
+// spaceLength returns the length of the space that s starts with, or zero.
+func spaceLength(s string) int {
 	if r, size := utf8.DecodeRuneInString(s); unicode.IsSpace(r) {
 		return size
 	}
 	return 0
 }
 
-// done skips to the next word and reports whether there is none.
-func (w *words) done() bool {
+// skipSpace moves on to the next word, or to the end of the line.
+func (w *words) skipSpace() {
 	w.rest = strings.TrimLeftFunc(w.rest, func(r rune) bool { return unicode.IsSpace(r) || invisible(r) })
-	return w.rest == ""
 }
+
+// atEndOrComment reports whether the line has no more words. Call skipSpace first.
+func (w *words) atEndOrComment() bool { return w.rest == "" || w.atHash() }
 
 func (w *words) atHash() bool {
 	return strings.HasPrefix(w.rest, "#") || strings.HasPrefix(w.rest, "＃")
 }
 
-// next returns the word at hand. With stopAtHash, a comment may follow it without a space.
+// next consumes a word and returns it. With stopAtHash, a comment may follow it without a space.
 func (w *words) next(stopAtHash bool) (string, error) {
 	if word, ok := w.curlyQuoted(); ok {
 		return word, nil
 	}
 	var word []byte
-	for w.rest != "" && blank(w.rest) == 0 {
+	for w.rest != "" && spaceLength(w.rest) == 0 {
 		r, size := utf8.DecodeRuneInString(w.rest)
 		switch {
 		case r == '"' || r == '\'':
@@ -66,12 +68,14 @@ func (w *words) next(stopAtHash bool) (string, error) {
 	return string(word), nil
 }
 
-// quoted appends the quoted text at hand to word.
+// quoted consumes a quoted text and appends it to word.
 func (w *words) quoted(word []byte) (string, error) {
 	mark, s := w.rest[0], w.rest[1:]
 	for s != "" && s[0] != mark {
 		c, size := s[0], 1
-		if c == '\\' && len(s) > 1 && (mark == '"' || s[1] == '\'') {
+		// Between single quotes, only the quote itself can be escaped.
+		escapable := len(s) > 1 && (mark == '"' || s[1] == '\'')
+		if c == '\\' && escapable {
 			c, size = unescape(s)
 		}
 		word, s = append(word, c), s[size:]
@@ -80,7 +84,7 @@ func (w *words) quoted(word []byte) (string, error) {
 		return "", errOpenQuote
 	}
 	w.rest = strings.TrimLeftFunc(s[1:], invisible)
-	if w.rest != "" && blank(w.rest) == 0 && !w.atHash() {
+	if w.rest != "" && spaceLength(w.rest) == 0 && !w.atHash() {
 		return "", errAfterQuote
 	}
 	return string(word), nil
@@ -111,7 +115,7 @@ func (w *words) curlyQuoted() (string, bool) {
 		if end < 0 {
 			break
 		}
-		if after := inner[end+len("”"):]; after == "" || blank(after) > 0 {
+		if after := inner[end+len("”"):]; after == "" || spaceLength(after) > 0 {
 			w.rest, w.curly = after, true
 			return inner[:end], true
 		}
@@ -123,12 +127,13 @@ func (w *words) curlyQuoted() (string, bool) {
 // directive has all that it needs, so "requirepass #1" sets a password.
 func (w *words) arguments(d directive, isValue func(rest string) bool) ([]string, error) {
 	var args []string
-	for !w.done() && len(args) <= d.most {
-		last := len(args) >= d.least-1
-		if w.atHash() && (len(args) >= d.least || last && !d.freeText) && !isValue(w.rest) {
+	for w.skipSpace(); w.rest != "" && len(args) <= d.maxArgs; w.skipSpace() {
+		hashEndsWord := len(args) >= d.minArgs-1 && !d.freeText
+		mayBeComment := len(args) >= d.minArgs || hashEndsWord
+		if w.atHash() && mayBeComment && !isValue(w.rest) {
 			break
 		}
-		arg, err := w.next(last && !d.freeText)
+		arg, err := w.next(hashEndsWord)
 		if err != nil {
 			return nil, err
 		}

@@ -101,7 +101,7 @@ func TestAPasswordHashIsARuleAndNotAComment(t *testing.T) {
 	wantError(t, err, "s.conf:1: user")
 }
 
-func TestABadLineIsRefusedWithItsPlaceAndItsMend(t *testing.T) {
+func TestABadLineIsRefusedWithItsPlaceAndItsFix(t *testing.T) {
 	for line, want := range map[string]string{
 		"sentinelfailover-timeout m 1":                  `did you mean "sentinel failover-timeout"?`,
 		"requirepas x":                                  `unknown directive "requirepas": did you mean "requirepass"?`,

@@ -120,7 +120,7 @@ func TestAgentsThatCannotLogInToTheGroupFoundNoRival(t *testing.T) {
 	for _, a := range pair {
 		a.Password = "right"
 		reload(t, a, reloaded)
-		a.WaitLog("the group's parallel-syncs stands")
+		a.WaitLog("the group keeps its parallel-syncs")
 	}
 	harness.WaitGroup(t, 5, c.Agents...)
 }

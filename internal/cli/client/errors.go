@@ -50,7 +50,7 @@ func (e *brokenError) Error() string {
 
 func (e *brokenError) Unwrap() error { return ErrUnreachable }
 
-// explain words a failure to connect, with the likely mend.
+// explain describes a failure to connect, with the likely fix.
 func explain(err error) string {
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	_, plain := errors.AsType[tls.RecordHeaderError](err)
@@ -64,7 +64,7 @@ func explain(err error) string {
 		return err.Error() + " (check -tls-ca and -tls-server-name)"
 	case plain:
 		return "the port does not speak TLS"
-	case strings.Contains(err.Error(), "certificate required"):
+	case strings.Contains(err.Error(), "certificate required"): // crypto/tls exports no type for a peer's alert
 		return "a client certificate is needed (give -tls-cert and -tls-key)"
 	case errors.Is(err, syscall.ECONNREFUSED):
 		return "connection refused (is an agent running there? -addr names another)"

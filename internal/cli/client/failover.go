@@ -17,8 +17,8 @@ const (
 	// stallInterval is how long a failover may stand still on one agent before
 	// another is asked, in case the first is cut off from the group.
 	stallInterval = time.Second
-	// patience is how many timeouts a failover may stay out of sight.
-	patience = 5
+	// maxTimeoutsUnseen is how many timeouts a failover may go unreported before the command gives up.
+	maxTimeoutsUnseen = 5
 )
 
 // FailoverRequest asks for a new master.
@@ -84,7 +84,7 @@ func (c *Client) follow(ctx context.Context, name string, match func(api.Failove
 	for {
 		history, err := c.History(ctx, name)
 		if hasCode(err, "NOPERM") {
-			return lostSight(latest, err)
+			return lostTrack(latest, err)
 		}
 		slices.Reverse(history.Failovers)
 		i := slices.IndexFunc(history.Failovers, match)
@@ -105,13 +105,13 @@ func (c *Client) follow(ctx context.Context, name string, match func(api.Failove
 			switch {
 			case status.Ready && i >= 0:
 				inSight = time.Now()
-			case time.Since(inSight) < patience*c.timeout:
+			case time.Since(inSight) < maxTimeoutsUnseen*c.timeout:
 			case statusErr != nil:
-				return lostSight(latest, statusErr)
+				return lostTrack(latest, statusErr)
 			case !status.Ready:
-				return lostSight(latest, errors.New("no agent has a leader"))
+				return lostTrack(latest, errors.New("no agent has a leader"))
 			default:
-				return lostSight(latest, unseen)
+				return lostTrack(latest, unseen)
 			}
 		}
 		if err := sleep(ctx, pollInterval); err != nil {
@@ -120,7 +120,7 @@ func (c *Client) follow(ctx context.Context, name string, match func(api.Failove
 	}
 }
 
-func lostSight(latest api.Failover, cause error) error {
+func lostTrack(latest api.Failover, cause error) error {
 	if len(latest.Steps) == 0 {
 		return fmt.Errorf("the failover was requested but not seen to start; look at \"sentineld history\" before you ask again: %w", cause)
 	}

@@ -30,7 +30,7 @@ func (c *Client) Settings(ctx context.Context, name string) (api.Settings, error
 func (c *Client) AfterChange(ctx context.Context, name string) api.Master {
 	m := api.Master{Name: name}
 	for start := time.Now(); ; {
-		if status, _ := c.Status(ctx, name); len(status.Masters) == 1 { // a change stands, whether or not this answers
+		if status, _ := c.Status(ctx, name); len(status.Masters) == 1 { // the change is made, whether or not this answers
 			m.Problems = only(status.Masters[0].Problems, api.NeverAnswered)
 			m.Warnings = only(status.Masters[0].Warnings, api.UnreachableQuorum, api.SameNodes)
 		}

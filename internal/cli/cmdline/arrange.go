@@ -74,7 +74,8 @@ func onlyFlags(command *cli.Command, args []string) bool {
 			return false
 		}
 		if needsValue(command, args[i]) {
-			if i++; i == len(args) {
+			i++
+			if i == len(args) {
 				return false
 			}
 		}

@@ -116,7 +116,8 @@ func byteSize(n int64) string {
 }
 
 func period(d time.Duration) string {
-	switch d = max(d, 0); {
+	d = max(d, 0)
+	switch {
 	case d < 10*time.Millisecond && d%time.Millisecond != 0:
 		return fmt.Sprintf("%.1f ms", d.Seconds()*1000)
 	case d < time.Second:

@@ -21,7 +21,7 @@ func (s *Syncer) keepImporting(ctx context.Context) {
 	for ok := true; ok; ok = s.importNow.Wait(ctx) {
 		cfg := s.loaded.Load()
 		if joining && !s.o.Group.Provisional() {
-			// Where the file and the group differ, the group's values have just won.
+			// Where the file and the group differ, the group's values now apply.
 			joining = false
 			for _, warning := range (config.Imported{}).Plan(cfg, s.o.Group.State()).Warnings {
 				s.o.Log.Warn(warning)
@@ -68,7 +68,7 @@ func (s *Syncer) Import(ctx context.Context) error {
 	return plan.Record(dir)
 }
 
-// proposeFromFile leaves out what a group with older agents cannot hold, rather than lose the rest of cmd.
+// proposeFromFile proposes cmd. If older agents in the group cannot read it, it proposes the part that they can.
 func (s *Syncer) proposeFromFile(ctx context.Context, cmd fsm.Command) error {
 	_, err := s.o.Group.Propose(ctx, cmd)
 	refusal, refused := errors.AsType[fsm.Error](err)

@@ -49,7 +49,7 @@ func (s *Syncer) keepRewriting(ctx context.Context) {
 		}
 		if !failing && !errors.Is(err, config.ErrEditedMeanwhile) {
 			failing = true
-			s.o.Log.Error("cannot keep the config file current, and goes on trying", "file", cfg.File, "error", err)
+			s.o.Log.Error("cannot keep the config file current; will keep trying", "file", cfg.File, "error", err)
 		}
 		written = ""
 		wake.Sleep(ctx, rewriteRetry, nil)

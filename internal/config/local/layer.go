@@ -31,7 +31,7 @@ var ErrNotSaved = errors.New("the change was not made")
 // layer holds the changes made at run time.
 type layer map[key]entry
 
-// key names a setting, a user, or with a script's option as its Kind, a master.
+// key names a setting, a user or a script. For a script, Kind is its option and Name is the master.
 type key struct {
 	Kind, Name string
 }
@@ -45,7 +45,7 @@ type entry struct {
 
 func (k key) isScript() bool { return k.Kind != kindConfig && k.Kind != kindUser }
 
-func (k key) base(file *config.Local) string {
+func (k key) fileDigest(file *config.Local) string {
 	var said []string
 	find := func(settings []config.Setting, name string) {
 		if i := slices.IndexFunc(settings, func(s config.Setting) bool { return s.Name == name }); i >= 0 {
@@ -78,8 +78,8 @@ func (l layer) equal(other layer) bool {
 	return maps.EqualFunc(l, other, func(a, b entry) bool { return a.Base == b.Base && slices.Equal(a.Value, b.Value) })
 }
 
-// over returns the file's values with the changes applied.
-func (l layer) over(values config.Local) (config.Local, error) {
+// applyTo returns the file's values with the changes applied.
+func (l layer) applyTo(values config.Local) (config.Local, error) {
 	scripts := map[string]config.Scripts{}
 	maps.Copy(scripts, values.Scripts)
 	values.Scripts = scripts

@@ -2,7 +2,7 @@
 // SENTINEL CONFIG SET, scripts, ACL users and the SENTINEL DEBUG periods. All
 // but the periods are kept in the data directory, as a layer over the config
 // file: a change lasts until the file's own value for that setting changes.
-// From the project it imports config, fsm, atomicfile and wake.
+// Of the project it may import config, fsm, atomicfile and wake.
 package local
 
 import (
@@ -60,7 +60,7 @@ func Open(c *config.Config) (*Store, error) {
 // Get returns the current values without taking a lock.
 func (s *Store) Get() *Values { return s.current.Load() }
 
-// Watch has changed called with the new values after every change, in order,
+// Watch registers a function that gets the new values after every change, in order,
 // before the method that made the change returns. It must not change the Store.
 func (s *Store) Watch(changed func(*Values)) {
 	s.mu.Lock()
@@ -75,8 +75,8 @@ func (s *Store) Reload(c *config.Config) error {
 	return s.reload(c)
 }
 
-// MoveToFile has write put the current values into the config file, while no change can be
-// made. write gets the file's values as the Store knows them, and returns the new ones.
+// MoveToFile calls write, which puts the current values into the config file, and blocks changes meanwhile.
+// write gets the file's last known values and the current ones, and returns the file's new values.
 func (s *Store) MoveToFile(write func(known, current config.Local) (config.Local, error)) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -91,7 +91,7 @@ func (s *Store) MoveToFile(write func(known, current config.Local) (config.Local
 
 func (s *Store) reload(c *config.Config) error {
 	next := maps.Clone(s.layer)
-	maps.DeleteFunc(next, func(k key, e entry) bool { return e.Base != k.base(&c.Local) })
+	maps.DeleteFunc(next, func(k key, e entry) bool { return e.Base != k.fileDigest(&c.Local) })
 	return s.commit(c, next, 0)
 }
 
@@ -172,7 +172,7 @@ func (s *Store) SetPeriods(periods Periods) {
 }
 
 func (s *Store) put(next layer, k key, value []string) {
-	next[k] = entry{Base: k.base(&s.file.Local), Value: value}
+	next[k] = entry{Base: k.fileDigest(&s.file.Local), Value: value}
 }
 
 func (s *Store) change(edit func(next layer) error) error {
@@ -186,9 +186,9 @@ func (s *Store) change(edit func(next layer) error) error {
 	return s.commit(s.file, next, deleted)
 }
 
-// commit saves next, from which the scripts of so many forgotten masters have been deleted.
+// commit saves next. deleted is the number of forgotten masters whose scripts next no longer holds.
 func (s *Store) commit(file *config.Config, next layer, deleted int) error {
-	values, err := next.over(file.Local)
+	values, err := next.applyTo(file.Local)
 	if err != nil {
 		return damaged(s.dataDir)
 	}

@@ -14,13 +14,12 @@ type entry struct {
 	categories string
 	// open commands need no right, and no log-in.
 	open bool
-	// guarded commands change the group and do not exist in Redis, so rules
-	// written for Redis cannot have denied them. A rule that does not name one
-	// grants it only along with all of adminCommands.
-	guarded bool
-	// older is the name that Redis has for a command that Valkey has renamed. Rules written
-	// for Redis cannot have named the new one, so it follows the old one unless a rule does.
-	older string
+	// changesGroup marks a command that Redis lacks, so rules written for Redis cannot have denied it.
+	// A user gets it only from a rule that names it, or by having all of adminCommands too.
+	changesGroup bool
+	// redisName is Redis's name for a command that Valkey has renamed. Unless a rule
+	// names the new command, the rules for the old one apply to it.
+	redisName string
 }
 
 const (
@@ -93,36 +92,36 @@ var catalogue = [...]entry{
 	{name: "sentinel|debug", categories: admin},
 	{name: "sentinel|failover", categories: admin},
 	{name: "sentinel|flushconfig", categories: admin},
-	{name: "sentinel|forget", categories: admin, guarded: true},
+	{name: "sentinel|forget", categories: admin, changesGroup: true},
 	{name: "sentinel|get-master-addr-by-name", categories: admin},
-	{name: "sentinel|get-primary-addr-by-name", categories: admin, older: "sentinel|get-master-addr-by-name"},
+	{name: "sentinel|get-primary-addr-by-name", categories: admin, redisName: "sentinel|get-master-addr-by-name"},
 	{name: "sentinel|help", categories: "slow"},
 	{name: "sentinel|history", categories: admin},
 	{name: "sentinel|info-cache", categories: admin},
 	{name: "sentinel|is-master-down-by-addr", categories: admin},
-	{name: "sentinel|is-primary-down-by-addr", categories: admin, older: "sentinel|is-master-down-by-addr"},
-	{name: "sentinel|leave", categories: admin, guarded: true},
+	{name: "sentinel|is-primary-down-by-addr", categories: admin, redisName: "sentinel|is-master-down-by-addr"},
+	{name: "sentinel|leave", categories: admin, changesGroup: true},
 	{name: "sentinel|master", categories: admin},
 	{name: "sentinel|masters", categories: admin},
 	{name: "sentinel|members", categories: admin},
 	{name: "sentinel|monitor", categories: admin},
 	{name: "sentinel|myid", categories: admin},
-	{name: "sentinel|pause", categories: admin, guarded: true},
-	{name: "sentinel|peer", categories: admin, guarded: true},
+	{name: "sentinel|pause", categories: admin, changesGroup: true},
+	{name: "sentinel|peer", categories: admin, changesGroup: true},
 	{name: "sentinel|pending-scripts", categories: admin},
-	{name: "sentinel|primaries", categories: admin, older: "sentinel|masters"},
-	{name: "sentinel|primary", categories: admin, older: "sentinel|master"},
+	{name: "sentinel|primaries", categories: admin, redisName: "sentinel|masters"},
+	{name: "sentinel|primary", categories: admin, redisName: "sentinel|master"},
 	{name: "sentinel|remove", categories: admin},
-	{name: "sentinel|remove-member", categories: admin, guarded: true},
+	{name: "sentinel|remove-member", categories: admin, changesGroup: true},
 	{name: "sentinel|replicas", categories: admin},
 	{name: "sentinel|reset", categories: admin},
-	{name: "sentinel|resume", categories: admin, guarded: true},
+	{name: "sentinel|resume", categories: admin, changesGroup: true},
 	{name: "sentinel|sentinels", categories: admin},
 	{name: "sentinel|set", categories: admin},
 	{name: "sentinel|simulate-failure", categories: admin},
 	{name: "sentinel|slaves", categories: admin},
 	{name: "sentinel|status", categories: admin},
-	{name: "sentinel|transfer-leader", categories: admin, guarded: true},
+	{name: "sentinel|transfer-leader", categories: admin, changesGroup: true},
 	{name: "shutdown", categories: admin},
 	{name: "subscribe", categories: "pubsub slow"},
 	{name: "unsubscribe", categories: "pubsub slow"},

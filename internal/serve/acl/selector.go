@@ -24,7 +24,7 @@ const (
 		"Try 'resetchannels' to start with an empty list of channels"
 )
 
-// Selector is one set of rights. A request must fit one selector whole.
+// Selector is one set of rights. A single selector must allow all of a request.
 type Selector struct {
 	// commands holds rules such as "+@admin" and "-client|kill", from the last
 	// "+@all" or "-@all" on. The last one that covers a command decides.
@@ -95,7 +95,8 @@ func checkDatabases(list string) error {
 
 func (s *Selector) addKeys(rule string) error {
 	access, pattern, found := strings.Cut(rule, "~")
-	switch access = strings.ToUpper(access); {
+	access = strings.ToUpper(access)
+	switch {
 	case slices.Contains(s.keys, "~*"):
 		return afterKeys
 	case !found || !slices.Contains([]string{"", "%R", "%W", "%RW", "%WR"}, access):
@@ -115,10 +116,8 @@ func (s *Selector) addCommands(rule string) error {
 	_, known := Lookup(target)
 	if category, ok := strings.CutPrefix(target, "@"); ok {
 		known = slices.Contains(Categories(), category) || category == arrayCategory
-	} else if name, first, _ := strings.Cut(target, "|"); !known && rule[0] == '+' && first != "" && !strings.Contains(first, "|") {
-		// "+info|server" allows a plain command with that first argument.
-		c, ok := Lookup(name)
-		known = ok && !c.hasSubcommands()
+	} else if !known && rule[0] == '+' {
+		known = isCommandWithFirstArg(target)
 	}
 	if !known {
 		return unknownName
@@ -128,16 +127,25 @@ func (s *Selector) addCommands(rule string) error {
 	return nil
 }
 
-// deciding returns the index of the last rule that covers c.
-func (s *Selector) deciding(c Command) int {
+// isCommandWithFirstArg recognises the form "info|server", which allows a plain command with that first argument.
+func isCommandWithFirstArg(target string) bool {
+	name, first, _ := strings.Cut(target, "|")
+	c, ok := Lookup(name)
+	oneArg := first != "" && !strings.Contains(first, "|")
+	return ok && oneArg && !c.hasSubcommands()
+}
+
+// decidingRule returns the index of the last rule that covers c.
+func (s *Selector) decidingRule(c Command) int {
 	name := c.String()
 	parent, _, _ := strings.Cut(name, "|")
-	if older := catalogue[c].older; older != "" && !slices.ContainsFunc(s.commands, func(rule string) bool { return rule[1:] == name }) {
+	if older := catalogue[c].redisName; older != "" && !slices.ContainsFunc(s.commands, func(rule string) bool { return rule[1:] == name }) {
 		name = older
 	}
 	for i, rule := range slices.Backward(s.commands) {
 		category, isCategory := strings.CutPrefix(rule[1:], "@")
-		if rule[1:] == name || rule[1:] == parent || isCategory && c.In(category) {
+		namesCommand := rule[1:] == name || rule[1:] == parent
+		if namesCommand || isCategory && c.In(category) {
 			return i
 		}
 	}
@@ -149,11 +157,12 @@ func (s *Selector) compile() {
 	isAdmin := true
 	for name := range strings.FieldsSeq(adminCommands) {
 		c, _ := Lookup(name)
-		isAdmin = isAdmin && s.commands[s.deciding(c)][0] == '+'
+		isAdmin = isAdmin && s.commands[s.decidingRule(c)][0] == '+'
 	}
 	for c := range Commands() {
-		rule := s.commands[s.deciding(c)]
-		s.allowed[c] = c.Open() || rule[0] == '+' && (isAdmin || !catalogue[c].guarded || rule[1:] == c.String())
+		rule := s.commands[s.decidingRule(c)]
+		ruleSuffices := isAdmin || !catalogue[c].changesGroup || rule[1:] == c.String()
+		s.allowed[c] = c.Open() || rule[0] == '+' && ruleSuffices
 	}
 }
 
@@ -162,14 +171,17 @@ func (s *Selector) allows(c Command, args []string) bool {
 		return true
 	}
 	return len(args) > 0 && !c.hasSubcommands() &&
-		slices.Contains(s.commands[s.deciding(c):], "+"+c.String()+"|"+strings.ToLower(args[0]))
+		slices.Contains(s.commands[s.decidingRule(c):], "+"+c.String()+"|"+strings.ToLower(args[0]))
 }
 
-// hears reports whether the selector covers a channel. A pattern is covered
+// allowsChannel reports whether the selector covers a channel. A pattern is covered
 // only by the very same pattern, or by all channels.
-func (s *Selector) hears(name string, isPattern bool) bool {
+func (s *Selector) allowsChannel(name string, isPattern bool) bool {
 	return slices.ContainsFunc(s.channels, func(allowed string) bool {
-		return allowed == "*" || isPattern && allowed == name || !isPattern && glob.Match(allowed, name)
+		if isPattern {
+			return allowed == "*" || allowed == name
+		}
+		return allowed == "*" || glob.Match(allowed, name)
 	})
 }
 

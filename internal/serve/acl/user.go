@@ -87,7 +87,7 @@ func (u *User) Permits(c Command, args []string) (Denial, bool) {
 		if !s.allows(c, args) {
 			continue
 		}
-		refused := slices.IndexFunc(channels, func(name string) bool { return !s.hears(name, isPattern) })
+		refused := slices.IndexFunc(channels, func(name string) bool { return !s.allowsChannel(name, isPattern) })
 		if refused < 0 {
 			return Denial{}, true
 		}
@@ -96,10 +96,10 @@ func (u *User) Permits(c Command, args []string) (Denial, bool) {
 	return denial, false
 }
 
-// Hears reports whether the user may stay subscribed to a channel or a pattern.
-func (u *User) Hears(name string, isPattern bool) bool {
+// MaySubscribe reports whether the user may stay subscribed to a channel or a pattern.
+func (u *User) MaySubscribe(name string, isPattern bool) bool {
 	for i := range u.selectors {
-		if u.selectors[i].hears(name, isPattern) {
+		if u.selectors[i].allowsChannel(name, isPattern) {
 			return true
 		}
 	}
@@ -176,7 +176,7 @@ type RuleError struct {
 	// Position counts the rules from 1.
 	Position int
 	// Rule has its password masked. It may still be a password that lacks its
-	// ">", so it is for the eyes of whoever sent it and not for a log.
+	// ">", so show it only to the sender, and never log it.
 	Rule string
 	// Reason is Redis's wording. It is empty for a parenthesis that is never closed.
 	Reason string
@@ -209,7 +209,8 @@ func (u *User) changed(rules []string, allChannels bool) (*User, error) {
 	for i := 0; i < len(rules); i++ {
 		start := i
 		for strings.HasPrefix(rules[start], "(") && !strings.HasSuffix(rules[i], ")") {
-			if i++; i == len(rules) {
+			i++
+			if i == len(rules) {
 				return nil, ruleError(start, rules[start], "")
 			}
 		}

@@ -64,8 +64,8 @@ type registry struct {
 	waiting []*conn
 }
 
-// add returns a connection that must go to make room on probation, or nil. The
-// oldest goes, since a peer would have spoken by now.
+// add registers c. If too many connections are on probation, it returns the oldest for
+// the caller to close: a peer would have identified itself by now.
 func (r *registry) add(c *conn, capacity int) (evicted *conn) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -78,7 +78,8 @@ func (r *registry) add(c *conn, capacity int) (evicted *conn) {
 		return nil
 	}
 	c.onProbation.Store(true)
-	if r.waiting = append(r.waiting, c); len(r.waiting) > maxProbation {
+	r.waiting = append(r.waiting, c)
+	if len(r.waiting) > maxProbation {
 		evicted = r.waiting[0]
 		r.endWait(evicted)
 	}

@@ -54,7 +54,7 @@ func (c *conn) configSet(args []string) {
 		}
 		return
 	}
-	c.done(c.s.local.SetConfig(settings...))
+	c.replyOKOr(c.s.local.SetConfig(settings...))
 }
 
 func (c *conn) debug(args []string) {
@@ -87,7 +87,7 @@ func (c *conn) debug(args []string) {
 	c.ok()
 }
 
-func (c *conn) flushConfig([]string) { c.done(c.s.backend.FlushConfig()) }
+func (c *conn) flushConfig([]string) { c.replyOKOr(c.s.backend.FlushConfig()) }
 
 func (c *conn) pendingScripts([]string) {
 	scripts := c.s.scripts.Pending()
@@ -140,7 +140,8 @@ func (c *conn) shutdown(args []string) {
 	given := map[string]bool{}
 	for _, arg := range args {
 		option := strings.ToLower(arg)
-		if given[option] = true; !slices.Contains([]string{"nosave", "save", "now", "force", "abort"}, option) {
+		given[option] = true
+		if !slices.Contains([]string{"nosave", "save", "now", "force", "abort"}, option) {
 			c.fail(errSyntax)
 			return
 		}

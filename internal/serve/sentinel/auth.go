@@ -55,7 +55,7 @@ func (s *Server) followUsers() error {
 		}
 		s.users.Store(users)
 		for _, c := range s.clients.all() {
-			if user := users.Get(c.describe().user); user == nil || !c.hearsAll(user) {
+			if user := users.Get(c.copyProfile().user); user == nil || !c.mayKeepSubscriptions(user) {
 				c.stop()
 			}
 		}
@@ -74,15 +74,15 @@ func usersOf(values *local.Values) (*acl.Users, error) {
 	return users, nil
 }
 
-// refreshUser brings the connection's rights up to date. It ends one whose
-// user is gone, or has lost a channel that it subscribes to.
+// refreshUser brings the connection's rights up to date. If its user was deleted, or may
+// no longer use a subscribed channel, it ends the connection and returns false.
 func (c *conn) refreshUser() bool {
 	users := c.s.users.Load()
 	if users == c.users {
 		return true
 	}
 	user := users.Get(c.user.Name())
-	if user == nil || !c.hearsAll(user) {
+	if user == nil || !c.mayKeepSubscriptions(user) {
 		c.stop()
 		return false
 	}
@@ -100,8 +100,14 @@ func (c *conn) auth(args []string) {
 	case len(args) == 1 && c.users.Get(defaultUser).NoPass():
 		c.fail("ERR AUTH <password> called without any password configured for the default user. " +
 			"Are you sure your configuration is correct?")
-	case len(args) == 1 && c.logIn(defaultUser, args[0]), len(args) == 2 && c.logIn(args[0], args[1]):
-		c.ok()
+	default:
+		name := defaultUser
+		if len(args) == 2 {
+			name = args[0]
+		}
+		if c.logIn(name, args[len(args)-1]) {
+			c.ok()
+		}
 	}
 }
 
@@ -116,7 +122,7 @@ func (c *conn) logIn(name, password string) bool {
 		c.fail("WRONGPASS invalid username-password pair or user is disabled.")
 		return false
 	}
-	c.become(user)
+	c.setUser(user)
 	return true
 }
 
@@ -136,15 +142,15 @@ func (c *conn) logInByCertificate(state tls.ConnectionState) {
 	}
 	for _, name := range names {
 		if user := c.users.Enabled(name); user != nil {
-			c.become(user)
+			c.setUser(user)
 			return
 		}
 	}
 }
 
-func (c *conn) become(user *acl.User) {
+func (c *conn) setUser(user *acl.User) {
 	c.user, c.loggedIn = user, true
-	c.edit(func(p *profile) { p.user = user.Name() })
+	c.editProfile(func(p *profile) { p.user = user.Name() })
 }
 
 func (c *conn) hello(args []string) {
@@ -170,7 +176,7 @@ func (c *conn) hello(args []string) {
 		return
 	}
 	c.w.RESP3 = resp3
-	c.edit(func(p *profile) { p.resp3, p.name = resp3, name })
+	c.editProfile(func(p *profile) { p.resp3, p.name = resp3, name })
 	c.w.Map(6)
 	c.w.Bulks("server", "redis", "version", version.Redis, "proto")
 	c.w.Int(2 + boolInt(resp3))
@@ -189,7 +195,8 @@ func (c *conn) helloOptions(args []string) (credentials []string, name string, o
 			i += 2
 		case strings.EqualFold(args[i], "setname") && i+1 < len(args):
 			i++
-			if name = args[i]; !c.checkLabel("Client names", name) {
+			name = args[i]
+			if !c.checkLabel("Client names", name) {
 				return nil, "", false
 			}
 		case credentials != nil:

@@ -10,7 +10,7 @@ import (
 	"sentineld/internal/serve/api"
 )
 
-// ErrNoQuorum is a Backend's refusal for want of a majority. Wrap it to tell the client more. An
+// ErrNoQuorum is a Backend's error when there is no majority. Wrap it to tell the client more. An
 // error that has no reply of its own reaches the client as "-ERR text", so it must hold no secret.
 var ErrNoQuorum = errors.New("no majority of the agents can be reached")
 
@@ -27,7 +27,7 @@ func (e NoGoodReplicaError) Error() string {
 }
 
 // Backend is the agent behind the server. Its methods are called from many
-// goroutines at once. Each context but that of AwaitSwitch has a deadline.
+// goroutines at once. Every context has a deadline, except that of AwaitSwitch.
 type Backend interface {
 	View
 	Actions
@@ -83,7 +83,7 @@ type Group interface {
 	CanAuthorize(ctx context.Context, m *fsm.Master) bool
 	Members(ctx context.Context) (api.Members, error)
 	RemoveMember(ctx context.Context, member string) error
-	// TransferLeader picks the fittest member if none is named.
+	// TransferLeader picks an up-to-date voter if none is named.
 	TransferLeader(ctx context.Context, member string) error
 	// Leave takes this agent out of the group. The server then replies and calls Shutdown.
 	Leave(ctx context.Context) error

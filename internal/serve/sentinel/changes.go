@@ -11,19 +11,19 @@ import (
 	"sentineld/internal/redis/glob"
 )
 
-// act runs something that may have to wait for the group.
-func (c *conn) act(action func(ctx context.Context) error) error {
-	ctx, cancel := context.WithTimeout(c.ctx, actionTime)
+// withActionTimeout runs something that may have to wait for the group.
+func (c *conn) withActionTimeout(action func(ctx context.Context) error) error {
+	ctx, cancel := context.WithTimeout(c.ctx, actionTimeout)
 	defer cancel()
 	return action(ctx)
 }
 
 func (c *conn) propose(cmd fsm.Command) error {
-	return c.act(func(ctx context.Context) error { return c.s.backend.Propose(ctx, cmd) })
+	return c.withActionTimeout(func(ctx context.Context) error { return c.s.backend.Propose(ctx, cmd) })
 }
 
-// done replies OK, or else with the error.
-func (c *conn) done(err error) {
+// replyOKOr replies OK, or else with the error.
+func (c *conn) replyOKOr(err error) {
 	if err != nil {
 		c.failWith(err)
 	} else {
@@ -31,7 +31,7 @@ func (c *conn) done(err error) {
 	}
 }
 
-// failWith words an error of the backend as Redis would.
+// failWith replies with a backend's error, in Redis's words where it has any.
 func (c *conn) failWith(err error) {
 	noReplica, isNoReplica := errors.AsType[NoGoodReplicaError](err)
 	switch {
@@ -78,7 +78,7 @@ func (c *conn) monitor(args []string) {
 	case !c.resolve(&addr):
 		c.fail(badHost)
 	default:
-		c.done(c.propose(fsm.Monitor{Name: name, Addr: addr, Quorum: int(quorum)}))
+		c.replyOKOr(c.propose(fsm.Monitor{Name: name, Addr: addr, Quorum: int(quorum)}))
 	}
 }
 
@@ -87,7 +87,7 @@ func (c *conn) resolve(addr *fsm.Addr) bool {
 	if _, err := netip.ParseAddr(addr.Host); err == nil {
 		return true
 	}
-	return c.act(func(ctx context.Context) (err error) {
+	return c.withActionTimeout(func(ctx context.Context) (err error) {
 		*addr, err = c.s.backend.Resolve(ctx, *addr)
 		return err
 	}) == nil
@@ -99,7 +99,7 @@ func (c *conn) remove(args []string) {
 		c.fail(errNoSuchMaster)
 		return
 	}
-	c.done(c.propose(fsm.Remove{Name: args[0]}))
+	c.replyOKOr(c.propose(fsm.Remove{Name: args[0]}))
 }
 
 func (c *conn) reset(args []string) {
@@ -111,7 +111,7 @@ func (c *conn) reset(args []string) {
 		if !glob.Match(args[0], m.Name) {
 			continue
 		}
-		switch err := c.act(func(ctx context.Context) error { return c.s.backend.Reset(ctx, m.Name) }); {
+		switch err := c.withActionTimeout(func(ctx context.Context) error { return c.s.backend.Reset(ctx, m.Name) }); {
 		case err == nil:
 			count++
 		case !errors.Is(err, fsm.ErrNoSuchMaster):
@@ -142,14 +142,14 @@ func (c *conn) failover(m *fsm.Master, args []string) {
 		}
 	}
 	var epoch uint64
-	err := c.act(func(ctx context.Context) (err error) {
+	err := c.withActionTimeout(func(ctx context.Context) (err error) {
 		epoch, err = c.s.backend.Failover(ctx, request)
 		return err
 	})
 	if err == nil && withEpoch {
 		c.w.Int(int64(epoch))
 	} else {
-		c.done(err)
+		c.replyOKOr(err)
 	}
 }
 
@@ -174,7 +174,7 @@ func (c *conn) replicaAddr(m *fsm.Master, host, port string) (fsm.Addr, bool) {
 
 func (c *conn) forget(m *fsm.Master, args []string) {
 	if addr, ok := c.replicaAddr(m, args[0], args[1]); ok {
-		c.done(c.propose(fsm.Forget{Name: m.Name, Addr: addr}))
+		c.replyOKOr(c.propose(fsm.Forget{Name: m.Name, Addr: addr}))
 	}
 }
 
@@ -192,11 +192,11 @@ func (c *conn) pauseMaster(m *fsm.Master, args []string) {
 		}
 		cmd.For = milliseconds(ms)
 	}
-	c.done(c.propose(cmd))
+	c.replyOKOr(c.propose(cmd))
 }
 
 func (c *conn) resumeMaster(m *fsm.Master, _ []string) {
-	c.done(c.propose(fsm.Resume{Name: m.Name}))
+	c.replyOKOr(c.propose(fsm.Resume{Name: m.Name}))
 }
 
 func (c *conn) isMasterDown(args []string) {
@@ -210,12 +210,14 @@ func (c *conn) isMasterDown(args []string) {
 	}
 	// A vote is logged and saved, so it goes only to something that has the form of a run ID.
 	candidate := args[3]
-	if candidate == "*" || !isRunID(candidate) || epoch < 0 || epoch > fsm.MaxEpoch {
+	wantsVote := candidate != "*" && isRunID(candidate)
+	validEpoch := epoch >= 0 && epoch <= fsm.MaxEpoch
+	if !wantsVote || !validEpoch {
 		candidate, epoch = "", 0
 	}
 	var verdict Verdict
 	if addr, err := fsm.NewAddr(args[0], int(port)); err == nil {
-		ctx, cancel := context.WithTimeout(c.ctx, actionTime)
+		ctx, cancel := context.WithTimeout(c.ctx, actionTimeout)
 		defer cancel()
 		verdict = c.s.backend.MasterDown(ctx, addr, uint64(epoch), candidate)
 	}

@@ -70,7 +70,7 @@ func (c *conn) clientGetName([]string) {
 
 func (c *conn) clientSetName(args []string) {
 	if c.checkLabel("Client names", args[0]) {
-		c.edit(func(p *profile) { p.name = args[0] })
+		c.editProfile(func(p *profile) { p.name = args[0] })
 		c.ok()
 	}
 }
@@ -81,10 +81,10 @@ func (c *conn) clientSetInfo(args []string) {
 		c.failf("ERR Unrecognized option '%s'", echo(args[0]))
 	case !c.checkLabel(attribute, args[1]):
 	case attribute == "lib-name":
-		c.edit(func(p *profile) { p.libName = args[1] })
+		c.editProfile(func(p *profile) { p.libName = args[1] })
 		c.ok()
 	default:
-		c.edit(func(p *profile) { p.libVersion = args[1] })
+		c.editProfile(func(p *profile) { p.libVersion = args[1] })
 		c.ok()
 	}
 }
@@ -109,7 +109,7 @@ func (c *conn) clientNoEvict(args []string) {
 		c.fail(errSyntax)
 		return
 	}
-	c.edit(func(p *profile) { p.noEvict = mode == "on" })
+	c.editProfile(func(p *profile) { p.noEvict = mode == "on" })
 	c.ok()
 }
 
@@ -137,7 +137,7 @@ func (c *conn) clientUnblock(args []string) {
 	}
 }
 
-func (c *conn) ageSeconds() int64 { return c.s.clock.Load() - c.born }
+func (c *conn) ageSeconds() int64 { return c.s.clock.Load() - c.connectedAt }
 
 func (c *conn) idleSeconds() int64 {
 	if c.running.Load() {

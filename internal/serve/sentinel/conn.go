@@ -20,19 +20,19 @@ const (
 	// reads fill it. Only a single long argument takes it further.
 	minBuffer   = 256
 	batchBuffer = 16 << 10
-	// spillBytes of replies are sent without waiting for the end of the batch.
-	spillBytes = 32 << 10
+	// flushBytes of replies are sent without waiting for the end of the batch.
+	flushBytes = 32 << 10
 )
 
 // conn is one client. One goroutine reads its requests and runs them.
 type conn struct {
 	s *Server
 	// ctx ends when the server stops.
-	ctx    context.Context
-	nc     net.Conn
-	socket socket
-	id     int64
-	born   int64
+	ctx         context.Context
+	nc          net.Conn
+	socket      socket
+	id          int64
+	connectedAt int64
 
 	// These belong to the connection's goroutine.
 	in       []byte
@@ -43,8 +43,8 @@ type conn struct {
 	loggedIn bool
 	replies  replyMode
 	muted    bool
-	// queued is set by the first subscription. All output then goes through out.
-	queued bool
+	// usesOutbox is set by the first subscription. All output then goes through out.
+	usesOutbox bool
 	// linger is set when input may still be arriving after the last reply.
 	linger bool
 	peer   *peerConn
@@ -67,7 +67,7 @@ type conn struct {
 	// profile is written under mu, by the connection's goroutine alone.
 	profile profile
 	out     outbox
-	// handedOver keeps stop and drop away from a connection that is now a peer's.
+	// handedOver is set once Raft has the connection. stop and drop then do nothing.
 	handedOver bool
 }
 
@@ -79,20 +79,20 @@ type profile struct {
 }
 
 func (s *Server) newConn(ctx context.Context, nc net.Conn) *conn {
-	c := &conn{s: s, ctx: ctx, nc: nc, id: s.counters.connections.Add(1), born: s.clock.Load(), users: s.users.Load()}
+	c := &conn{s: s, ctx: ctx, nc: nc, id: s.counters.connections.Add(1), connectedAt: s.clock.Load(), users: s.users.Load()}
 	c.user, c.loggedIn, c.profile.user = c.users.Get(defaultUser), c.users.Open(), defaultUser
-	c.lastActive.Store(c.born)
+	c.lastActive.Store(c.connectedAt)
 	c.socket.open(nc)
 	return c
 }
 
-func (c *conn) edit(change func(*profile)) {
+func (c *conn) editProfile(change func(*profile)) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	change(&c.profile)
 }
 
-func (c *conn) describe() profile {
+func (c *conn) copyProfile() profile {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.profile
@@ -101,8 +101,8 @@ func (c *conn) describe() profile {
 // serve runs the connection to its end, or until it turns out to be a peer's.
 func (c *conn) serve() *peerConn {
 	defer c.s.clients.remove(c)
-	if c.greet() {
-		c.converse()
+	if c.handshake() {
+		c.readRequests()
 	}
 	if c.peer != nil && c.handOver() {
 		return c.peer
@@ -111,10 +111,10 @@ func (c *conn) serve() *peerConn {
 	return nil
 }
 
-// greet shakes hands and reports whether the client may speak.
-func (c *conn) greet() bool {
+// handshake completes TLS, applies protected mode, and reports whether the client may send commands.
+func (c *conn) handshake() bool {
 	if secure, ok := c.nc.(*tls.Conn); ok {
-		c.setDeadline(time.Now().Add(handshakeTime))
+		c.setDeadline(time.Now().Add(handshakeTimeout))
 		if err := secure.Handshake(); err != nil {
 			if !errors.Is(err, io.EOF) && !c.stopping.Load() {
 				c.s.warn("a client's TLS handshake failed", "error", c.addr()+": "+err.Error())
@@ -135,11 +135,11 @@ func (c *conn) greet() bool {
 	return true
 }
 
-// converse reads requests until the connection ends or becomes a peer's.
-func (c *conn) converse() {
+// readRequests reads requests until the connection ends or becomes a peer's.
+func (c *conn) readRequests() {
 	c.in = make([]byte, 0, minBuffer)
 	for c.peer == nil && !c.stopping.Load() {
-		err := c.socket.feed(c.in[len(c.in):cap(c.in)], c.answer)
+		err := c.socket.readLoop(c.in[len(c.in):cap(c.in)], c.answer)
 		probationOver := errors.Is(err, os.ErrDeadlineExceeded) && c.onProbation.Load()
 		if err != nil && (!probationOver || !c.admit()) {
 			return
@@ -152,8 +152,8 @@ func (c *conn) answer(n int) (next []byte, replied bool) {
 	c.in = c.in[:len(c.in)+n]
 	c.running.Store(true)
 	c.s.counters.bytesIn.Add(int64(n))
-	c.keep(c.runBatch())
-	replied = len(c.w.Buf) > 0 && !c.queued
+	c.keepUnparsed(c.runBatch())
+	replied = len(c.w.Buf) > 0 && !c.usesOutbox
 	c.flush()
 	c.lastActive.Store(c.s.clock.Load())
 	c.running.Store(false)
@@ -180,7 +180,7 @@ func (c *conn) runBatch() (rest []byte) {
 		}
 		count++
 		c.dispatch(args)
-		if len(c.w.Buf) >= spillBytes {
+		if len(c.w.Buf) >= flushBytes {
 			c.flush()
 		}
 	}
@@ -188,8 +188,8 @@ func (c *conn) runBatch() (rest []byte) {
 	return rest
 }
 
-// keep moves the unparsed input to the start of a buffer that suits the traffic.
-func (c *conn) keep(rest []byte) {
+// keepUnparsed moves the unparsed input to the start of a buffer that suits the traffic.
+func (c *conn) keepUnparsed(rest []byte) {
 	size := cap(c.in)
 	switch {
 	case len(rest) == size, len(c.in) == size && size < batchBuffer:
@@ -236,7 +236,7 @@ func (c *conn) stop() {
 	if !c.handedOver && !c.stopping.Swap(true) {
 		now := time.Now()
 		_ = c.nc.SetReadDeadline(now) // as in setDeadline
-		_ = c.nc.SetWriteDeadline(now.Add(partingTime))
+		_ = c.nc.SetWriteDeadline(now.Add(closeTimeout))
 	}
 }
 
@@ -253,24 +253,24 @@ func (c *conn) close() {
 	c.stop()
 	c.s.hub.leave(c)
 	if c.onProbation.Load() && !c.linger {
-		c.turnAway()
+		c.rejectAsFull()
 	}
 	c.flush()
 	c.awaitOutput()
 	if half, ok := c.nc.(interface{ CloseWrite() error }); ok && c.linger && half.CloseWrite() == nil {
 		// Closing on unread input resets the connection, and the client might never see why.
-		_ = c.nc.SetReadDeadline(time.Now().Add(partingTime))
+		_ = c.nc.SetReadDeadline(time.Now().Add(closeTimeout))
 		_, _ = io.Copy(io.Discard, c.nc)
 	}
 	if secure, ok := c.nc.(*tls.Conn); ok {
 		// TLS says goodbye under a deadline of its own, which is longer than ours.
-		defer time.AfterFunc(partingTime, func() { secure.NetConn().Close() }).Stop()
+		defer time.AfterFunc(closeTimeout, func() { secure.NetConn().Close() }).Stop()
 	}
 	c.nc.Close()
 }
 
-// turnAway tells a connection on probation that the server is full.
-func (c *conn) turnAway() {
+// rejectAsFull tells a connection on probation that the server is full.
+func (c *conn) rejectAsFull() {
 	c.s.counters.rejected.Add(1)
 	c.s.warn("turning clients away: maxclients is reached", "client", c.addr())
 	c.fail(errMaxClients)

@@ -34,9 +34,14 @@ func (c *conn) dispatch(words []string) {
 
 // execute makes Redis's checks in Redis's order.
 func (c *conn) execute(cmd *command, words, args []string) {
-	if c.onProbation.Load() && (cmd == nil || !cmd.has(overMaxClients)) && !c.admit() {
+	openOnProbation := cmd != nil && cmd.has(overMaxClients)
+	mayRun := openOnProbation || !c.onProbation.Load()
+	if !mayRun {
+		mayRun = c.admit()
+	}
+	if !mayRun {
 		c.muted = false
-		c.turnAway()
+		c.rejectAsFull()
 		c.linger = true
 		c.stop()
 		return
@@ -60,11 +65,11 @@ func (c *conn) execute(cmd *command, words, args []string) {
 		c.deny(cmd, denial)
 		return
 	}
-	if c.listensOnly() && !cmd.has(whileListening) {
+	if c.isRESP2Subscriber() && !cmd.has(whileSubscribed) {
 		c.failf("ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context", cmd.name)
 		return
 	}
-	if c.s.pause.Load() == nil || c.sitOutPause(cmd) {
+	if c.s.pause.Load() == nil || c.waitForUnpause(cmd) {
 		cmd.run(c, args)
 	}
 }

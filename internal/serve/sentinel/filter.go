@@ -106,14 +106,14 @@ func (c *conn) valueFilter(option, value string) clientFilter {
 			return err == nil && host == value
 		}
 	case "name":
-		return func(other *conn) bool { return value != "" && other.describe().name == value }
+		return func(other *conn) bool { return value != "" && other.copyProfile().name == value }
 	case "lib-name":
-		return func(other *conn) bool { return value != "" && other.describe().libName == value }
+		return func(other *conn) bool { return value != "" && other.copyProfile().libName == value }
 	case "lib-ver":
-		return func(other *conn) bool { return value != "" && other.describe().libVersion == value }
+		return func(other *conn) bool { return value != "" && other.copyProfile().libVersion == value }
 	case "user":
 		if c.users.Get(value) != nil {
-			return func(other *conn) bool { return other.describe().user == value }
+			return func(other *conn) bool { return other.copyProfile().user == value }
 		}
 		c.failf("ERR No such user '%s'", echo(value))
 	case "type":
@@ -121,7 +121,7 @@ func (c *conn) valueFilter(option, value string) clientFilter {
 	case "flags":
 		const valkeyFlags = "OSMPxbtRBdcuAUreTIiEN"
 		if strings.Trim(value, valkeyFlags) == "" {
-			return func(other *conn) bool { return strings.Trim(value, other.flags(other.describe())) == "" }
+			return func(other *conn) bool { return strings.Trim(value, other.flags(other.copyProfile())) == "" }
 		}
 		c.failf("ERR Unknown flags found in the provided filter: %s", echo(value))
 	case "capa":

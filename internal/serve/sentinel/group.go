@@ -10,7 +10,7 @@ import (
 // writeDocument replies with one bulk string of JSON.
 func writeDocument[T api.Status | api.History | api.Members](c *conn, fetch func(context.Context) (T, error)) {
 	var text []byte
-	err := c.act(func(ctx context.Context) error {
+	err := c.withActionTimeout(func(ctx context.Context) error {
 		doc, err := fetch(ctx)
 		if err == nil {
 			text, err = json.Marshal(doc)
@@ -24,8 +24,8 @@ func writeDocument[T api.Status | api.History | api.Members](c *conn, fetch func
 	}
 }
 
-// optional returns the only argument, or nothing if there is none.
-func (c *conn) optional(args []string) (arg string, ok bool) {
+// optionalName returns the only argument, or nothing if there is none.
+func (c *conn) optionalName(args []string) (arg string, ok bool) {
 	if len(args) > 1 {
 		c.failArity()
 		return "", false
@@ -41,7 +41,7 @@ func (c *conn) optionalMaster(args []string) (name string, ok bool) {
 		c.fail(errNoSuchMaster)
 		return "", false
 	}
-	return c.optional(args)
+	return c.optionalName(args)
 }
 
 func (c *conn) status(args []string) {
@@ -61,20 +61,21 @@ func (c *conn) members([]string) { writeDocument(c, c.s.backend.Members) }
 func (c *conn) removeMember(args []string) {
 	if args[0] == "" {
 		c.fail("ERR name the member by an ID prefix or by host:port")
-	} else if member, ok := c.optional(args); ok {
-		c.done(c.act(func(ctx context.Context) error { return c.s.backend.RemoveMember(ctx, member) }))
+	} else if member, ok := c.optionalName(args); ok {
+		c.replyOKOr(c.withActionTimeout(func(ctx context.Context) error { return c.s.backend.RemoveMember(ctx, member) }))
 	}
 }
 
 func (c *conn) transferLeader(args []string) {
-	if member, ok := c.optional(args); ok {
-		c.done(c.act(func(ctx context.Context) error { return c.s.backend.TransferLeader(ctx, member) }))
+	if member, ok := c.optionalName(args); ok {
+		c.replyOKOr(c.withActionTimeout(func(ctx context.Context) error { return c.s.backend.TransferLeader(ctx, member) }))
 	}
 }
 
 func (c *conn) leave([]string) {
-	err := c.act(c.s.backend.Leave)
-	if c.done(err); err == nil {
+	err := c.withActionTimeout(c.s.backend.Leave)
+	c.replyOKOr(err)
+	if err == nil {
 		c.flush()
 		c.s.backend.Shutdown()
 	}

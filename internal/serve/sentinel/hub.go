@@ -28,8 +28,8 @@ type event struct {
 	channel, payload string
 }
 
-// audience maps each subscriber of a topic to the last event that came before it subscribed.
-type audience map[*conn]uint64
+// subscriberSet maps each subscriber of a topic to the last event that came before it subscribed.
+type subscriberSet map[*conn]uint64
 
 // hub carries events to subscribers. One goroutine does the fan-out, so a
 // publisher never waits, and thousands of subscribers occupy one core at most.
@@ -44,12 +44,12 @@ type hub struct {
 
 	// mu is taken before a connection's lock, and before queueMu.
 	mu            sync.Mutex
-	topics        [topicKinds]map[string]audience
+	topics        [topicKinds]map[string]subscriberSet
 	subscriptions int
 }
 
 func newHub() *hub {
-	return &hub{wake: make(chan struct{}, 1), topics: [topicKinds]map[string]audience{{}, {}}}
+	return &hub{wake: make(chan struct{}, 1), topics: [topicKinds]map[string]subscriberSet{{}, {}}}
 }
 
 // Follow is a [feed.Subscriber]. It queues the events for the clients that have subscribed.
@@ -98,7 +98,7 @@ func (h *hub) drain() {
 	h.queue, h.overrun = nil, false
 	h.queueMu.Unlock()
 	if overrun {
-		// A lost subscription makes a client ask again. A lost event would not.
+		// A client that is disconnected looks the master up again. One that silently missed an event would not.
 		for _, c := range h.subscribers() {
 			c.drop("events came faster than they could be sent")
 		}
@@ -106,7 +106,7 @@ func (h *hub) drain() {
 	}
 	for round := range slices.Chunk(events, eventsPerRound) {
 		for _, c := range h.distribute(round) {
-			c.kick()
+			c.startSending()
 		}
 	}
 }
@@ -116,7 +116,7 @@ func (h *hub) distribute(events []event) (reached []*conn) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	resp2, resp3 := resp.Writer{}, resp.Writer{RESP3: true}
-	tell := func(listeners audience, seq uint64, words ...string) {
+	tell := func(listeners subscriberSet, seq uint64, words ...string) {
 		for _, w := range []*resp.Writer{&resp2, &resp3} {
 			w.Buf = w.Buf[:0]
 			w.Push(len(words))
@@ -168,7 +168,7 @@ func (h *hub) add(c *conn, kind topicKind, name string) {
 		c.topics[kind] = map[string]struct{}{}
 	}
 	if h.topics[kind][name] == nil {
-		h.topics[kind][name] = audience{}
+		h.topics[kind][name] = subscriberSet{}
 	}
 	h.queueMu.Lock()
 	h.topics[kind][name][c] = h.seq
@@ -183,7 +183,8 @@ func (h *hub) remove(c *conn, kind topicKind, name string) {
 	if _, has := c.topics[kind][name]; !has {
 		return
 	}
-	if delete(h.topics[kind][name], c); len(h.topics[kind][name]) == 0 {
+	delete(h.topics[kind][name], c)
+	if len(h.topics[kind][name]) == 0 {
 		delete(h.topics[kind], name)
 	}
 	delete(c.topics[kind], name)

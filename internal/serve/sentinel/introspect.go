@@ -56,7 +56,7 @@ func (c *conn) commandInfo(names []string) {
 	c.w.Array(len(list))
 	for _, cmd := range list {
 		c.describeCommand(cmd)
-		c.spill()
+		c.flushIfLarge()
 	}
 }
 
@@ -119,7 +119,7 @@ func (c *conn) document(list []*command) {
 			c.w.Bulk("subcommands")
 			c.document(cmd.subs.sorted())
 		}
-		c.spill()
+		c.flushIfLarge()
 	}
 }
 

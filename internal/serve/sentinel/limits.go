@@ -36,11 +36,11 @@ const (
 	maxProbation  = 256
 	probationTime = time.Second
 
-	handshakeTime = 5 * time.Second
-	// partingTime is how long a connection that is being closed may take to read its last reply.
-	partingTime = 500 * time.Millisecond
-	// actionTime leaves room for an election, and ends before the command line gives up.
-	actionTime = 15 * time.Second
+	handshakeTimeout = 5 * time.Second
+	// closeTimeout is how long a connection that is being closed may take to read its last reply.
+	closeTimeout = 500 * time.Millisecond
+	// actionTimeout leaves room for an election, and ends before the command line gives up.
+	actionTimeout = 15 * time.Second
 
 	// Descriptors that clients must leave for storage, peers, probation and the links to Redis nodes.
 	reservedFiles          = 128 + maxProbation

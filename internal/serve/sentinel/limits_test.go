@@ -121,7 +121,7 @@ func TestAClientThatNeverReadsItsRepliesIsHeldAndThenDropped(t *testing.T) {
 	c := f.dial()
 	c.Send(strings.Repeat("command\n", 4000))
 	until(t, "it is dropped", func() bool {
-		f.sweep(f.clock.Load() + stallSeconds + 1)
+		f.closeExpiredClients(f.clock.Load() + stallSeconds + 1)
 		return f.counters.dropped.Load() == 1
 	})
 	until(t, "it is gone", func() bool { return len(f.clients.all()) == 0 })

@@ -122,7 +122,7 @@ func (c *conn) writeCachedInfo(m *fsm.Master, addr fsm.Addr) {
 	} else {
 		c.w.Bulk(node.Info)
 	}
-	c.spill()
+	c.flushIfLarge()
 }
 
 func (c *conn) checkQuorum(m *fsm.Master, _ []string) {

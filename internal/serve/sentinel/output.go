@@ -17,9 +17,9 @@ type outbox struct {
 	lost bool
 }
 
-// spill sends the first part of a long reply, unless a subscriber's messages could land behind it.
-func (c *conn) spill() {
-	if len(c.w.Buf) >= spillBytes && !c.queued {
+// flushIfLarge sends the first part of a long reply, unless a subscriber's messages could land behind it.
+func (c *conn) flushIfLarge() {
+	if len(c.w.Buf) >= flushBytes && !c.usesOutbox {
 		c.flush()
 	}
 }
@@ -29,14 +29,14 @@ func (c *conn) spill() {
 func (c *conn) flush() {
 	switch {
 	case c.muted:
-	case c.queued:
+	case c.usesOutbox:
 		c.enqueue(c.w.Buf, c.w.Buf)
-		c.kick()
+		c.startSending()
 	default:
 		c.write(c.w.Buf)
 	}
-	// A buffer that spills is in use. Any other large one is left over from a long reply.
-	if used := len(c.w.Buf); cap(c.w.Buf) > 2*spillBytes || cap(c.w.Buf) > 8*minBuffer && used < minBuffer {
+	// Release a buffer that only one long reply has made large.
+	if used := len(c.w.Buf); cap(c.w.Buf) > 2*flushBytes || cap(c.w.Buf) > 8*minBuffer && used < minBuffer {
 		c.w.Buf = nil
 	}
 	c.w.Buf = c.w.Buf[:0]
@@ -48,7 +48,8 @@ func (c *conn) write(b []byte) {
 		c.writingSince.Store(c.s.clock.Load())
 		n, err := c.socket.write(b[:min(len(b), writeChunk)])
 		c.s.counters.bytesOut.Add(int64(n))
-		if b = b[n:]; err != nil {
+		b = b[n:]
+		if err != nil {
 			c.broken.Store(true)
 			c.stop()
 		}
@@ -57,10 +58,10 @@ func (c *conn) write(b []byte) {
 
 // useOutbox routes the connection's output through its outbox from now on.
 func (c *conn) useOutbox() {
-	if c.queued {
+	if c.usesOutbox {
 		return
 	}
-	c.queued = true
+	c.usesOutbox = true
 	if tcp, ok := c.nc.(*net.TCPConn); ok {
 		// Left alone, the kernel would hold megabytes more for each stuck subscriber.
 		_ = tcp.SetWriteBuffer(writeChunk)
@@ -78,23 +79,25 @@ func (c *conn) enqueue(resp2, resp3 []byte) {
 	if c.out.sent != nil && c.s.backlog.Load() > maxTotalBacklog {
 		limit = tightBacklog
 	}
-	if c.out.lost = c.out.lost || c.out.unsent > 0 && c.out.unsent+len(b) > limit; c.out.lost {
-		c.settle(len(c.out.pending))
+	overLimit := c.out.unsent > 0 && c.out.unsent+len(b) > limit
+	if c.out.lost || overLimit {
+		c.out.lost = true
+		c.reduceBacklog(len(c.out.pending))
 		c.out.pending = nil
 		return
 	}
 	c.out.pending = append(c.out.pending, b...)
-	c.settle(-len(b))
+	c.reduceBacklog(-len(b))
 }
 
-// settle takes n bytes off the backlog. The caller holds c.mu.
-func (c *conn) settle(n int) {
+// reduceBacklog takes n bytes off the backlog. The caller holds c.mu.
+func (c *conn) reduceBacklog(n int) {
 	c.out.unsent -= n
 	c.s.backlog.Add(int64(-n))
 }
 
-// kick writes what the socket takes at once, and starts a sender for the rest.
-func (c *conn) kick() {
+// startSending writes what the socket takes at once, and starts a sender for the rest.
+func (c *conn) startSending() {
 	c.mu.Lock()
 	out := &c.out
 	if out.sent == nil && len(out.pending) > 0 {
@@ -103,7 +106,7 @@ func (c *conn) kick() {
 			n = c.socket.tryWrite(out.pending)
 		}
 		c.s.counters.bytesOut.Add(int64(n))
-		c.settle(n)
+		c.reduceBacklog(n)
 		switch {
 		case n < len(out.pending):
 			out.pending, out.sent = out.pending[n:], make(chan struct{})
@@ -131,7 +134,7 @@ func (c *conn) send() {
 		c.mu.Unlock()
 		c.write(b)
 		c.mu.Lock()
-		c.settle(len(b))
+		c.reduceBacklog(len(b))
 	}
 	close(c.out.sent)
 	c.out.sent = nil
@@ -139,7 +142,7 @@ func (c *conn) send() {
 
 // awaitOutput returns when the outbox is written, or the deadline that stop set has passed.
 func (c *conn) awaitOutput() {
-	c.kick()
+	c.startSending()
 	c.mu.Lock()
 	sent := c.out.sent
 	c.mu.Unlock()

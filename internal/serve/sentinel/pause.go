@@ -15,6 +15,10 @@ type pause struct {
 	replaced chan struct{}
 }
 
+func (p *pause) holds(cmd *command) bool {
+	return !cmd.has(neverPaused) && (p.all || cmd.name == "publish")
+}
+
 func (c *conn) clientPause(args []string) {
 	if len(args) > 2 {
 		c.failUsage()
@@ -61,11 +65,11 @@ func (s *Server) setPause(next *pause) {
 	}
 }
 
-// sitOutPause waits until cmd may run. It reports false if the connection ends first.
-func (c *conn) sitOutPause(cmd *command) bool {
+// waitForUnpause waits until cmd may run. It reports false if the connection ends first.
+func (c *conn) waitForUnpause(cmd *command) bool {
 	for !c.stopping.Load() {
 		p := c.s.pause.Load()
-		if p == nil || cmd.has(neverPaused) || !p.all && cmd.name != "publish" {
+		if p == nil || !p.holds(cmd) {
 			return true
 		}
 		left := time.Until(p.until)

@@ -25,7 +25,7 @@ func (p *peerConn) Read(b []byte) (int, error) {
 }
 
 func (c *conn) becomePeer(words []string) {
-	if c.queued {
+	if c.usesOutbox {
 		c.fail("ERR SENTINEL PEER needs a connection that has never subscribed")
 		return
 	}

@@ -15,13 +15,15 @@ func (c *conn) subscriptions() int {
 
 func (c *conn) subscribed() bool { return c.subscriptions() > 0 }
 
-func (c *conn) subscribe(names []string)    { c.join(channelTopic, "subscribe", names) }
-func (c *conn) psubscribe(names []string)   { c.join(patternTopic, "psubscribe", names) }
-func (c *conn) unsubscribe(names []string)  { c.part(channelTopic, "unsubscribe", names) }
-func (c *conn) punsubscribe(names []string) { c.part(patternTopic, "punsubscribe", names) }
+func (c *conn) subscribe(names []string)   { c.addSubscriptions(channelTopic, "subscribe", names) }
+func (c *conn) psubscribe(names []string)  { c.addSubscriptions(patternTopic, "psubscribe", names) }
+func (c *conn) unsubscribe(names []string) { c.removeSubscriptions(channelTopic, "unsubscribe", names) }
+func (c *conn) punsubscribe(names []string) {
+	c.removeSubscriptions(patternTopic, "punsubscribe", names)
+}
 
-// join subscribes to all of the names, or to none.
-func (c *conn) join(kind topicKind, verb string, names []string) {
+// addSubscriptions subscribes to all of the names, or to none.
+func (c *conn) addSubscriptions(kind topicKind, verb string, names []string) {
 	h := c.s.hub
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -52,7 +54,7 @@ func (c *conn) join(kind topicKind, verb string, names []string) {
 	c.w.Buf = c.w.Buf[:0]
 }
 
-func (c *conn) part(kind topicKind, verb string, names []string) {
+func (c *conn) removeSubscriptions(kind topicKind, verb string, names []string) {
 	h := c.s.hub
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -77,8 +79,8 @@ func (c *conn) acknowledge(verb, name string) {
 	c.w.Int(int64(c.subscriptions()))
 }
 
-// hearsAll reports whether user has the right to all of the connection's subscriptions.
-func (c *conn) hearsAll(user *acl.User) bool {
+// mayKeepSubscriptions reports whether user has the right to all of the connection's subscriptions.
+func (c *conn) mayKeepSubscriptions(user *acl.User) bool {
 	if !c.subscribed() {
 		return true
 	}
@@ -86,7 +88,7 @@ func (c *conn) hearsAll(user *acl.User) bool {
 	defer c.s.hub.mu.Unlock()
 	for kind := range topicKinds {
 		for name := range c.topics[kind] {
-			if !user.Hears(name, kind == patternTopic) {
+			if !user.MaySubscribe(name, kind == patternTopic) {
 				return false
 			}
 		}
@@ -107,9 +109,9 @@ func (c *conn) ping(args []string) {
 	switch {
 	case len(args) > 1:
 		c.failArity()
-	case c.listensOnly() && len(args) == 0:
+	case c.isRESP2Subscriber() && len(args) == 0:
 		c.w.Strings("pong", "")
-	case c.listensOnly():
+	case c.isRESP2Subscriber():
 		c.w.Strings("pong", args[0])
 	case len(args) == 0:
 		c.w.Simple("PONG")
@@ -118,5 +120,5 @@ func (c *conn) ping(args []string) {
 	}
 }
 
-// listensOnly reports whether the client is a RESP2 subscriber, which could not tell most replies from messages.
-func (c *conn) listensOnly() bool { return !c.w.RESP3 && c.subscribed() }
+// isRESP2Subscriber reports whether the client is a RESP2 subscriber, which could not tell most replies from messages.
+func (c *conn) isRESP2Subscriber() bool { return !c.w.RESP3 && c.subscribed() }

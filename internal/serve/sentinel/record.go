@@ -36,7 +36,7 @@ func age(now, then time.Time) int64 {
 func (c *conn) writeRecord(r *record) {
 	c.w.Map(len(r.fields) / 2)
 	c.w.Bulks(r.fields...)
-	c.spill()
+	c.flushIfLarge()
 }
 
 func (c *conn) writeRecords(records []*record) {
@@ -89,7 +89,7 @@ func (s *Server) newRecord(m *fsm.Master, of subject, now time.Time) *record {
 		r.text("failover-state", of.failoverState)
 	}
 	r.age("last-ping-sent", link.PingSent)
-	// What never answered has been silent since it was first asked.
+	// If there never was a reply, count from the first ping.
 	r.age("last-ok-ping-reply", cmp.Or(link.LastOKReply, link.PingSent, link.DownSince))
 	r.age("last-ping-reply", cmp.Or(link.LastReply, link.PingSent, link.DownSince))
 	if !link.DownSince.IsZero() {
@@ -116,7 +116,8 @@ func (s *Server) observe(m *fsm.Master, known fsm.Node) Node {
 // the master that they were just told of if it has any flag.
 func (s *Server) observeMaster(m *fsm.Master) Node {
 	node := s.observe(m, m.Node)
-	if (!node.Connected || !node.DownSince.IsZero() || node.Role != "master") && s.switches.has(m.Name) {
+	looksHealthy := node.Connected && node.DownSince.IsZero() && node.Role == "master"
+	if !looksHealthy && s.switches.has(m.Name) {
 		node.Connected, node.DownSince, node.Role = true, time.Time{}, "master"
 	}
 	return node
@@ -131,7 +132,7 @@ func (r *record) report(node Node, role string) {
 func (s *Server) masterRecord(m *fsm.Master, now time.Time) *record {
 	node := s.observeMaster(m)
 	of := subject{role: "master", name: m.Name, runID: node.RunID, addr: m.Addr, link: node.Link}
-	// Clients shun a master with this flag. As in Sentinel, it needs this agent's own verdict too.
+	// Clients avoid a master with o_down. As in Sentinel, it is shown only if this agent sees the master down too.
 	if !node.DownSince.IsZero() {
 		of.oDownSince = m.ODownSince.Std()
 	}

@@ -70,7 +70,7 @@ type Server struct {
 	switches recentSwitches
 	denials  denialLog
 	warnings warnings
-	// editLocal makes one step of reading the users or the periods and replacing them.
+	// editLocal is held from reading the users or the periods until they are replaced.
 	editLocal sync.Mutex
 	// tasks holds every goroutine that Run waits for.
 	tasks sync.WaitGroup
@@ -130,7 +130,7 @@ func (s *Server) Run(ctx context.Context, listeners ...net.Listener) error {
 		})
 	}
 	front.Go(func() { s.hub.run(ctx) })
-	s.keepTime(ctx)
+	s.runClock(ctx)
 	for _, listener := range listeners {
 		listener.Close()
 	}
@@ -142,8 +142,8 @@ func (s *Server) Run(ctx context.Context, listeners ...net.Listener) error {
 	return errors.Join(failures...)
 }
 
-// keepTime advances the clock and closes the clients whose time is up.
-func (s *Server) keepTime(ctx context.Context) {
+// runClock advances the clock and closes the clients whose time is up.
+func (s *Server) runClock(ctx context.Context) {
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
 	var commands int64
@@ -158,16 +158,17 @@ func (s *Server) keepTime(ctx context.Context) {
 		s.counters.perSecond.Store(total - commands)
 		commands = total
 		s.switches.expire()
-		s.sweep(s.clock.Add(1))
+		s.closeExpiredClients(s.clock.Add(1))
 	}
 }
 
-func (s *Server) sweep(now int64) {
+func (s *Server) closeExpiredClients(now int64) {
 	timeout := int64(s.config.Load().Timeout / time.Second)
 	for _, c := range s.clients.all() {
+		idle := !c.running.Load() && !c.subscribed() && now-c.lastActive.Load() > timeout
 		if since := c.writingSince.Load(); since != 0 && now-since > stallSeconds {
 			c.drop("it has stopped reading")
-		} else if timeout > 0 && !c.running.Load() && !c.subscribed() && now-c.lastActive.Load() > timeout {
+		} else if timeout > 0 && idle {
 			c.stop()
 		}
 	}
@@ -190,7 +191,7 @@ func (s *Server) Stats() Stats {
 	return stats
 }
 
-// warnings lets each message that clients can provoke into the log once a minute.
+// warnings limits each log message that clients can provoke to one a minute.
 type warnings struct {
 	mu   sync.Mutex
 	last map[string]int64

@@ -51,7 +51,7 @@ func (c *conn) set(m *fsm.Master, args []string) {
 			return
 		}
 	}
-	c.done(c.s.setScripts(m, scripts))
+	c.replyOKOr(c.s.setScripts(m, scripts))
 }
 
 func (c *conn) failOption(subcommand, option string) {

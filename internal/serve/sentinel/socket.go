@@ -35,10 +35,10 @@ func (s *socket) open(nc net.Conn) {
 // next buffer, or nil to end the reading, and whether it wrote a reply.
 type consumer func(n int) (next []byte, replied bool)
 
-// feed reads into buf and calls take, until take or an error ends it.
-func (s *socket) feed(buf []byte, take consumer) (err error) {
+// readLoop reads into buf and calls take, until take or an error ends it.
+func (s *socket) readLoop(buf []byte, take consumer) (err error) {
 	if s.raw != nil {
-		return s.feedRaw(buf, take)
+		return s.readLoopRaw(buf, take)
 	}
 	for buf != nil && err == nil {
 		var n int
@@ -49,11 +49,11 @@ func (s *socket) feed(buf []byte, take consumer) (err error) {
 	return err
 }
 
-// feedRaw saves the read that net.Conn makes only to learn that it must wait.
+// readLoopRaw saves the read that net.Conn makes only to learn that it must wait.
 // The poller reports each change once, and forgets it only between calls of
 // RawConn.Read. So within one call it is safe to wait as soon as the kernel
 // says that nothing is left, provided that a write has ruled out a reset.
-func (s *socket) feedRaw(buf []byte, take consumer) error {
+func (s *socket) readLoopRaw(buf []byte, take consumer) error {
 	_ = s.raw.Control(reportUnread) // on a closed connection, Read fails too
 	var failure error
 	err := s.raw.Read(func(fd uintptr) (done bool) {
@@ -70,7 +70,8 @@ func (s *socket) feedRaw(buf []byte, take consumer) error {
 				return true
 			}
 			var replied bool
-			if buf, replied = take(n); buf != nil && drained && replied {
+			buf, replied = take(n)
+			if buf != nil && drained && replied {
 				return false
 			}
 		}
@@ -80,7 +81,7 @@ func (s *socket) feedRaw(buf []byte, take consumer) error {
 }
 
 // tryWrite writes what the socket takes at once, which may be nothing. It
-// leaves errors for write to meet again. b must not be empty.
+// ignores errors, because the next write gets them too. b must not be empty.
 func (s *socket) tryWrite(b []byte) int {
 	s.out, s.written = b, 0
 	if s.raw != nil {

@@ -6,8 +6,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// These calls cannot block, so Go's scheduler is not told of them. Told, it
-// wakes its monitor and hands the processor to another thread, which costs a
+// These calls cannot block, so Go's scheduler is not told of them. If it were, it
+// would wake its monitor and hand the processor to another thread, which costs a
 // quarter of a look-up's time.
 
 // reportUnread asks the kernel to say with each read how much is left, counting

@@ -14,8 +14,8 @@ import (
 type trait uint8
 
 const (
-	// whileListening commands are open to RESP2 subscribers.
-	whileListening trait = 1 << iota
+	// whileSubscribed commands are open to RESP2 subscribers.
+	whileSubscribed trait = 1 << iota
 	// overMaxClients commands are open to a connection on probation.
 	overMaxClients
 	// neverPaused commands run during CLIENT PAUSE.
@@ -23,7 +23,7 @@ const (
 	// neverMuted commands answer under CLIENT REPLY OFF.
 	neverMuted
 
-	subscribing = whileListening | neverMuted
+	subscribing = whileSubscribed | neverMuted
 	forPeers    = overMaxClients | neverPaused
 )
 
@@ -138,7 +138,7 @@ func plainCommands() []command {
 			usage: "[2|3 [AUTH <user> <password>] [SETNAME <name>]]", summary: "Choose the protocol, and describe the server."},
 		{name: "info", arity: -1, run: (*conn).info,
 			usage: "[<section> ...]", summary: "Report on the agent, its masters and its Raft group."},
-		{name: "ping", arity: -1, run: (*conn).ping, traits: whileListening,
+		{name: "ping", arity: -1, run: (*conn).ping, traits: whileSubscribed,
 			usage: "[<message>]", summary: "Test the connection."},
 		{name: "psubscribe", arity: -2, run: (*conn).psubscribe, traits: subscribing,
 			usage: "<pattern> ...", summary: "Receive the events whose names match."},
@@ -146,7 +146,7 @@ func plainCommands() []command {
 			usage: helloChannel + " <hello>", summary: "Pass on a sentinel's hello."},
 		{name: "punsubscribe", arity: -1, run: (*conn).punsubscribe, traits: subscribing,
 			usage: "[<pattern> ...]", summary: "Undo PSUBSCRIBE."},
-		{name: "quit", arity: -1, run: (*conn).quit, traits: whileListening,
+		{name: "quit", arity: -1, run: (*conn).quit, traits: whileSubscribed,
 			summary: "Close the connection."},
 		{name: "role", arity: 1, run: (*conn).role,
 			summary: "Say that this is a sentinel, and name its masters."},

@@ -2,8 +2,8 @@ package sentinel
 
 import "strings"
 
-// tracking is what CLIENT TRACKING chose. Libraries that cache insist on it,
-// and nothing comes of it: a sentinel has no keys to invalidate.
+// tracking is what CLIENT TRACKING chose. Libraries that cache require the
+// command, but it has no effect: a sentinel has no keys to invalidate.
 type tracking struct {
 	on, broadcast, optIn, optOut, noLoop bool
 	redirect                             int64
@@ -18,10 +18,12 @@ func (t tracking) target() int64 {
 
 func (c *conn) clientTracking(args []string) {
 	next, prefixed, ok := c.trackingOptions(args[1:])
-	switch now := c.profile.tracking; {
+	now := c.profile.tracking
+	switchesOptMode := next.optIn && now.optOut || next.optOut && now.optIn
+	switch {
 	case !ok:
 	case strings.EqualFold(args[0], "off"):
-		c.edit(func(p *profile) { p.tracking = tracking{} })
+		c.editProfile(func(p *profile) { p.tracking = tracking{} })
 		c.ok()
 	case !strings.EqualFold(args[0], "on"):
 		c.fail(errSyntax)
@@ -33,10 +35,10 @@ func (c *conn) clientTracking(args []string) {
 		c.fail("ERR OPTIN and OPTOUT are not compatible with BCAST")
 	case next.optIn && next.optOut:
 		c.fail("ERR You can't specify both OPTIN mode and OPTOUT mode")
-	case next.optIn && now.optOut || next.optOut && now.optIn:
+	case switchesOptMode:
 		c.fail("ERR You can't switch OPTIN/OPTOUT mode before disabling tracking for this client, and then re-enabling it with a different mode.")
 	default:
-		c.edit(func(p *profile) { p.tracking = next })
+		c.editProfile(func(p *profile) { p.tracking = next })
 		c.ok()
 	}
 }

@@ -74,7 +74,7 @@ func (c *conn) aclSetUser(args []string) {
 	case isRule:
 		c.failf("ERR Error in ACL SETUSER modifier '%s': %s", echo(bad.Rule), bad.Reason)
 	default:
-		c.done(err)
+		c.replyOKOr(err)
 	}
 }
 
@@ -121,7 +121,7 @@ func (c *conn) aclList([]string) {
 	c.w.Array(len(names))
 	for _, name := range names {
 		c.w.Bulk("user " + name + " " + strings.Join(c.users.Get(name).Rules(), " "))
-		c.spill()
+		c.flushIfLarge()
 	}
 }
 
