@@ -147,6 +147,9 @@ func (k *keeper) catchUp(ctx context.Context, n *node) error {
 			k.stop(err)
 			return err
 		}
+		if k.drafting.Load() {
+			k.lastDraft.Store(k.State())
+		}
 		k.drafting.Store(false)
 		n.machine.goLive(k.State())
 		k.announce()

@@ -9,8 +9,9 @@ import (
 
 // view is the state that the agent shows: its group's, or a provisional one of its own.
 type view struct {
-	publish func(*fsm.State, fsm.Outcome)
-	state   atomic.Pointer[fsm.State]
+	publish   func(*fsm.State, fsm.Outcome)
+	state     atomic.Pointer[fsm.State]
+	lastDraft atomic.Pointer[fsm.State]
 	// drafting is set while the state is provisional. The token in draft guards
 	// changes to that state, and its end.
 	drafting atomic.Bool
@@ -26,6 +27,9 @@ func (v *view) State() *fsm.State { return v.state.Load() }
 
 // Provisional reports whether State is still this agent's own, not a group's.
 func (v *view) Provisional() bool { return v.drafting.Load() }
+
+// LastDraft returns the provisional state with which this process last joined a group, or nil.
+func (v *view) LastDraft() *fsm.State { return v.lastDraft.Load() }
 
 // show makes state the view.
 func (v *view) show(state *fsm.State, out fsm.Outcome) {

@@ -38,6 +38,8 @@ type Group interface {
 	State() *fsm.State
 	// Provisional reports whether the agent has yet to join a group.
 	Provisional() bool
+	// LastDraft is the provisional state with which the agent last joined a group, or nil.
+	LastDraft() *fsm.State
 	// Term is zero while there is no leader.
 	Term() uint64
 	Info() (info api.Raft, ready bool)
@@ -82,8 +84,6 @@ type Config struct {
 	// Dir is the data directory. LeaderEpochs are the votes on record in the config file.
 	Dir          string
 	LeaderEpochs map[string]uint64
-	// Given returns the masters as the config file has them now.
-	Given func() []*fsm.Master
 	// DeadAfter is how long a redis-sentinel may be silent before it stops counting. Zero is for ever.
 	DeadAfter time.Duration
 
