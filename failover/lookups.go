@@ -2,8 +2,6 @@ package failover
 
 import (
 	"context"
-	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -99,12 +97,21 @@ func (l *Lookups) release(held *heldLookups) {
 // Lookups returns what this agent's look-ups must wait for.
 func (mg *Manager) Lookups() *Lookups { return &mg.lookups }
 
-// holdLookups passes a hold to this agent and to other members, and returns those that answered.
-func (t *term) holdLookups(ctx context.Context, a plan.HoldLookups) (answered []string) {
+// holdLookups passes a hold to this agent and to other members, and returns those that answered and those with a proxy.
+func (t *term) holdLookups(ctx context.Context, a plan.HoldLookups) (answered, proxies []string) {
 	members := a.Members
 	if a.Hold.Probe {
 		members = t.group.Peers()
 	}
 	t.lookups.obey(a.Hold, t.cfg.State)
-	return slices.Collect(maps.Keys(t.ask(ctx, members, Question{Hold: &a.Hold}, plan.HoldWait)))
+	if t.cfg.hasProxy(a.Hold.Name) {
+		proxies = append(proxies, t.cfg.ID)
+	}
+	for member, answer := range t.ask(ctx, members, Question{Hold: &a.Hold}, plan.HoldWait) {
+		answered = append(answered, member)
+		if answer.HasProxy {
+			proxies = append(proxies, member)
+		}
+	}
+	return answered, proxies
 }

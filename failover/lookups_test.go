@@ -87,7 +87,7 @@ func TestAHoldReachesADistantMemberInOneRoundTripAndWaitsForNoneThatIsGone(t *te
 		leader := &term{cfg: &Config{State: current, Ask: ask}, group: farAndGone{}, lookups: &near}
 		attempt := fsm.Attempt{Name: "m", Epoch: 1}
 
-		listening := leader.holdLookups(t.Context(), plan.HoldLookups{Hold: plan.Hold{Attempt: attempt, Probe: true}})
+		listening, _ := leader.holdLookups(t.Context(), plan.HoldLookups{Hold: plan.Hold{Attempt: attempt, Probe: true}})
 		start := time.Now()
 		leader.holdLookups(t.Context(), plan.HoldLookups{Hold: plan.Hold{Attempt: attempt}, Members: listening})
 		if took := time.Since(start); took != roundTrip {

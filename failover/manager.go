@@ -63,6 +63,8 @@ type Config struct {
 	Claim func(context.Context, *fsm.Master) (above uint64, err error)
 	// Ask puts a question to another member's [Manager.Answer].
 	Ask func(ctx context.Context, member string, question Question) (Answer, error)
+	// Proxies may be nil.
+	Proxies Proxies
 	// Reached is told of each step as it is done, by its name in SENTINEL SIMULATE-FAILURE.
 	Reached func(step string)
 }

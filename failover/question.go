@@ -11,7 +11,7 @@ import (
 
 // What the leader and the other members say to each other.
 type (
-	// Question asks a member which nodes it reaches, or to hold look-ups.
+	// Question asks a member which nodes it reaches, to hold look-ups, or to pass an order to its proxy.
 	Question = plan.Question
 	// Place is one of a master's nodes.
 	Place = plan.Place
@@ -23,7 +23,10 @@ type (
 func (mg *Manager) Answer(ctx context.Context, q Question) (a Answer) {
 	if q.Hold != nil {
 		mg.lookups.obey(*q.Hold, mg.cfg.State)
-		return a
+		return Answer{HasProxy: mg.cfg.hasProxy(q.Hold.Name)}
+	}
+	if q.Proxy != nil {
+		return mg.cfg.obeyProxyOrder(ctx, *q.Proxy)
 	}
 	for i, place := range q.Nodes {
 		a.Ages = append(a.Ages, mg.age(ctx, place, q.Fresh && i == 0))

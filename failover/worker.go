@@ -77,7 +77,9 @@ func (w *worker) do(ctx context.Context, m *fsm.Master, action plan.Action) (r p
 	case plan.Ask:
 		r.Answers = t.ask(ctx, t.group.Peers(), a.Question, plan.LongSurveyWait)
 	case plan.HoldLookups:
-		r.Members = t.holdLookups(ctx, a)
+		r.Members, r.Proxies = t.holdLookups(ctx, a)
+	case plan.TellProxies:
+		r.Answers = t.tellProxies(ctx, a)
 	case plan.Claim:
 		r.Epoch, r.Err = t.cfg.Claim(ctx, m)
 	case plan.Sleep:

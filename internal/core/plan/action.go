@@ -9,7 +9,7 @@ import (
 	"sentineld/internal/core/observe"
 )
 
-// Action is one of [Survey], [Inspect], [Send], [Commit], [Ask], [HoldLookups], [Claim] and [Sleep].
+// Action is one of [Survey], [Inspect], [Send], [Commit], [Ask], [HoldLookups], [TellProxies], [Claim] and [Sleep].
 type Action interface{ isAction() }
 
 // Result is the outcome of an action. Each action says which fields it fills.
@@ -20,6 +20,7 @@ type Result struct {
 	Replies []Reply
 	Answers map[string]Answer
 	Members []string
+	Proxies []string
 	Epoch   uint64
 }
 
@@ -39,7 +40,8 @@ type Commit struct{ Command fsm.Command }
 type Ask struct{ Question Question }
 
 // HoldLookups passes a hold to this agent and to Members, or a probe to all
-// other live voters. It fills Members with those that answered within HoldWait.
+// other live voters. It fills Members with those that answered within HoldWait,
+// and Proxies with those among them and this agent that have a proxy for the master.
 type HoldLookups struct {
 	Hold    Hold
 	Members []string

@@ -27,6 +27,7 @@ const (
 //
 //	attach     the target follows the source, if that is a replica
 //	approach   the target catches up while writes flow
+//	hold       the proxies hold new commands, and finish those in flight
 //	pause      the writers wait, and the target catches up again
 //	park       the source becomes read-only
 //	fetchLast  the target gets whatever came in between
@@ -49,6 +50,7 @@ type handover struct {
 	notes       []string
 	// listening names the other members that are told to hold look-ups.
 	listening []string
+	proxies   proxies
 }
 
 func (p *Planner) startHandover(v view) step {
@@ -145,7 +147,7 @@ func (h *handover) findListeners() step {
 
 // holdLookups reaches the members that findListeners found. Any other, or one whose version knows no holds, goes on naming the old master.
 func (h *handover) holdLookups(next func() step) step {
-	return h.tellMembers(Hold{Attempt: h.m.Attempt()}, next)
+	return h.tellProxies(ProxyFlush, func() step { return h.tellMembers(Hold{Attempt: h.m.Attempt()}, next) })
 }
 
 func (h *handover) tellMembers(hold Hold, next func() step) step {
@@ -154,6 +156,9 @@ func (h *handover) tellMembers(hold Hold, next func() step) step {
 	}
 	return step{HoldLookups{hold, h.listening}, func(r Result) step {
 		h.listening = r.Members
+		if hold.Probe {
+			h.proxies.members = r.Proxies
+		}
 		return next()
 	}}
 }
@@ -176,7 +181,7 @@ func (h *handover) approach(deadline time.Time, try int) step {
 		if err == nil && mayImprove {
 			return h.approach(deadline, try+1)
 		}
-		return h.proceed(err, h.pause)
+		return h.proceed(err, h.drainProxies)
 	})
 }
 

@@ -44,16 +44,18 @@ func (h *handover) commitSwitch(promoted *observe.Info, err error) step {
 			cmd.Away = append(cmd.Away, r.Addr)
 		}
 	}
-	return h.p.commit(cmd, h.repointSource)
+	return h.p.commit(cmd, func(err error) step {
+		if err != nil {
+			return h.p.endRound(err)
+		}
+		h.p.reached(Switched)
+		return h.releaseProxies(h.repointSource)
+	})
 }
 
 // repointSource comes before any survey. Its commit also tells the other agents of the switch, for which their look-ups are waiting.
-func (h *handover) repointSource(err error) step {
+func (h *handover) repointSource() step {
 	p, source := h.p, h.f.Source
-	if err != nil {
-		return p.endRound(err)
-	}
-	p.reached(Switched)
 	if h.source == nil || !p.refresh() || p.m.Failover == nil || p.m.Switching() {
 		return step{}
 	}

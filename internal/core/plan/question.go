@@ -10,12 +10,13 @@ import (
 // HoldWait is how long a member may take to answer a hold, which may include connecting to it.
 const HoldWait = 500 * time.Millisecond
 
-// Question asks a member which nodes it reaches, or to hold look-ups.
+// Question asks a member which nodes it reaches, to hold look-ups, or to pass an order to its proxy.
 type Question struct {
 	Nodes []Place `json:"nodes"`
 	// Fresh has the first of them probed now, for SurveyWait at most.
-	Fresh bool  `json:"fresh,omitempty"`
-	Hold  *Hold `json:"hold,omitempty"`
+	Fresh bool        `json:"fresh,omitempty"`
+	Hold  *Hold       `json:"hold,omitempty"`
+	Proxy *ProxyOrder `json:"proxy,omitempty"`
 }
 
 // Place is one of a master's nodes.
@@ -30,6 +31,10 @@ type Answer struct {
 	Ages []time.Duration `json:"ages"`
 	// Blind is set if the member fails to reach some other node.
 	Blind bool `json:"blind,omitempty"`
+	// HasProxy answers a hold: the member has a proxy for that master.
+	HasProxy bool `json:"has_proxy,omitempty"`
+	// MustMove answers a ProxyOrder: the proxy has subscriptions or scripts to move to the new master.
+	MustMove bool `json:"must_move,omitempty"`
 }
 
 // Failing is the age of a node that does not answer.
