@@ -11,7 +11,7 @@ import (
 // Standing is a replica's part in the master's topology. The values are those of api.Replica.State.
 type Standing = topology.Condition
 
-// The standings, which [topology.Condition] explains.
+// The values of a Standing, which [topology.Condition] explains.
 const (
 	InSync   = topology.InSync
 	Syncing  = topology.Syncing
@@ -21,7 +21,7 @@ const (
 	Unknown  = topology.Unknown
 )
 
-// Assessment is how one replica stands, by this agent's last observations.
+// Assessment is one replica's condition, by this agent's last observations.
 type Assessment struct {
 	Standing Standing
 	// Objection is why an automatic failover would not promote it, or empty.

@@ -57,12 +57,14 @@ func (l *Lookups) Update(state *fsm.State) {
 	}
 }
 
-// obey begins or renews a hold. It reads the state under the lock, so that it misses no Update.
-func (l *Lookups) obey(h plan.Hold, state func() *fsm.State) {
+// hold begins or renews a hold. It reads the state under the lock, so that it misses no Update.
+func (l *Lookups) hold(h plan.Hold, state func() *fsm.State) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	switch held := l.held[h.Name]; {
-	case h.Probe || h.Over(state()) || held != nil && held.Epoch > h.Epoch:
+	held := l.held[h.Name]
+	superseded := held != nil && held.Epoch > h.Epoch
+	switch {
+	case h.Probe || superseded || h.Over(state()):
 	case held != nil:
 		held.Hold = h
 		held.timer.Reset(longestHold)
@@ -103,7 +105,7 @@ func (t *term) holdLookups(ctx context.Context, a plan.HoldLookups) (answered, p
 	if a.Hold.Probe {
 		members = t.group.Peers()
 	}
-	t.lookups.obey(a.Hold, t.cfg.State)
+	t.lookups.hold(a.Hold, t.cfg.State)
 	if t.cfg.hasProxy(a.Hold.Name) {
 		proxies = append(proxies, t.cfg.ID)
 	}

@@ -22,7 +22,7 @@ func TestALookupWaitsUntilTheSwitchEndsOrTheHoldRunsOut(t *testing.T) {
 	const soon = 10 * time.Millisecond
 	before, after := stateAtEpoch(t, 0), stateAtEpoch(t, 2)
 	hold := func(l *Lookups, epoch uint64, probe bool) {
-		l.obey(plan.Hold{Attempt: fsm.Attempt{Name: "m", Epoch: epoch}, Probe: probe}, func() *fsm.State { return before })
+		l.hold(plan.Hold{Attempt: fsm.Attempt{Name: "m", Epoch: epoch}, Probe: probe}, func() *fsm.State { return before })
 	}
 	for name, tc := range map[string]struct {
 		then func(*Lookups)
@@ -80,7 +80,7 @@ func TestAHoldReachesADistantMemberInOneRoundTripAndWaitsForNoneThatIsGone(t *te
 			}
 			connect()
 			if time.Sleep(roundTrip); ctx.Err() == nil {
-				far.obey(*q.Hold, current)
+				far.hold(*q.Hold, current)
 			}
 			return Answer{}, ctx.Err()
 		}

@@ -38,6 +38,8 @@ type Node interface {
 	Settle(context.Context) error
 	Pause(context.Context, time.Duration) error
 	Unpause(context.Context) error
+	// Deprecated: call DropClients and Settle.
+	Seal(context.Context) error
 }
 
 // Config is what a Manager needs from its agent.

@@ -13,7 +13,7 @@ import (
 	"sentineld/internal/wake"
 )
 
-// An operator's request waits for automatic attempts that end without a switch, this often and so long each.
+// An operator's request that meets an automatic attempt waits for it to be aborted, within these limits.
 const (
 	maxAttemptsAwaited = 3
 	attemptWait        = 2 * time.Second
@@ -68,8 +68,9 @@ func (mg *Manager) Start(ctx context.Context, group Group, neighbours Neighbours
 
 func (mg *Manager) authorize(ctx context.Context, group Group, neighbours Neighbours, m *fsm.Master, order Order) (uint64, error) {
 	err := neighbours.AllowFailover(m, order.Force)
-	if err == nil && order.Force && !order.To.IsZero() && !mg.cfg.cached(m).Knows(order.To) {
-		m, err = mg.introduce(ctx, group, m, order.To)
+	forcedTarget := order.Force && !order.To.IsZero()
+	if err == nil && forcedTarget && !mg.cfg.cached(m).Knows(order.To) {
+		m, err = mg.addAsReplica(ctx, group, m, order.To)
 	}
 	if err != nil {
 		return 0, err
@@ -86,8 +87,8 @@ func (mg *Manager) authorize(ctx context.Context, group Group, neighbours Neighb
 	return epoch, err
 }
 
-// introduce returns the master with the node at addr among its replicas, so that its promotion can be forced.
-func (mg *Manager) introduce(ctx context.Context, group Group, m *fsm.Master, addr fsm.Addr) (*fsm.Master, error) {
+// addAsReplica returns the master with the node at addr among its replicas, so that its promotion can be forced.
+func (mg *Manager) addAsReplica(ctx context.Context, group Group, m *fsm.Master, addr fsm.Addr) (*fsm.Master, error) {
 	if _, err := mg.cfg.inspect(ctx, m, addr, plan.LongSurveyWait); err != nil {
 		return nil, NoCandidateError{Reason: fmt.Sprintf("%s is not a known replica of %s, and does not answer as a Redis node (%v)", addr, m.Name, plan.Brief(err))}
 	}
@@ -95,7 +96,8 @@ func (mg *Manager) introduce(ctx context.Context, group Group, m *fsm.Master, ad
 	if _, err := group.Propose(ctx, fsm.Discover{Findings: []fsm.Finding{finding}}); err != nil {
 		return nil, err
 	}
-	if m = mg.cfg.State().Master(m.Name); m == nil {
+	m = mg.cfg.State().Master(m.Name)
+	if m == nil {
 		return nil, fsm.ErrNoSuchMaster
 	}
 	return m, nil

@@ -22,7 +22,7 @@ type (
 // Answer replies to the leader's question.
 func (mg *Manager) Answer(ctx context.Context, q Question) (a Answer) {
 	if q.Hold != nil {
-		mg.lookups.obey(*q.Hold, mg.cfg.State)
+		mg.lookups.hold(*q.Hold, mg.cfg.State)
 		return Answer{HasProxy: mg.cfg.hasProxy(q.Hold.Name)}
 	}
 	if q.Proxy != nil {

@@ -11,7 +11,7 @@ import (
 
 const (
 	transferCheckPeriod = time.Second
-	// unreachableAfter is how long a node must have failed the leader before others are asked about it.
+	// unreachableAfter is how long a node must have left the leader unanswered before other members are asked about it.
 	unreachableAfter = time.Second
 	// reachMargin is by how much a peer's last answer must be later than the leader's first failure.
 	reachMargin = 300 * time.Millisecond
@@ -21,7 +21,7 @@ const (
 	maxQuestion   = 256
 )
 
-// unreached is a node that fails this agent.
+// unreached is a node that does not answer this agent.
 type unreached struct {
 	Place
 	since time.Time
@@ -69,7 +69,7 @@ func (t *term) transferToOneWhoReaches(ctx context.Context, missing []unreached)
 	}
 }
 
-// reachesMore returns a node for whose sake the member that gave the answer should lead.
+// reachesMore reports whether the member that gave the answer should lead, and names a node that only it reaches.
 func (t *term) reachesMore(ctx context.Context, missing []unreached, a Answer) (Place, bool) {
 	for i, u := range missing[:min(len(missing), len(a.Ages))] {
 		reachedSince := a.Ages[i] >= 0 && a.Ages[i]+reachMargin <= time.Since(u.since)

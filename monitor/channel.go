@@ -26,10 +26,11 @@ func (c channel) listenedSince(start time.Time) time.Duration {
 	return c.lastEcho.Sub(later(c.firstEcho, start))
 }
 
-// subscribed says the first hello. It follows the subscription, so that of two agents at least one hears the other.
+// subscribed triggers the first hello. Each agent subscribes before it publishes, so of any two at least
+// one hears the other.
 func (n *prober) subscribed() {
 	n.locked(func() { n.channel.resubscribed = true })
-	n.greetNow.Ring()
+	n.helloNow.Ring()
 }
 
 // isOwn is false for the hello of a clone, which has this agent's ID and another address.
@@ -41,7 +42,7 @@ func (m *Monitor) isOwn(payload string) bool {
 	return strings.HasPrefix(payload, self.Host+","+strconv.Itoa(self.Port)+",")
 }
 
-// hear drops what comes through another deployment's node: those are its watchers.
+// hear takes a hello. It drops those on another deployment's node, which come from that deployment's watchers.
 func (n *prober) hear(payload string) {
 	m := n.watch.monitor
 	if m.isOwn(payload) {
@@ -96,15 +97,17 @@ func (n *prober) unrecordedReplicas() (count int) {
 	return count
 }
 
-// coverage counts one master's nodes by what is heard of them. It leaves out those that the group knew to be gone.
+// coverage counts one master's nodes by whether their hello channel works. It leaves out those that the
+// group knew to be gone.
 type coverage struct {
 	heard, refusing, unheard int
 	// newcomers counts the replicas that have attached to the master since the group last had a leader.
 	newcomers int
 }
 
-// covered reports whether every node that is not heard can be taken for dead: a new replica has
-// its place, or it refuses connections. If most do, a firewall may be refusing for them.
+// covered reports whether every node whose channel is not heard can be taken for dead: either a new replica
+// has taken its place, or it refuses connections. If most nodes refuse, the cause may be a firewall, and
+// it reports false.
 func covered(masters []coverage) bool {
 	var heard, refusing int
 	for _, c := range masters {

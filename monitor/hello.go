@@ -38,7 +38,7 @@ func (m *Monitor) Hear(payload string) {
 		w.hellos = map[string]time.Time{}
 	}
 	if _, known := w.hellos[h.Sender.ID]; !known && w.nodes[w.master.Addr] != nil {
-		w.nodes[w.master.Addr].greetNow.Ring() // a newcomer need not wait a round to hear who else is there
+		w.nodes[w.master.Addr].helloNow.Ring() // a newcomer need not wait a round to hear who else is there
 	}
 	w.hellos[h.Sender.ID] = time.Now()
 	w.mu.Unlock()
@@ -76,9 +76,9 @@ func (n *prober) untilNextHello() time.Duration {
 	return n.watch.detector.UntilTick(n.watch.monitor.cfg.Periods().Hello, time.Now())
 }
 
-func (n *prober) keepGreeting() {
-	for pause := n.untilNextHello(); wake.Sleep(n.life, pause, n.greetNow); {
-		if n.greet() {
+func (n *prober) keepSendingHellos() {
+	for pause := n.untilNextHello(); wake.Sleep(n.life, pause, n.helloNow); {
+		if n.sendHello() {
 			pause = n.untilNextHello()
 		} else {
 			pause = health.FirstRetry
@@ -86,10 +86,10 @@ func (n *prober) keepGreeting() {
 	}
 }
 
-// greet sends a hello, unless the node is silent or another deployment's. One
+// sendHello sends a hello, unless the node is silent or another deployment's. One
 // hello there would be enough for that deployment's redis-sentinels to switch to
-// our master. So greet is not done until a new connection has been asked for INFO.
-func (n *prober) greet() (done bool) {
+// our master. So on a new connection it sends nothing, and returns false, until INFO has been asked for.
+func (n *prober) sendHello() (done bool) {
 	if !n.answering() {
 		return true
 	}
@@ -99,7 +99,7 @@ func (n *prober) greet() (done bool) {
 		master, done, foreign = n.watch.master, n.watch.detector.AskedOn(n.addr, n.probe.Dials()), n.foreign()
 	})
 	if done && !foreign {
-		subscribers, _ := n.greeter.Publish(n.life, time.Now().Add(health.ShortestWait), hello.Channel, n.watch.monitor.Hello(master).String()) // the probe reports a node that fails
+		subscribers, _ := n.publisher.Publish(n.life, time.Now().Add(health.ShortestWait), hello.Channel, n.watch.monitor.Hello(master).String()) // the probe reports a node that fails
 		n.locked(func() { n.channel.subscribers = subscribers })
 	}
 	return done

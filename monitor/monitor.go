@@ -195,7 +195,7 @@ func (m *Monitor) Inspect(ctx context.Context, master *fsm.Master, addr fsm.Addr
 	return info, err
 }
 
-// Refresh has INFO taken from a master's nodes soon, where the last is older than age.
+// Refresh asks for new INFO from those of a master's nodes whose last is older than age.
 func (m *Monitor) Refresh(master string, age time.Duration) {
 	m.withDetector(master, func(d *health.Detector, at health.Moment) { d.Refresh(at.Now.Add(-age)) })
 }
@@ -208,7 +208,7 @@ func (m *Monitor) Retime() {
 		w.mu.Lock()
 		for _, n := range w.nodes {
 			n.probeNow.Ring()
-			n.greetNow.Ring()
+			n.helloNow.Ring()
 		}
 		w.mu.Unlock()
 	}

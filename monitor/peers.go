@@ -37,8 +37,8 @@ type peerLink struct {
 	seen observe.Liveness
 }
 
-// standing is a peer as announced for one master.
-type standing struct {
+// peerOfMaster is the key of a peer's events: each master that it watches has its own.
+type peerOfMaster struct {
 	master string
 	peer   fsm.Sentinel
 }
@@ -92,10 +92,10 @@ func (m *Monitor) PeerLiveness(peer fsm.Sentinel) observe.Liveness {
 
 // watchPeers keeps a link to each peer, and announces for each master who comes, goes down and comes back.
 func (m *Monitor) watchPeers(ctx context.Context) {
-	var down map[standing]bool
+	var down map[peerOfMaster]bool
 	for again := time.Duration(0); wake.Sleep(ctx, again, m.peers.bell); {
 		was, wanted := down, map[fsm.Sentinel]bool{}
-		down, again = make(map[standing]bool, len(was)), time.Hour
+		down, again = make(map[peerOfMaster]bool, len(was)), time.Hour
 		members, period := m.cfg.Group.Peers(), m.cfg.Periods().Ping
 		for _, member := range members {
 			wanted[fsm.Sentinel{ID: member.ID, Addr: member.Addr}] = true
@@ -104,10 +104,11 @@ func (m *Monitor) watchPeers(ctx context.Context) {
 			period = min(period, master.Settings.DownAfter)
 			for _, peer := range watchers(members, master) {
 				wanted[peer] = true
-				key := standing{master.Name, peer}
+				key := peerOfMaster{master.Name, peer}
 				wasDown, known := was[key]
 				left := m.peerTimeLeft(peer, master.Settings.DownAfter, wasDown)
-				if down[key] = left <= 0; left > 0 {
+				down[key] = left <= 0
+				if left > 0 {
 					again = min(again, left)
 				}
 				m.announcePeer(master, peer, known, wasDown, down[key])

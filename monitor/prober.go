@@ -20,8 +20,8 @@ type prober struct {
 	life context.Context
 	stop context.CancelFunc
 
-	probe, greeter, listener *node.Link
-	probeNow, greetNow       wake.Bell
+	probe, publisher, listener *node.Link
+	probeNow, helloNow         wake.Bell
 	// reached fires when the node answers after it did not.
 	reached wake.Signal
 
@@ -35,18 +35,18 @@ func (w *watch) startNode(addr fsm.Addr) *prober {
 		return node.NewLink(addr, m.cfg.DialNode, access, m.clientName(kind))
 	}
 	n := &prober{
-		watch: w, addr: addr, probe: link("cmd"), greeter: link("hello"), listener: link("pubsub"),
-		probeNow: wake.NewBell(), greetNow: wake.NewBell(),
+		watch: w, addr: addr, probe: link("cmd"), publisher: link("hello"), listener: link("pubsub"),
+		probeNow: wake.NewBell(), helloNow: wake.NewBell(),
 	}
 	n.life, n.stop = context.WithCancel(m.life)
 	context.AfterFunc(n.life, func() {
 		n.probe.Close()
-		n.greeter.Close()
+		n.publisher.Close()
 		n.listener.Close()
 	})
 	m.tasks.Go(n.keepProbing)
 	m.tasks.Go(n.keepListening)
-	m.tasks.Go(n.keepGreeting)
+	m.tasks.Go(n.keepSendingHellos)
 	return n
 }
 
@@ -61,7 +61,7 @@ func (n *prober) seen() observe.Observation { return n.watch.detector.Observatio
 
 // setAccess reports whether the access is new.
 func (n *prober) setAccess(access node.Access) bool {
-	n.greeter.SetAccess(access)
+	n.publisher.SetAccess(access)
 	n.listener.SetAccess(access)
 	return n.probe.SetAccess(access)
 }
@@ -123,6 +123,6 @@ func (n *prober) runCommand(probe health.Probe) (r health.Result) {
 	case health.ReadSetup:
 		r.Setup, r.Err = n.probe.Setup(ctx)
 	}
-	r.Denied = slices.Concat(n.probe.Denied(), n.greeter.Denied(), n.listener.Denied())
+	r.Denied = slices.Concat(n.probe.Denied(), n.publisher.Denied(), n.listener.Denied())
 	return r
 }

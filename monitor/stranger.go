@@ -2,7 +2,7 @@ package monitor
 
 import "time"
 
-// IDs returns the run IDs and replication IDs that a master's nodes last reported, strangers apart.
+// IDs returns the run IDs and replication IDs that a master's nodes last reported. It leaves out strangers.
 func (m *Monitor) IDs(master string) (ids []string) {
 	w := m.watch(master)
 	if w == nil {

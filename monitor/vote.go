@@ -60,7 +60,7 @@ func (m *Monitor) castVotes(ctx context.Context) {
 		if term != lastTerm {
 			lastTerm = term
 			for master := range m.cfg.Group.State().Masters() {
-				m.doubt(master.Name)
+				m.reprobeIfSilent(master.Name)
 				m.ballots.add(master.Name)
 			}
 		}
@@ -80,8 +80,8 @@ func (m *Monitor) castVotes(ctx context.Context) {
 	}
 }
 
-// doubt interrupts the probe of a silent master, so that it is probed afresh before it is voted against.
-func (m *Monitor) doubt(master string) {
+// reprobeIfSilent interrupts the probe of a silent master, so that it is probed afresh before it is voted against.
+func (m *Monitor) reprobeIfSilent(master string) {
 	w := m.watch(master)
 	if w == nil {
 		return

@@ -127,7 +127,7 @@ func (w *watch) update(m *fsm.Master) (peersAffected bool) {
 			w.detector.AccessChanged(addr)
 		}
 		if was != nil && was.Ref() != m.Ref() {
-			w.nodes[addr].greetNow.Ring()
+			w.nodes[addr].helloNow.Ring()
 		}
 	}
 	w.passOn(at)

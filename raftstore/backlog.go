@@ -37,8 +37,8 @@ func (b *backlog) done(now time.Time) {
 	b.moved = now
 }
 
-// stillFor returns how long entries have waited with none coming out.
-func (b *backlog) stillFor(now time.Time) time.Duration {
+// stalledFor returns how long entries have waited with none coming out.
+func (b *backlog) stalledFor(now time.Time) time.Duration {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.waiting == 0 {
@@ -50,7 +50,7 @@ func (b *backlog) stillFor(now time.Time) time.Duration {
 // stuck reports whether this agent has stopped committing, whatever the cause.
 // A leader then sends no heartbeats, so that it steps down and another is elected.
 func (n *node) stuck() bool {
-	return n.disk.stuck() || n.transport.backlog.stillFor(time.Now()) > max(stuckAfter, n.store.patience())
+	return n.disk.stuck() || n.transport.backlog.stalledFor(time.Now()) > max(stuckAfter, n.store.leaderWait())
 }
 
 // write adds the entry that start makes to the log, and waits until it is

@@ -29,7 +29,7 @@ func callOnce(ctx context.Context, conn net.Conn, req request) (reply, error) {
 	return newCaller(conn).call(ctx, req)
 }
 
-// save falls back on the last view without a majority, when a backup is wanted most.
+// save returns the last known state if there is no majority, because a backup is needed most then.
 func (s *Store) save(ctx context.Context) (reply, error) {
 	if !s.Provisional() {
 		_ = s.Sync(ctx)

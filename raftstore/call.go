@@ -56,7 +56,7 @@ type request struct {
 	Data   []byte     `json:"data,omitempty"`
 	// Listed says that the caller was told to join the agent, and did not merely hear of it.
 	Listed bool `json:"listed,omitempty"`
-	// Replaces is the group in whose place the caller means to found one.
+	// Replaces is the group in whose place the caller means to bootstrap one.
 	Replaces string `json:"replaces,omitempty"`
 	// DryRun asks only what would be done.
 	DryRun bool `json:"dry_run,omitempty"`
@@ -74,8 +74,8 @@ type reply struct {
 	resent bool
 }
 
-// refused reports whether err is the other side's answer, not a failure to get one.
-func refused(err error) bool {
+// isRefusal reports whether err is the other side's answer, not a failure to get one.
+func isRefusal(err error) bool {
 	_, ok := errors.AsType[fsm.Error](err)
 	return ok
 }
@@ -181,7 +181,7 @@ func (n *node) call(ctx context.Context, id string, req request) (reply, error) 
 			c = newCaller(conn)
 		}
 		rep, err := c.call(ctx, req)
-		if err == nil || refused(err) {
+		if err == nil || isRefusal(err) {
 			s.callers.put(id, c)
 			rep.resent = resent
 			return rep, err
@@ -215,7 +215,7 @@ func (s *Store) serveCalls(ctx context.Context, conn net.Conn, g greeting) {
 }
 
 func (s *Store) handle(ctx context.Context, g greeting, req request) (reply, error) {
-	ctx, cancel := context.WithTimeout(ctx, 2*s.patience())
+	ctx, cancel := context.WithTimeout(ctx, 2*s.leaderWait())
 	defer cancel()
 	switch n := s.node.Load(); {
 	case req.Op == opDescribe:

@@ -9,19 +9,19 @@ import (
 
 // The reasons for which the members of a group without a leader do not regroup.
 var (
-	errMayElect    = errors.New("a majority of the voters is in sight, and can elect a leader")
-	errTooFew      = errors.New("the agents in sight are fewer than a majority of the group: start new ones")
-	errStillHeard  = errors.New("the missing voters have not been silent for long enough")
-	errUnwitnessed = errors.New("this agent cannot hear the hellos on every Redis node, so the missing voters may only be cut off")
-	errOutOfReach  = errors.New("agents that this one cannot talk to say hello, and may be the rest of the group")
+	errMayElect      = errors.New("a majority of the voters answers, and can elect a leader")
+	errTooFew        = errors.New("the agents that answer are fewer than a majority of the group: start new ones")
+	errStillHeard    = errors.New("the missing voters have not been silent for long enough")
+	errCannotHearAll = errors.New("this agent cannot hear the hellos on every Redis node, so the missing voters may only be cut off")
+	errOutOfReach    = errors.New("agents that this one cannot talk to say hello, and may be the rest of the group")
 )
 
 // census is what a member without a leader knows of its group's voters.
 // docs/guarantees.md gives the argument for the rules in this file.
 type census struct {
-	// present counts the voters in sight, and live all agents that would join a new group. Both include this agent.
+	// present counts the voters that answer, and live all agents that would join a new group. Both include this agent.
 	present, live int
-	absent        []absentee
+	absent        []absentVoter
 	// slow counts the absent voters that answered within the last round of hellos.
 	slow int
 	// unreachable counts the watchers that say hello and cannot be talked to.
@@ -30,8 +30,8 @@ type census struct {
 	helloRound, after time.Duration
 }
 
-// absentee is a voter that does not answer as a member of the group.
-type absentee struct {
+// absentVoter is a voter that does not answer as a member of the group.
+type absentVoter struct {
 	// silence is the time since its last answer or hello, as far as this agent was watching.
 	silence time.Duration
 	// replaced is set if an agent that is not this voter answers at its address, or if it has left the group.
@@ -45,16 +45,17 @@ func (c census) shortestSilence() time.Duration {
 	if len(c.absent) == 0 {
 		return 0
 	}
-	return slices.MinFunc(c.absent, func(a, b absentee) int { return cmp.Compare(a.silence, b.silence) }).silence
+	return slices.MinFunc(c.absent, func(a, b absentVoter) int { return cmp.Compare(a.silence, b.silence) }).silence
 }
 
-// deserted reports whether the voters that a majority needs have all been silent for the full wait.
-func (c census) deserted() bool {
+// majoritySilent reports whether no majority answers, and every absent voter has been silent for the full wait.
+func (c census) majoritySilent() bool {
 	return c.present < c.majority() && c.shortestSilence() >= max(c.after, c.helloRound)
 }
 
-// outvoted reports whether the voters that may still run elsewhere are too few to elect a leader or to regroup.
-func (c census) outvoted() bool {
+// majorityAccountedFor reports whether a majority of the voters is present or has been replaced.
+// The rest may still run elsewhere, but are too few to elect a leader or to regroup.
+func (c census) majorityAccountedFor() bool {
 	accounted := c.present
 	for _, a := range c.absent {
 		if a.replaced && a.silence >= c.helloRound {
@@ -64,8 +65,8 @@ func (c census) outvoted() bool {
 	return accounted >= c.majority()
 }
 
-// obstacle returns nil if the live agents may found a group in place of this one.
-// witnessed reports whether a hello on any Redis node would have been heard during that long a silence.
+// obstacle returns nil if the live agents may bootstrap a group in place of this one.
+// witnessed reports whether this agent listened for hellos on every Redis node throughout the silence.
 func (c census) obstacle(witnessed func(silence time.Duration) bool) error {
 	switch {
 	case c.present+c.slow >= c.majority():
@@ -74,12 +75,12 @@ func (c census) obstacle(witnessed func(silence time.Duration) bool) error {
 		return errTooFew
 	case c.unreachable >= c.majority():
 		return errOutOfReach
-	case c.outvoted():
+	case c.majorityAccountedFor():
 		return nil
-	case !c.deserted():
+	case !c.majoritySilent():
 		return errStillHeard
 	case !witnessed(c.shortestSilence()):
-		return errUnwitnessed
+		return errCannotHearAll
 	}
 	return nil
 }

@@ -25,14 +25,15 @@ func (s *scout) original() fsm.Addr {
 	return fsm.Addr{}
 }
 
-// renew makes this a new agent that keeps its masters as the provisional state. It always returns an error, to stop the store.
-func (k *keeper) renew(ctx context.Context, n *node, original fsm.Addr) error {
+// takeNewID gives the agent a new identity, and keeps its masters as the provisional state. It always
+// returns an error, to stop the store.
+func (k *keeper) takeNewID(ctx context.Context, n *node, original fsm.Addr) error {
 	k.log.Warn("another agent has the same ID, so this data directory is a copy, perhaps from a cloned image: taking a new ID",
 		"id", k.id, "other", original.String(), "data_dir", k.cfg.Dir)
 	if n != nil {
 		n.close()
 	}
-	err := k.withDraft(context.WithoutCancel(ctx), func() error { return k.dir.saveDraft(asDraft(k.State())) })
+	err := k.withProvisional(context.WithoutCancel(ctx), func() error { return k.dir.saveProvisional(asProvisional(k.State())) })
 	if err == nil {
 		err = k.dir.saveIdentity(func(id *identity) { *id = identity{Format: identityFormat, ID: newID()} })
 	}

@@ -20,12 +20,12 @@ import (
 
 // The data directory's layout.
 const (
-	identityFile = "identity.json"
-	draftFile    = "provisional.snap"
-	raftDir      = "raft"
-	boltFile     = "raft/raft.db"
-	appliedFile  = "raft/applied"
-	snapshotDir  = "raft/snapshots"
+	identityFile    = "identity.json"
+	provisionalFile = "provisional.snap"
+	raftDir         = "raft"
+	boltFile        = "raft/raft.db"
+	appliedFile     = "raft/applied"
+	snapshotDir     = "raft/snapshots"
 
 	identityFormat = 1
 	idBytes        = 20
@@ -39,16 +39,16 @@ type identity struct {
 	// Voter is saved before the agent asks for a vote. From then on the group
 	// relies on its log, which it may therefore never throw away.
 	Voter bool `json:"voter,omitempty"`
-	// Replaces is the group in whose place this agent's group was founded.
+	// Replaces is the group in whose place this agent's group was bootstrapped.
 	Replaces string `json:"replaces,omitempty"`
-	// Recovered makes the agent found its next group alone and at once.
+	// Recovered makes the agent bootstrap its next group alone and at once.
 	Recovered bool `json:"recovered,omitempty"`
 }
 
 // leave ends the agent's membership.
 func (id *identity) leave() { id.Group, id.Voter, id.Recovered = "", false, false }
 
-// recover makes the agent the founder of a group in place of its own.
+// recover ends the membership, and has the agent bootstrap a group that replaces the old one.
 func (id *identity) recover() {
 	id.Replaces = cmp.Or(id.Group, id.Replaces)
 	id.Group, id.Voter, id.Recovered = "", false, true
@@ -63,23 +63,23 @@ type dataDir struct {
 }
 
 // openDataDir locks the directory, creating it if need be, and reads or makes
-// the identity. draft is the provisional state, or nil if there is none.
-func openDataDir(path string, log hclog.Logger) (d *dataDir, draft *fsm.State, err error) {
+// the identity. provisional is the provisional state, or nil if there is none.
+func openDataDir(path string, log hclog.Logger) (d *dataDir, provisional *fsm.State, err error) {
 	lock, err := lockDir(path)
 	if err != nil {
 		return nil, nil, err
 	}
-	d = &dataDir{path: path, lock: lock, overflow: &overflow{dir: path, log: log, owed: map[string]func() error{}}}
+	d = &dataDir{path: path, lock: lock, overflow: &overflow{dir: path, log: log, pending: map[string]func() error{}}}
 	if withheld(path) {
-		draft, err = d.succeed()
+		provisional, err = d.restartAsNewAgent()
 	} else if d.identity, err = loadIdentity(path); err == nil {
-		draft, err = loadDraft(path)
+		provisional, err = loadProvisional(path)
 	}
 	if err != nil {
 		d.close()
 		return nil, nil, err
 	}
-	return d, draft, nil
+	return d, provisional, nil
 }
 
 func (d *dataDir) close() { d.lock.Close() }
@@ -101,15 +101,15 @@ func (d *dataDir) saveIdentity(change func(*identity)) error {
 	return err
 }
 
-func (d *dataDir) saveDraft(state *fsm.State) error {
+func (d *dataDir) saveProvisional(state *fsm.State) error {
 	data, err := state.Snapshot()
 	if err != nil {
 		return err
 	}
-	return d.overflow.writeFile(draftFile, data)
+	return d.overflow.writeFile(provisionalFile, data)
 }
 
-func (d *dataDir) removeDraft() error { return d.overflow.writeFile(draftFile, nil) }
+func (d *dataDir) removeProvisional() error { return d.overflow.writeFile(provisionalFile, nil) }
 
 func newID() string {
 	var id [idBytes]byte
@@ -147,7 +147,7 @@ func unwritable(path string, err error) error {
 	return fmt.Errorf("cannot write to %s (%w): free space on its disk, fix its owner and mode, or choose another -data-dir", path, err)
 }
 
-// unreadable words the way out for a file whose content cannot be used.
+// unreadable returns the error for a file whose content cannot be used, with the fix.
 func unreadable(dir, path string, err error) error {
 	switch {
 	case errors.Is(err, fsm.ErrNewerFormat):
@@ -193,9 +193,9 @@ func (id identity) save(dir string) error {
 	return writeFile(filepath.Join(dir, identityFile), append(data, '\n'))
 }
 
-// loadDraft returns the provisional state, or nil if there is none.
-func loadDraft(dir string) (*fsm.State, error) {
-	path := filepath.Join(dir, draftFile)
+// loadProvisional returns the provisional state, or nil if there is none.
+func loadProvisional(dir string) (*fsm.State, error) {
+	path := filepath.Join(dir, provisionalFile)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
@@ -210,18 +210,18 @@ func loadDraft(dir string) (*fsm.State, error) {
 	return state, nil
 }
 
-func saveDraft(dir string, state *fsm.State) error {
+func saveProvisional(dir string, state *fsm.State) error {
 	data, err := state.Snapshot()
 	if err != nil {
 		return err
 	}
-	return writeFile(filepath.Join(dir, draftFile), data)
+	return writeFile(filepath.Join(dir, provisionalFile), data)
 }
 
-// asDraft returns state without what belongs to its group: members, votes and failovers under way.
-func asDraft(state *fsm.State) *fsm.State {
-	draft, _ := fsm.New().Apply(fsm.Entry{Command: state.Export()})
-	return draft
+// asProvisional returns state without what belongs to its group: members, votes and failovers under way.
+func asProvisional(state *fsm.State) *fsm.State {
+	provisional, _ := fsm.New().Apply(fsm.Entry{Command: state.Export()})
+	return provisional
 }
 
 func writeFile(path string, data []byte) error {

@@ -32,9 +32,9 @@ type disk struct {
 
 	// files is nil while there is no room to create them.
 	files atomic.Pointer[files]
-	// spilled holds the whole log while the files are behind.
+	// spilled holds the whole log in memory while the files are out of date.
 	spilled atomic.Pointer[raft.InmemStore]
-	// held is the newest snapshot, if that was taken while the files were behind.
+	// held is the newest snapshot, if that was taken while the files were out of date.
 	held    atomic.Pointer[heldSnapshot]
 	applied atomic.Uint64
 	// stable holds the values that were set since the start.
@@ -58,7 +58,7 @@ func openDisk(dir *dataDir, fail func(error)) (*disk, error) {
 
 func (d *disk) path(file string) string { return filepath.Join(d.dir, file) }
 
-// createFiles leaves no half of a log behind.
+// createFiles removes the log file again if it fails.
 func (d *disk) createFiles() error {
 	err := d.openFiles()
 	if err != nil {
@@ -164,7 +164,7 @@ func (d *disk) writeBack() error {
 	return nil
 }
 
-// copyLog makes to hold the newest unbroken run of entries in from, and no others.
+// copyLog replaces the entries of one store with the newest unbroken run of entries in another.
 // A snapshot covers whatever lies before a gap.
 func copyLog(from, to raft.LogStore) error {
 	last, errLast := from.LastIndex()

@@ -11,7 +11,7 @@ import (
 )
 
 // upgradeAfter is how long the members must have been the same before the leader
-// moves the group to a newer format unasked. Older agents may still be joining until then.
+// moves the group to a newer format by itself. Older agents may still be joining until then.
 const upgradeAfter = 3 * time.Second
 
 // errOlderMember refuses a change that some member could not read.
@@ -37,7 +37,7 @@ func (l *Leader) allowFormat(ctx context.Context, format int) error {
 	// The members are asked without the lock, which a silent one would keep held.
 	members := l.node.servers()
 	for _, server := range members {
-		if err := l.reads(ctx, string(server.ID), format); err != nil {
+		if err := l.checkReadsFormat(ctx, string(server.ID), format); err != nil {
 			return err
 		}
 	}
@@ -50,8 +50,8 @@ func (l *Leader) allowFormat(ctx context.Context, format int) error {
 	return l.append(ctx, fsm.Upgrade{Format: format}).err
 }
 
-// reads returns nil if an agent can read the format. An agent of format 1 refuses the question.
-func (l *Leader) reads(ctx context.Context, id string, format int) error {
+// checkReadsFormat returns nil if an agent can read the format. An agent of format 1 refuses the question.
+func (l *Leader) checkReadsFormat(ctx context.Context, id string, format int) error {
 	if format <= 1 {
 		return nil
 	}
@@ -60,7 +60,7 @@ func (l *Leader) reads(ctx context.Context, id string, format int) error {
 	rep, err := l.node.call(ctx, id, request{Op: opFormat})
 	refusal, addr := errOlderMember, l.node.store.addrOf(id)
 	switch {
-	case err != nil && !refused(err):
+	case err != nil && !isRefusal(err):
 		refusal.Message = fmt.Sprintf("this needs format %d on every agent, and the one at %s does not answer: start it or remove it first", format, addr)
 	case rep.Format < format:
 		refusal.Message = fmt.Sprintf("this needs format %d on every agent, and the one at %s runs an older release: upgrade it first", format, addr)

@@ -14,7 +14,8 @@ func (s *Store) answerTime() time.Duration { return max(2*s.cfg.Heartbeat, time.
 // and waits a second or so for an election.
 func (s *Store) CanCommit(ctx context.Context) bool {
 	n := s.node.Load()
-	if n == nil || s.Provisional() || n.stuck() || s.Replaced() {
+	inGroup := n != nil && !s.Provisional()
+	if !inGroup || n.stuck() || s.Replaced() {
 		return false
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.answerTime())

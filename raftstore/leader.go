@@ -21,7 +21,7 @@ type Leader struct {
 	life  context.Context
 
 	committing atomic.Int64
-	unspread   wake.Bell
+	pushDue    wake.Bell
 	// transferring keeps new entries out of the log while the leadership is handed over.
 	transferring sync.RWMutex
 	// membership is held across a change of the group.
@@ -33,7 +33,7 @@ type Leader struct {
 // lead establishes the leadership in the background. revoke ends it, and waits.
 func (n *node) lead(term uint64) (revoke func()) {
 	ctx, cancel := context.WithCancel(n.life)
-	l := &Leader{node: n, term: term, since: time.Now(), life: ctx, unspread: wake.NewBell(), applicants: map[string]time.Time{}}
+	l := &Leader{node: n, term: term, since: time.Now(), life: ctx, pushDue: wake.NewBell(), applicants: map[string]time.Time{}}
 	var tasks sync.WaitGroup
 	tasks.Go(func() {
 		for l.write(ctx, l.barrier) != nil {
@@ -43,10 +43,10 @@ func (n *node) lead(term uint64) (revoke func()) {
 		}
 		n.leader.Store(l)
 		defer n.leader.Store(nil)
-		n.store.announce()
-		l.unspread.Ring()
-		tasks.Go(func() { l.spread(ctx) })
-		tasks.Go(func() { l.keepHouse(ctx) })
+		n.store.signalChange()
+		l.pushDue.Ring()
+		tasks.Go(func() { l.pushCommits(ctx) })
+		tasks.Go(func() { l.watchMembers(ctx) })
 		tasks.Go(func() { l.keepFormatCurrent(ctx) })
 		if n.store.changed.Until(ctx, n.machine.isLive) == nil {
 			n.store.cfg.Lead(ctx, l)
@@ -85,7 +85,7 @@ func (l *Leader) append(ctx context.Context, cmd fsm.Command) result {
 	l.committing.Add(1)
 	defer func() {
 		if l.committing.Add(-1) == 0 {
-			l.unspread.Ring()
+			l.pushDue.Ring()
 		}
 	}()
 	var future raft.ApplyFuture
@@ -100,10 +100,10 @@ func (l *Leader) append(ctx context.Context, cmd fsm.Command) result {
 	return future.Response().(result)
 }
 
-// spread follows the last commit of a burst with a barrier. Followers learn of
+// pushCommits follows the last commit of a burst with a barrier. Followers learn of
 // a commit from the next append, and would otherwise wait for commitTimeout.
-func (l *Leader) spread(ctx context.Context) {
-	for l.unspread.Wait(ctx) {
+func (l *Leader) pushCommits(ctx context.Context) {
+	for l.pushDue.Wait(ctx) {
 		if l.committing.Load() == 0 && len(l.node.servers()) > 1 {
 			_ = l.write(ctx, l.barrier)
 		}
@@ -136,7 +136,7 @@ func (l *Leader) handle(ctx context.Context, req request) (reply, error) {
 	case opPromote:
 		err = l.promote(ctx, req.Member.ID)
 	case opRemove:
-		err = l.dismiss(ctx, req.Member.ID)
+		err = l.removeOnRequest(ctx, req.Member.ID)
 	case opPrune:
 		err = l.prune(ctx)
 	case opTransfer:

@@ -25,16 +25,19 @@ const (
 )
 
 // reopenNode starts Raft for the group that the agent was in, or returns nil if
-// there is none. No group relies on the log of an agent that was still entering,
-// so one that a crash left unfinished is dropped, and the agent looks for a group again.
+// there is none. If the agent crashed while it was entering a group, its log may be unfinished.
+// No group relies on that log yet, so it is dropped and the agent looks for a group again.
 func (s *Store) reopenNode(entering bool) (*node, error) {
 	id := s.dir.identity
 	if id.Group == "" {
 		return nil, nil
 	}
 	n, err := s.openNode()
+	reliedOn := id.Voter || !entering
+	complete := err == nil && len(n.servers()) > 0
+	maybeIntact := errors.Is(err, fsm.ErrNewerFormat) || errors.Is(err, fs.ErrPermission)
 	switch {
-	case id.Voter, !entering, err == nil && len(n.servers()) > 0, errors.Is(err, fsm.ErrNewerFormat), errors.Is(err, fs.ErrPermission):
+	case reliedOn, complete, maybeIntact:
 		return n, err
 	case err == nil:
 		n.close()

@@ -73,7 +73,7 @@ func (m *machine) Apply(log *raft.Log) any {
 	}
 	entry, err := decodeLog(log)
 	if err != nil {
-		return result{err: m.breakDown(fmt.Sprintf("log entry %d", log.Index), err)}
+		return result{err: m.stopAgent(fmt.Sprintf("log entry %d", log.Index), err)}
 	}
 	next, out := state.Apply(entry)
 	m.advance(next, out)
@@ -92,8 +92,8 @@ func (m *machine) advance(next *fsm.State, out fsm.Outcome) {
 	m.advanced.Fire()
 }
 
-// breakDown stops the agent. Skipping an entry would leave it with a state of its own.
-func (m *machine) breakDown(what string, err error) error {
+// stopAgent stops the agent. Skipping an entry would leave it with a state of its own.
+func (m *machine) stopAgent(what string, err error) error {
 	m.broken.Store(true)
 	err = fmt.Errorf("%s from the leader cannot be used (%w): upgrade this agent to the leader's release", what, err)
 	m.fail(err)
@@ -104,7 +104,7 @@ func (m *machine) breakDown(what string, err error) error {
 func (m *machine) Restore(content io.ReadCloser) error {
 	state, err := readSnapshot(content)
 	if err != nil {
-		return m.breakDown("a snapshot", err)
+		return m.stopAgent("a snapshot", err)
 	}
 	if old := m.current(); state.Index > old.Index {
 		m.advance(state, state.Since(old))

@@ -21,7 +21,7 @@ const (
 	// replaceAfter is the silence after which a voter gives its place to a new agent.
 	replaceAfter = 2 * time.Second
 	// surplusAfter is the silence after which a member that adds nothing to the
-	// group's tolerance of faults is removed: a non-voter, or the odd one out.
+	// group's tolerance of faults is removed: a non-voter, or a voter of an even-sized group.
 	surplusAfter = 10 * time.Second
 )
 
@@ -55,8 +55,8 @@ func (l *Leader) Peers() []string {
 	return slices.DeleteFunc(l.node.voters(), func(id string) bool { return id == l.node.store.id || !l.alive(id) })
 }
 
-// keepHouse looks after members that have moved or gone silent.
-func (l *Leader) keepHouse(ctx context.Context) {
+// watchMembers looks after members that have moved or gone silent.
+func (l *Leader) watchMembers(ctx context.Context) {
 	s := l.node.store
 	silent := map[string]bool{}
 	for ok := true; ok; ok = wake.Sleep(ctx, s.cfg.Heartbeat, nil) {
@@ -73,7 +73,7 @@ func (l *Leader) keepHouse(ctx context.Context) {
 			}
 			silent[id] = true
 			l.withdrawVotes(ctx, id)
-			if l.expired(server) && l.confirm(ctx) == nil {
+			if l.silentTooLong(server) && l.confirm(ctx) == nil {
 				_ = l.remove(ctx, id, "it has been silent for "+l.silence(id).Round(time.Second).String()) // tried again next round
 			}
 		}
@@ -91,7 +91,7 @@ func (l *Leader) withdrawVotes(ctx context.Context, id string) {
 	}
 }
 
-func (l *Leader) expired(server raft.Server) bool {
+func (l *Leader) silentTooLong(server raft.Server) bool {
 	silence := l.silence(string(server.ID))
 	if server.Suffrage != raft.Voter {
 		return silence > surplusAfter
@@ -107,11 +107,12 @@ func (l *Leader) expired(server raft.Server) bool {
 // voterExpired decides whether a silent voter is removed. In a group of even
 // size it goes early: four with one dead survive no further loss, and three do.
 func voterExpired(voters, floor int, silence, deadAfter time.Duration) bool {
-	return deadAfter > 0 && voters > floor && (silence > deadAfter || voters%2 == 0 && silence > surplusAfter)
+	due := silence > deadAfter || voters%2 == 0 && silence > surplusAfter
+	return due && deadAfter > 0 && voters > floor
 }
 
-// recordMembers commits the members' addresses if they have changed. size is
-// the group's intended size, and is kept as it is if it is lower.
+// recordMembers commits the members' addresses if they have changed. It raises the
+// group's recorded size towards size as voters arrive, and never lowers it.
 func (l *Leader) recordMembers(ctx context.Context, size int) error {
 	state := l.node.machine.current()
 	// An operator who removed members has lowered the size on purpose.
@@ -129,11 +130,11 @@ func (l *Leader) recordSize(ctx context.Context, size int) error {
 	return l.Commit(ctx, cmd)
 }
 
-func (l *Leader) change(ctx context.Context, start func() raft.Future) error {
+func (l *Leader) changeMembers(ctx context.Context, start func() raft.Future) error {
 	if l.write(ctx, start) != nil {
 		return errNotLeader
 	}
-	l.unspread.Ring()
+	l.pushDue.Ring()
 	return l.recordMembers(ctx, l.node.store.cfg.Expect)
 }
 
@@ -146,7 +147,7 @@ func (l *Leader) admit(ctx context.Context, member fsm.Member) error {
 	l.membership.Lock()
 	defer l.membership.Unlock()
 	n.store.book.learn(member)
-	if n.has(member.ID) {
+	if n.isMember(member.ID) {
 		return l.recordMembers(ctx, n.store.cfg.Expect)
 	}
 	if len(n.servers()) >= maxMembers {
@@ -158,18 +159,18 @@ func (l *Leader) admit(ctx context.Context, member fsm.Member) error {
 		return membershipError("the leader cannot reach the new agent at %s (%v): check its -advertise or announce-ip, its password and the firewall", member.Addr, err)
 	}
 	conn.Close()
-	if format := n.machine.current().Format(); l.reads(ctx, member.ID, format) != nil {
+	if format := n.machine.current().Format(); l.checkReadsFormat(ctx, member.ID, format) != nil {
 		return membershipError("the group uses format %d, which the new agent at %s does not read: upgrade that agent", format, member.Addr)
 	}
 	n.store.log.Info("an agent joins the group", "id", member.ID, "addr", member.Addr.String())
 	n.transport.expect(member.ID)
-	return l.change(ctx, func() raft.Future {
+	return l.changeMembers(ctx, func() raft.Future {
 		return n.raft.AddNonvoter(raft.ServerID(member.ID), raft.ServerAddress(member.ID), 0, rpcTimeout)
 	})
 }
 
-// errUndecided tells an applicant to ask again: a voter may have just died.
-var errUndecided = fsm.Error{Code: "undecided", Message: "waiting to see whether a voter is dead"}
+// errAskAgain tells an applicant to ask again: a voter may have just died.
+var errAskAgain = fsm.Error{Code: "undecided", Message: "waiting to see whether a voter is dead"}
 
 // promote gives a member that has caught up its vote, in place of a dead voter
 // if there is one. Adding to a group with a dead voter would raise the majority
@@ -178,7 +179,7 @@ func (l *Leader) promote(ctx context.Context, id string) error {
 	n := l.node
 	l.membership.Lock()
 	defer l.membership.Unlock()
-	if n.votes(id) || !n.has(id) || n.store.leaving.Load() {
+	if n.isVoter(id) || !n.isMember(id) || n.store.leaving.Load() {
 		return nil
 	}
 	if l.applicants[id].IsZero() {
@@ -187,13 +188,13 @@ func (l *Leader) promote(ctx context.Context, id string) error {
 	if err := l.confirm(ctx); err != nil { // makes every voter that is alive answer now
 		return err
 	}
-	var voters []standing
+	var voters []voterStatus
 	for _, voter := range n.voters() {
-		voters = append(voters, standing{id: voter, silence: l.silence(voter), sameAddr: n.store.addrOf(voter) == n.store.addrOf(id)})
+		voters = append(voters, voterStatus{id: voter, silence: l.silence(voter), sameAddr: n.store.addrOf(voter) == n.store.addrOf(id)})
 	}
-	dead, decided := replaced(voters, time.Since(l.applicants[id]))
+	dead, decided := voterToReplace(voters, time.Since(l.applicants[id]))
 	if !decided {
-		return errUndecided
+		return errAskAgain
 	}
 	if dead != "" {
 		if err := l.remove(ctx, dead, "a new agent takes its place"); err != nil {
@@ -202,30 +203,29 @@ func (l *Leader) promote(ctx context.Context, id string) error {
 	}
 	delete(l.applicants, id)
 	n.store.log.Info("a member gets its vote", "id", id, "addr", n.store.addrOf(id).String())
-	return l.change(ctx, func() raft.Future {
+	return l.changeMembers(ctx, func() raft.Future {
 		return n.raft.AddVoter(raft.ServerID(id), raft.ServerAddress(id), 0, rpcTimeout)
 	})
 }
 
-// standing is a voter as seen when another member applies for a vote.
-type standing struct {
+// voterStatus is a voter as seen when another member applies for a vote.
+type voterStatus struct {
 	id       string
 	silence  time.Duration
 	sameAddr bool
 }
 
-// replaced returns the voter whose place an applicant takes, if any. It is
-// undecided while some voter has neither answered since the application, which
-// was made waited ago, nor been silent for long.
-func replaced(voters []standing, waited time.Duration) (id string, decided bool) {
-	voters = slices.DeleteFunc(slices.Clone(voters), func(v standing) bool { return v.silence <= min(waited, replaceAfter) })
+// voterToReplace returns the voter whose place an applicant takes, if any. waited is the time since
+// it applied. A voter that has been silent since then, but not yet for replaceAfter, leaves the answer undecided.
+func voterToReplace(voters []voterStatus, waited time.Duration) (id string, decided bool) {
+	voters = slices.DeleteFunc(slices.Clone(voters), func(v voterStatus) bool { return v.silence <= min(waited, replaceAfter) })
 	if len(voters) == 0 {
 		return "", true
 	}
-	if i := slices.IndexFunc(voters, func(v standing) bool { return v.sameAddr }); i >= 0 {
+	if i := slices.IndexFunc(voters, func(v voterStatus) bool { return v.sameAddr }); i >= 0 {
 		return voters[i].id, true
 	}
-	if longest := slices.MaxFunc(voters, func(a, b standing) int { return cmp.Compare(a.silence, b.silence) }); longest.silence > replaceAfter {
+	if longest := slices.MaxFunc(voters, func(a, b voterStatus) int { return cmp.Compare(a.silence, b.silence) }); longest.silence > replaceAfter {
 		return longest.id, true
 	}
 	return "", false
@@ -236,17 +236,17 @@ func (l *Leader) remove(ctx context.Context, id, why string) error {
 	n.store.log.Warn("removing a member", "id", id, "addr", n.store.addrOf(id).String(), "reason", why)
 	defer n.transport.forget(id)
 	delete(l.applicants, id)
-	return l.change(ctx, func() raft.Future {
+	return l.changeMembers(ctx, func() raft.Future {
 		return n.raft.RemoveServer(raft.ServerID(id), 0, rpcTimeout)
 	})
 }
 
-// dismiss removes a member at an operator's request.
-func (l *Leader) dismiss(ctx context.Context, id string) error {
+// removeOnRequest removes a member at an operator's request.
+func (l *Leader) removeOnRequest(ctx context.Context, id string) error {
 	n := l.node
 	l.membership.Lock()
 	defer l.membership.Unlock()
-	if !n.has(id) {
+	if !n.isMember(id) {
 		return nil
 	}
 	rest := slices.DeleteFunc(n.voters(), func(voter string) bool { return voter == id })
@@ -294,7 +294,7 @@ func (l *Leader) prune(ctx context.Context) error {
 		}
 	}
 	for _, id := range dead {
-		if err := l.dismiss(ctx, id); err != nil {
+		if err := l.removeOnRequest(ctx, id); err != nil {
 			return err
 		}
 	}

@@ -27,18 +27,18 @@ func TestASilentVoterIsRemovedOnlyAboveTheFloor(t *testing.T) {
 
 func TestANewcomerTakesThePlaceOfADeadVoterAndOfNoLiveOne(t *testing.T) {
 	const waited = 100 * time.Millisecond
-	live := standing{id: "live"}
+	live := voterStatus{id: "live"}
 	for name, test := range map[string]struct {
-		voters  []standing
+		voters  []voterStatus
 		want    string
 		decided bool
 	}{
-		"all alive":          {[]standing{live, live}, "", true},
-		"just gone quiet":    {[]standing{live, {id: "a", silence: time.Second}}, "", false},
-		"at the same place":  {[]standing{{id: "a", silence: time.Hour}, {id: "b", silence: time.Second, sameAddr: true}}, "b", true},
-		"the longest silent": {[]standing{{id: "a", silence: time.Minute}, {id: "b", silence: time.Hour}}, "b", true},
+		"all alive":          {[]voterStatus{live, live}, "", true},
+		"just gone quiet":    {[]voterStatus{live, {id: "a", silence: time.Second}}, "", false},
+		"at the same place":  {[]voterStatus{{id: "a", silence: time.Hour}, {id: "b", silence: time.Second, sameAddr: true}}, "b", true},
+		"the longest silent": {[]voterStatus{{id: "a", silence: time.Minute}, {id: "b", silence: time.Hour}}, "b", true},
 	} {
-		if got, decided := replaced(test.voters, waited); got != test.want || decided != test.decided {
+		if got, decided := voterToReplace(test.voters, waited); got != test.want || decided != test.decided {
 			t.Errorf("%s: got %q, %v", name, got, decided)
 		}
 	}

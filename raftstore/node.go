@@ -19,13 +19,13 @@ const (
 	snapshotInterval  = 2 * time.Second
 	trailingLogs      = 512
 	cachedLogs        = 256
-	// commitTimeout only paces an idle group: the leader spreads each commit at once.
+	// commitTimeout only paces an idle group: the leader pushes each commit at once.
 	commitTimeout = 500 * time.Millisecond
 	shutdownWait  = 3 * time.Second
 )
 
 // node is the Raft instance of one group. A server's Raft address is its ID,
-// which the address book turns into a place, so moving needs no commit.
+// which the address book turns into host:port, so moving needs no commit.
 type node struct {
 	store     *Store
 	group     string
@@ -39,8 +39,8 @@ type node struct {
 	stop context.CancelFunc
 	// leader is set while this agent leads and has applied all earlier terms.
 	leader atomic.Pointer[Leader]
-	// orphaned is when the agent last lost its leader, or nil while it has one.
-	orphaned atomic.Pointer[time.Time]
+	// leaderlessSince is when the agent last lost its leader, or nil while it has one.
+	leaderlessSince atomic.Pointer[time.Time]
 }
 
 // openNode starts Raft for the group in the identity. The caller runs serve.
@@ -52,7 +52,7 @@ func (s *Store) openNode() (_ *node, err error) {
 	}
 	n := &node{store: s, group: s.dir.identity.Group, replaces: s.dir.identity.Replaces}
 	n.life, n.stop = context.WithCancel(s.life)
-	n.orphaned.Store(new(time.Now()))
+	n.leaderlessSince.Store(new(time.Now()))
 	n.machine = &machine{state: state, show: s.show, fail: s.stop}
 	defer func() {
 		if err != nil {
@@ -130,18 +130,18 @@ func (n *node) serve() {
 func (n *node) noteLeader(leader string, term uint64) {
 	s := n.store
 	if leader == "" {
-		n.orphaned.Store(new(time.Now()))
+		n.leaderlessSince.Store(new(time.Now()))
 		s.log.Warn("the group has no leader", "term", term)
 	} else {
-		n.orphaned.Store(nil)
+		n.leaderlessSince.Store(nil)
 		s.log.Info("the group has a leader", "id", leader, "addr", s.addrOf(leader).String(), "term", term, "self", leader == s.id)
 	}
-	s.announce()
+	s.signalChange()
 }
 
-// orphanedFor returns how long the agent has been without a leader.
-func (n *node) orphanedFor() time.Duration {
-	if since := n.orphaned.Load(); since != nil && n.leaderID() == "" {
+// leaderlessFor returns how long the agent has been without a leader.
+func (n *node) leaderlessFor() time.Duration {
+	if since := n.leaderlessSince.Load(); since != nil && n.leaderID() == "" {
 		return time.Since(*since)
 	}
 	return 0
@@ -155,7 +155,7 @@ func (n *node) leaderID() string {
 // servers returns the latest configuration, which may not be committed yet.
 func (n *node) servers() []raft.Server { return n.raft.GetConfiguration().Configuration().Servers }
 
-func (n *node) has(id string) bool {
+func (n *node) isMember(id string) bool {
 	return slices.ContainsFunc(n.servers(), func(s raft.Server) bool { return string(s.ID) == id })
 }
 
@@ -169,10 +169,10 @@ func (n *node) voters() []string {
 	return ids
 }
 
-func (n *node) votes(id string) bool { return slices.Contains(n.voters(), id) }
+func (n *node) isVoter(id string) bool { return slices.Contains(n.voters(), id) }
 
 // ready means a voter that has a leader and has caught up.
-func (n *node) ready() bool { return n.machine.isLive() && n.leaderID() != "" && n.votes(n.store.id) }
+func (n *node) ready() bool { return n.machine.isLive() && n.leaderID() != "" && n.isVoter(n.store.id) }
 
 // close may be called on a node that is half open, and more than once.
 func (n *node) close() {

@@ -14,8 +14,8 @@ import (
 	"sentineld/internal/serve/api"
 )
 
-// farewell lets the answer to a request to leave go out before the agent stops.
-const farewell = 100 * time.Millisecond
+// leaveDelay lets the answer to a request to leave go out before the agent stops.
+const leaveDelay = 100 * time.Millisecond
 
 // Info describes this agent's place in its group. ready means that it is a
 // voter, has a leader, has caught up and is not stuck. It never waits.
@@ -32,17 +32,17 @@ func (s *Store) Info() (info api.Raft, ready bool) {
 	if info.LeaderID != "" {
 		info.LeaderAddr = s.addrOf(info.LeaderID).String()
 	}
-	if s.drafting.Load() || n.raft.State() == raft.Shutdown {
+	if s.provisional.Load() || n.raft.State() == raft.Shutdown {
 		info.State = "forming"
 	}
 	return info, n.ready() && !n.stuck()
 }
 
 // Peers returns the other members, at the addresses where they were last heard
-// of. Before the agent has a group, it returns the agents in sight.
+// of. Before the agent has a group, it returns the agents that it has found.
 func (s *Store) Peers() []fsm.Member {
 	var peers []fsm.Member
-	if s.drafting.Load() {
+	if s.provisional.Load() {
 		sightings, _ := s.sightings()
 		for _, other := range sightings {
 			peers = append(peers, other.Member)
@@ -50,8 +50,8 @@ func (s *Store) Peers() []fsm.Member {
 		slices.SortFunc(peers, func(a, b fsm.Member) int { return strings.Compare(a.ID, b.ID) })
 		return peers
 	}
-	for _, member := range s.State().Members {
-		if member = s.member(member.ID); member.ID != s.id && !member.Addr.IsZero() {
+	for _, recorded := range s.State().Members {
+		if member := s.member(recorded.ID); member.ID != s.id && !member.Addr.IsZero() {
 			peers = append(peers, member)
 		}
 	}
@@ -114,7 +114,9 @@ func (n *node) find(name string) (string, error) {
 	var found []string
 	addr, _ := fsm.ParseAddr(name)
 	for _, member := range n.members() {
-		if name != "" && strings.HasPrefix(member.ID, name) || !addr.IsZero() && member.Addr == addr.String() {
+		byID := name != "" && strings.HasPrefix(member.ID, name)
+		byAddr := !addr.IsZero() && member.Addr == addr.String()
+		if byID || byAddr {
 			found = append(found, member.ID)
 		}
 	}
@@ -141,7 +143,7 @@ func (s *Store) RemoveMember(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	asking, cancel := context.WithTimeout(ctx, s.patience())
+	asking, cancel := context.WithTimeout(ctx, s.leaderWait())
 	defer cancel()
 	if _, err := n.call(asking, id, request{Op: opLeave}); id == s.id {
 		return err
@@ -169,12 +171,12 @@ func (s *Store) Leave(ctx context.Context) error {
 		return membershipError("this agent has no group to leave: stop it instead")
 	}
 	s.leaving.Store(true)
-	ctx, cancel := context.WithTimeout(ctx, 2*s.patience())
+	ctx, cancel := context.WithTimeout(ctx, 2*s.leaderWait())
 	defer cancel()
 	if _, err := n.toLeader(ctx, request{Op: opRemove, Member: fsm.Member{ID: s.id}}); err != nil {
 		s.leaving.Store(false)
 		return err
 	}
-	time.AfterFunc(farewell, func() { s.stop(ErrLeft) })
+	time.AfterFunc(leaveDelay, func() { s.stop(ErrLeft) })
 	return nil
 }

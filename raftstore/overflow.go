@@ -35,11 +35,11 @@ type overflow struct {
 	dir string
 	log hclog.Logger
 
-	// mu is shared by writes to the disk. All else holds it alone.
+	// mu is shared by writes to the disk. Everything else locks it exclusively.
 	mu     sync.RWMutex
 	active atomic.Bool
-	// owed maps a file to the function that brings it up to date.
-	owed map[string]func() error
+	// pending maps a file to the function that brings it up to date.
+	pending map[string]func() error
 }
 
 // diskFull reads the text, because Raft and bbolt flatten some errors to it.
@@ -71,7 +71,7 @@ func (o *overflow) tryDisk(toDisk func() error) error {
 	return toDisk()
 }
 
-// tryMemory is not done if all has been written back since the disk was tried.
+// tryMemory returns done false if everything was written back meanwhile. The caller then tries the disk again.
 func (o *overflow) tryMemory(file string, cause error, toMemory, writeBack func() error) (done bool, err error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -86,7 +86,7 @@ func (o *overflow) tryMemory(file string, cause error, toMemory, writeBack func(
 		o.log.Error("the disk is full: going on from memory. Free space on it; if this agent stops first, it returns as a new member", "dir", o.dir, "error", cause)
 	}
 	if err = toMemory(); err == nil {
-		o.owed[file] = writeBack
+		o.pending[file] = writeBack
 	}
 	return true, err
 }
@@ -120,10 +120,10 @@ func withheld(dir string) bool {
 	return errors.Is(errIdentity, os.ErrNotExist) && errWithheld == nil
 }
 
-// succeed makes a new agent in a directory whose identity is withheld. The
+// restartAsNewAgent makes a new agent in a directory whose identity is withheld. The
 // masters that it returns are those that were last saved, as far as they can be read.
-func (d *dataDir) succeed() (*fsm.State, error) {
-	state, err := loadDraft(d.path)
+func (d *dataDir) restartAsNewAgent() (*fsm.State, error) {
+	state, err := loadProvisional(d.path)
 	if state == nil && err == nil {
 		state, err = loadSaved(d.path, identity{})
 	}
@@ -133,11 +133,11 @@ func (d *dataDir) succeed() (*fsm.State, error) {
 	if err != nil {
 		state = fsm.New()
 	}
-	state = asDraft(state)
+	state = asProvisional(state)
 	o := d.overflow
 	o.log.Warn("this agent last stopped while its disk was full, and returns as a new member", "dir", d.path)
 	o.active.Store(true)
-	if err := errors.Join(d.saveDraft(state), d.saveIdentity(func(id *identity) { *id = identity{Format: identityFormat, ID: newID()} })); err != nil {
+	if err := errors.Join(d.saveProvisional(state), d.saveIdentity(func(id *identity) { *id = identity{Format: identityFormat, ID: newID()} })); err != nil {
 		return nil, err
 	}
 	if err := o.writeBack(); err != nil && !diskFull(err) {
@@ -159,11 +159,11 @@ func (o *overflow) rename(from, to string) error {
 	return dir.Sync()
 }
 
-// forget drops what is owed to a file that no longer counts.
+// forget drops the pending write of a file that no longer counts.
 func (o *overflow) forget(file string) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	delete(o.owed, file)
+	delete(o.pending, file)
 }
 
 // keepWritingBack tries for a last time when ctx ends.
@@ -184,11 +184,11 @@ func (o *overflow) keepWritingBack(ctx context.Context) {
 func (o *overflow) writeBack() error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	for _, file := range slices.Sorted(maps.Keys(o.owed)) {
-		if err := o.owed[file](); err != nil {
+	for _, file := range slices.Sorted(maps.Keys(o.pending)) {
+		if err := o.pending[file](); err != nil {
 			return err
 		}
-		delete(o.owed, file)
+		delete(o.pending, file)
 	}
 	err := o.rename(withheldFile, identityFile)
 	if _, missing := os.Stat(filepath.Join(o.dir, identityFile)); missing == nil {

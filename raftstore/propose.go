@@ -17,8 +17,8 @@ const leaderRetry = 10 * time.Millisecond
 // to its provisional state. The error is an [fsm.Error] if the command was
 // refused. After [ErrNoQuorum] it may, rarely, still commit.
 func (s *Store) Propose(ctx context.Context, cmd fsm.Command) (epoch uint64, err error) {
-	if s.drafting.Load() {
-		if done, err := s.proposeDraft(ctx, cmd, func() {}); done {
+	if s.provisional.Load() {
+		if done, err := s.applyProvisional(ctx, cmd, func() {}); done {
 			return 0, err
 		}
 	}
@@ -35,7 +35,7 @@ func (s *Store) Propose(ctx context.Context, cmd fsm.Command) (epoch uint64, err
 	return 0, err
 }
 
-// propose has send take cmd to the leader, which stamps it with the time.
+// propose uses send to take cmd to the leader, which stamps it with the time.
 func propose(ctx context.Context, send func(context.Context, request) (reply, error), cmd fsm.Command) (reply, error) {
 	data, err := fsm.Encode(cmd, 0)
 	if err != nil {
@@ -46,11 +46,12 @@ func propose(ctx context.Context, send func(context.Context, request) (reply, er
 
 // Assume shows another party's switch in State while the agent has no leader
 // to commit it, and proposes it when there is one. Clients would otherwise be
-// sent to the former master. It reports false, and does nothing, if Propose would do.
+// sent to the former master. If Propose can be used instead, it does nothing and reports false.
 func (s *Store) Assume(ctx context.Context, cmd fsm.Adopt) (done bool) {
-	_ = s.withDraft(ctx, func() error {
+	_ = s.withProvisional(ctx, func() error {
 		n := s.node.Load()
-		if done = n != nil && !s.drafting.Load() && n.leaderID() == ""; !done {
+		done = n != nil && !s.provisional.Load() && n.leaderID() == ""
+		if !done {
 			return nil
 		}
 		n.machine.goSilent()
@@ -77,27 +78,27 @@ func (s *Store) throughLeader(ctx context.Context, req request) (reply, error) {
 	if n == nil {
 		return reply{}, ErrNoQuorum
 	}
-	ctx, cancel := context.WithTimeout(ctx, 2*s.patience())
+	ctx, cancel := context.WithTimeout(ctx, 2*s.leaderWait())
 	defer cancel()
 	rep, err := n.toLeader(ctx, req)
-	if (err == nil || refused(err)) && s.changed.Until(ctx, n.machine.isLive) != nil {
+	if (err == nil || isRefusal(err)) && s.changed.Until(ctx, n.machine.isLive) != nil {
 		return rep, ErrNoQuorum
 	}
 	return rep, err
 }
 
-// toLeader has the leader handle req, sitting out an election if need be, and
+// toLeader has the leader handle req, waiting for an election if need be, and
 // waits until this agent has applied the index in the reply.
 func (n *node) toLeader(ctx context.Context, req request) (reply, error) {
 	s := n.store
 	var sent bool
-	for n.orphanedFor() < s.patience() && n.life.Err() == nil {
+	for n.leaderlessFor() < s.leaderWait() && n.life.Err() == nil {
 		changed := s.changed.Next()
 		if leader := n.leaderID(); leader != "" {
 			rep, err := n.callWhileLeader(ctx, leader, req)
 			rep.resent = rep.resent || sent
 			sent = true
-			if err == nil || refused(err) && !errors.Is(err, errNotLeader) {
+			if err == nil || isRefusal(err) && !errors.Is(err, errNotLeader) {
 				// An agent that has left is sent no more entries.
 				if left := req.Op == opRemove && req.Member.ID == s.id; !left && n.machine.await(ctx, rep.Index) != nil {
 					return rep, ErrNoQuorum

@@ -15,7 +15,7 @@ import (
 	"sentineld/internal/wake"
 )
 
-// RecoverRunning has a running agent without a leader found a new group alone.
+// RecoverRunning has a running agent without a leader bootstrap a new group alone.
 // It returns the state that is carried over; with dryRun it changes nothing. conn is as for [SaveSnapshot].
 func RecoverRunning(ctx context.Context, conn net.Conn, dryRun bool) (*fsm.State, error) {
 	rep, err := callOnce(ctx, conn, request{Op: opRecover, DryRun: dryRun})
@@ -31,7 +31,10 @@ func RecoverRunning(ctx context.Context, conn net.Conn, dryRun bool) (*fsm.State
 // recoverNow returns once the new group takes changes.
 func (k *keeper) recoverNow(ctx context.Context, dryRun bool) (rep reply, err error) {
 	// Members that have only just died still count as the leader, or as heard.
-	for start := time.Now(); k.mayRecover(k.node.Load()) != nil && time.Since(start) < k.helloRound() && wake.Sleep(ctx, eagerPause, nil); {
+	for start := time.Now(); k.mayRecover(k.node.Load()) != nil && time.Since(start) < k.helloRound(); {
+		if !wake.Sleep(ctx, fastPause, nil) {
+			break
+		}
 	}
 	select {
 	case k.turn <- struct{}{}:
@@ -43,7 +46,7 @@ func (k *keeper) recoverNow(ctx context.Context, dryRun bool) (rep reply, err er
 		rep.Data, err = k.State().Snapshot()
 	}
 	if err == nil && !dryRun {
-		if err = k.refound(ctx, n, "an operator asked for it to be recovered"); err != nil {
+		if err = k.replaceGroup(ctx, n, "an operator asked for it to be recovered"); err != nil {
 			k.stop(err)
 		}
 	}
@@ -60,7 +63,7 @@ func (k *keeper) recoverNow(ctx context.Context, dryRun bool) (rep reply, err er
 // mayRecover refuses what the agent can see to be a mistake.
 func (k *keeper) mayRecover(n *node) error {
 	sightings, _ := k.sightings()
-	if i := slices.IndexFunc(sightings, sighting.isHome); i >= 0 {
+	if i := slices.IndexFunc(sightings, sighting.inWorkingGroup); i >= 0 {
 		return membershipError("the agent at %s is in a group that has a leader, so there is nothing to recover: see `sentineld status`", sightings[i].Addr)
 	}
 	if n == nil {
@@ -90,7 +93,7 @@ func (k *keeper) mayRecover(n *node) error {
 }
 
 // Recover turns the data directory of a stopped agent into the seed of a new
-// group, which the agent founds alone when it next starts. It returns the state
+// group, which the agent bootstraps alone when it next starts. It returns the state
 // that is carried over; with dryRun it changes nothing. The old log is kept in
 // the directory raft.before-recover.
 func Recover(dir string, dryRun bool) (_ *fsm.State, err error) {
@@ -106,19 +109,19 @@ func Recover(dir string, dryRun bool) (_ *fsm.State, err error) {
 		return nil, err
 	}
 	defer lock.Close()
-	defer func() { err = errors.Join(err, giveBack(dir, before)) }()
+	defer func() { err = errors.Join(err, restoreOwner(dir, before)) }()
 	id, err := loadIdentity(dir)
 	if err != nil {
 		return nil, err
 	}
-	state, err := loadDraft(dir)
+	state, err := loadProvisional(dir)
 	if state == nil && err == nil {
 		state, err = loadSaved(dir, id)
 	}
 	if err != nil || dryRun {
 		return state, err
 	}
-	if err := saveDraft(dir, asSeed(state)); err != nil {
+	if err := saveProvisional(dir, asSeed(state)); err != nil {
 		return nil, err
 	}
 	id.recover()
@@ -128,8 +131,8 @@ func Recover(dir string, dryRun bool) (_ *fsm.State, err error) {
 	return state, setLogAside(dir)
 }
 
-// giveBack gives what Recover may have made as root to the owner of the agent's files.
-func giveBack(dir string, identity os.FileInfo) error {
+// restoreOwner gives what Recover may have made as root to the owner of the agent's files.
+func restoreOwner(dir string, identity os.FileInfo) error {
 	owner, ok := identity.Sys().(*syscall.Stat_t)
 	if !ok || int(owner.Uid) == os.Geteuid() {
 		return nil
@@ -139,7 +142,7 @@ func giveBack(dir string, identity os.FileInfo) error {
 		return unwritable(dir, err)
 	}
 	defer root.Close()
-	for _, name := range []string{identityFile, draftFile} {
+	for _, name := range []string{identityFile, provisionalFile} {
 		if err := root.Lchown(name, int(owner.Uid), int(owner.Gid)); err != nil && !errors.Is(err, os.ErrNotExist) {
 			return unwritable(filepath.Join(dir, name), err)
 		}

@@ -28,7 +28,7 @@ func TestAWipedMinorityIsReplacedWithinItsGroup(t *testing.T) {
 	}
 }
 
-func TestWipedAgentsThatFoundedAGroupWhileTheMajorityWasDownReturnToTheirSeats(t *testing.T) {
+func TestWipedAgentsThatFoundedAGroupWhileTheMajorityWasDownReturnToTheOldGroup(t *testing.T) {
 	w := newNetwork(t)
 	agents := w.group(5)
 	group := agents[0].groupID()
@@ -59,7 +59,7 @@ func TestANewGroupStartsFromTheNewestStateThatSurvives(t *testing.T) {
 	agents = []*testAgent{behind, ahead, w.add().start()}
 	w.waitGroup(agents...)
 	for _, a := range agents {
-		if a.parallelSyncs() != 7 || a.State().Epoch < epochLeap {
+		if a.parallelSyncs() != 7 || a.State().Epoch < epochJump {
 			t.Errorf("%s has parallel-syncs %d at epoch %d", a.addr, a.parallelSyncs(), a.State().Epoch)
 		}
 	}
@@ -161,7 +161,7 @@ func TestRecoverIsRefusedWhileTheOthersStillSayHello(t *testing.T) {
 	cut := agents[0]
 	w.part(1, cut)
 	w.until("the agent to lose its leader", func() bool { return cut.Term() == 0 })
-	if _, err := cut.keeper.recoverNow(t.Context(), false); !refused(err) {
+	if _, err := cut.keeper.recoverNow(t.Context(), false); !isRefusal(err) {
 		t.Fatalf("got %v", err)
 	}
 	w.wipe(agents[1:]...)
@@ -173,24 +173,24 @@ func TestRecoverIsRefusedWhileTheOthersStillSayHello(t *testing.T) {
 
 func TestTheCensusLetsAgentsRegroupOnlyWhenNoOtherMajorityCanAct(t *testing.T) {
 	const round, after = 2 * time.Second, 15 * time.Second
-	silent, heard := absentee{silence: after}, absentee{}
-	replaced, justReplaced := absentee{silence: round, replaced: true}, absentee{replaced: true}
+	silent, heard := absentVoter{silence: after}, absentVoter{}
+	replaced, justReplaced := absentVoter{silence: round, replaced: true}, absentVoter{replaced: true}
 	for name, test := range map[string]struct {
 		census
 		deaf bool
 		want error
 	}{
-		"a majority in sight":              {census: census{present: 2, live: 3, absent: []absentee{silent}}, want: errMayElect},
-		"a majority with one that is slow": {census: census{present: 2, slow: 1, live: 3, absent: []absentee{replaced, silent, heard}}, want: errMayElect},
-		"nobody new":                       {census: census{present: 1, live: 1, absent: []absentee{silent, silent}}, want: errTooFew},
-		"all silent":                       {census: census{present: 1, live: 2, absent: []absentee{silent, silent}}},
-		"one still heard":                  {census: census{present: 1, live: 3, absent: []absentee{silent, heard}}, want: errStillHeard},
-		"silent where nobody listens":      {census: census{present: 1, live: 3, absent: []absentee{silent, silent}}, deaf: true, want: errUnwitnessed},
-		"their successors out of reach":    {census: census{present: 1, live: 3, unreachable: 2, absent: []absentee{silent, silent}}, want: errOutOfReach},
-		"one of three replaced":            {census: census{present: 1, live: 2, absent: []absentee{replaced, heard}}, deaf: true},
-		"replaced, but heard elsewhere":    {census: census{present: 1, live: 3, absent: []absentee{justReplaced, justReplaced}}, want: errStillHeard},
-		"too few of five replaced":         {census: census{present: 1, live: 3, absent: []absentee{replaced, heard, heard, heard}}, want: errStillHeard},
-		"half of four is not a majority":   {census: census{present: 2, live: 2, absent: []absentee{silent, silent}}, want: errTooFew},
+		"a majority answers":               {census: census{present: 2, live: 3, absent: []absentVoter{silent}}, want: errMayElect},
+		"a majority with one that is slow": {census: census{present: 2, slow: 1, live: 3, absent: []absentVoter{replaced, silent, heard}}, want: errMayElect},
+		"nobody new":                       {census: census{present: 1, live: 1, absent: []absentVoter{silent, silent}}, want: errTooFew},
+		"all silent":                       {census: census{present: 1, live: 2, absent: []absentVoter{silent, silent}}},
+		"one still heard":                  {census: census{present: 1, live: 3, absent: []absentVoter{silent, heard}}, want: errStillHeard},
+		"silent where nobody listens":      {census: census{present: 1, live: 3, absent: []absentVoter{silent, silent}}, deaf: true, want: errCannotHearAll},
+		"their successors out of reach":    {census: census{present: 1, live: 3, unreachable: 2, absent: []absentVoter{silent, silent}}, want: errOutOfReach},
+		"one of three replaced":            {census: census{present: 1, live: 2, absent: []absentVoter{replaced, heard}}, deaf: true},
+		"replaced, but heard elsewhere":    {census: census{present: 1, live: 3, absent: []absentVoter{justReplaced, justReplaced}}, want: errStillHeard},
+		"too few of five replaced":         {census: census{present: 1, live: 3, absent: []absentVoter{replaced, heard, heard, heard}}, want: errStillHeard},
+		"half of four is not a majority":   {census: census{present: 2, live: 2, absent: []absentVoter{silent, silent}}, want: errTooFew},
 		"an agent that knows of no voter":  {census: census{live: 3}, want: errStillHeard},
 	} {
 		test.helloRound, test.after = round, after

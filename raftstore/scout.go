@@ -24,8 +24,8 @@ const (
 	// helloLife is how long a hello shows that its sender is running.
 	helloLife = 5 * time.Second
 	// The pause between two descriptions of one contact.
-	eagerPause   = 200 * time.Millisecond
-	calmPause    = 2 * time.Second
+	fastPause    = 200 * time.Millisecond
+	slowPause    = 2 * time.Second
 	foreignPause = 30 * time.Second
 )
 
@@ -41,12 +41,12 @@ type description struct {
 	// Applied is the log index of its state, and Regroups says that it lets its group be replaced.
 	Applied  uint64 `json:"applied,omitempty"`
 	Regroups bool   `json:"regroups,omitempty"`
-	// Expect is how many agents it needs in sight to found a group, or zero for no opinion.
+	// Expect is how many agents it must find to bootstrap a group. Zero leaves it to the others.
 	Expect int `json:"expect,omitempty"`
 	// Willing says that it would form a group with the one who asked.
 	Willing bool `json:"willing,omitempty"`
-	// Seat says that its group has another member on record at the address of the one who asked.
-	Seat bool `json:"seat,omitempty"`
+	// KnowsAddr says that its group has another member on record at the address of the one who asked.
+	KnowsAddr bool `json:"seat,omitempty"`
 	// Knows lists other agents that are forming.
 	Knows []fsm.Addr `json:"knows,omitempty"`
 	// Watched lists its masters, unless the one who asked is a member of its group.
@@ -85,30 +85,30 @@ type contact struct {
 	description description
 	described   time.Time
 	err         error
-	kinship     kinship
-	// explained is set once the log has said what the kinship means.
+	comparison  comparison
+	// explained is set once the log has said what the comparison means.
 	explained bool
 }
 
-func (c *contact) inSight() bool { return c.err == nil && time.Since(c.described) <= descriptionLife }
+func (c *contact) answers() bool { return c.err == nil && time.Since(c.described) <= descriptionLife }
 
 // scout keeps track of the agents outside this one's group.
 type scout struct {
-	board *switchboard
-	view  *view
-	log   hclog.Logger
+	dialer *peerDialer
+	view   *view
+	log    hclog.Logger
 	// discovery lets the agent form a group with those it only knows from a Hint.
 	discovery bool
 	// own returns this agent's description.
 	own func() description
 	// seen is Config.Seen.
 	seen func(*fsm.Master) []string
-	// bell rings when there is news. drafted is told of news while the view is provisional.
-	bell    wake.Bell
-	drafted func()
+	// bell rings when there is news. peersChanged is called for news while the view is provisional.
+	bell         wake.Bell
+	peersChanged func()
 
-	interviews sync.WaitGroup
-	hellos     helloLog
+	requests sync.WaitGroup
+	hellos   helloLog
 
 	mu       sync.Mutex
 	contacts map[fsm.Addr]*contact
@@ -123,7 +123,7 @@ func (s *scout) Hint(addr fsm.Addr, id string) {
 	if s.knowsAt(id, addr) {
 		return
 	}
-	s.meet(addr, id, false)
+	s.addContact(addr, id, false)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if c := s.contacts[addr]; c != nil && id != "" {
@@ -133,7 +133,7 @@ func (s *scout) Hint(addr fsm.Addr, id string) {
 
 // knowsAt reports whether id is this agent or a member, and is known to be at addr.
 func (s *scout) knowsAt(id string, addr fsm.Addr) bool {
-	return (id == s.board.id || s.view.State().HasMember(id)) && s.board.addrOf(id) == addr
+	return (id == s.dialer.id || s.view.State().HasMember(id)) && s.dialer.addrOf(id) == addr
 }
 
 // unreachable counts the watchers whose hellos arrive and to which this agent cannot talk.
@@ -148,8 +148,8 @@ func (s *scout) unreachable() (count int) {
 	return count
 }
 
-// meet returns whether this agent would form a group with the one at addr.
-func (s *scout) meet(addr fsm.Addr, id string, listed bool) bool {
+// addContact notes an address to ask. It reports whether this agent would form a group with the one at addr.
+func (s *scout) addContact(addr fsm.Addr, id string, listed bool) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	c := s.contacts[addr]
@@ -172,8 +172,8 @@ func (s *scout) meet(addr fsm.Addr, id string, listed bool) bool {
 	return c.listed || s.discovery
 }
 
-// survey asks the contacts that are due to describe themselves, in the background.
-func (s *scout) survey(ctx context.Context, pause time.Duration) {
+// askContacts asks the contacts that are due to describe themselves, in the background.
+func (s *scout) askContacts(ctx context.Context, pause time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for addr, c := range s.contacts {
@@ -188,44 +188,49 @@ func (s *scout) survey(ctx context.Context, pause time.Duration) {
 		case time.Since(c.asked) >= wait:
 			c.asking, c.asked = true, time.Now()
 			listed := c.listed
-			s.interviews.Go(func() { s.interview(ctx, addr, c, listed) })
+			s.requests.Go(func() { s.askContact(ctx, addr, c, listed) })
 		}
 	}
 }
 
-func (s *scout) interview(ctx context.Context, addr fsm.Addr, c *contact, listed bool) {
-	rep, err := s.board.callOutsider(ctx, addr, "", request{Op: opDescribe, Listed: listed})
+func (s *scout) askContact(ctx context.Context, addr fsm.Addr, c *contact, listed bool) {
+	rep, err := s.dialer.callOutsider(ctx, addr, "", request{Op: opDescribe, Listed: listed})
 	d := rep.Description
 	if err == nil && !validID(d.ID) {
 		err = errNotAgent
 	}
-	group, kinship := s.own().Group, s.kinshipWith(d)
+	group, masters := s.own().Group, s.compareMasters(d)
 	d.Watched = nil
-	if err == nil && group != "" && d.Group == group && d.ID != s.board.id {
-		s.board.book.learn(d.Member)
+	fellowMember := group != "" && d.Group == group && d.ID != s.dialer.id
+	if err == nil && fellowMember {
+		s.dialer.book.learn(d.Member)
 	}
-	if err == nil && group == "" && (listed || s.discovery && kinship.relation <= overlap.Partial) {
+	mayFormWith := listed || s.discovery && masters.relation <= overlap.Partial
+	if err == nil && group == "" && mayFormWith {
 		for _, other := range d.Knows[:min(len(d.Knows), maxMembers)] {
-			s.meet(other, "", listed)
+			s.addContact(other, "", listed)
 		}
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err != nil && c.err == nil && ctx.Err() == nil && (listed || c.described.IsZero() && !errors.Is(err, errNotAgent)) {
+	newFailure := err != nil && c.err == nil && ctx.Err() == nil
+	shouldAnswer := listed || c.described.IsZero() && !errors.Is(err, errNotAgent)
+	if newFailure && shouldAnswer {
 		s.log.Warn("cannot talk to another agent; will keep trying. Agents need the same password and TLS settings, and must reach each other's port",
 			"addr", addr.String(), "error", err)
 	}
-	news := err == nil && (c.err != nil || d.ID != c.description.ID || d.Group != c.description.Group || d.Leader != c.description.Leader)
+	changed := d.ID != c.description.ID || d.Group != c.description.Group || d.Leader != c.description.Leader
+	news := err == nil && (c.err != nil || changed)
 	c.asking, c.err = false, err
 	if err == nil {
 		c.description, c.described = d, time.Now()
-		s.noteKinship(addr, c, kinship)
+		s.noteComparison(addr, c, masters)
 	}
 	if news {
 		s.bell.Ring()
 	}
-	if news && s.view.drafting.Load() {
-		s.drafted()
+	if news && s.view.provisional.Load() {
+		s.peersChanged()
 	}
 }
 
@@ -240,8 +245,8 @@ type sighting struct {
 	related bool
 }
 
-// sightings returns each agent in sight once. complete is false while a new contact has yet to answer or fail,
-// or to be told from an agent of another deployment.
+// sightings returns each agent that answers, once. complete is false while some contact has neither
+// answered nor failed, or while it is undecided whether one belongs to this deployment.
 func (s *scout) sightings() (all []sighting, complete bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -249,7 +254,7 @@ func (s *scout) sightings() (all []sighting, complete bool) {
 	index, tooFew := map[string]int{}, s.tooFew()
 	for addr, c := range s.contacts {
 		complete = complete && (c.err != nil || !c.described.IsZero())
-		if !c.inSight() || c.description.ID == s.board.id {
+		if !c.answers() || c.description.ID == s.dialer.id {
 			continue
 		}
 		admitted, decided := c.admits(tooFew)
@@ -266,12 +271,12 @@ func (s *scout) sightings() (all []sighting, complete bool) {
 	return all, complete
 }
 
-// describe answers another agent, which thereby comes into sight.
+// describe answers another agent's request, and adds that agent to the contacts.
 func (s *scout) describe(asker fsm.Member, listed bool) description {
 	d := s.own()
 	if asker.ID != "" && !s.knowsAt(asker.ID, asker.Addr) {
-		d.Willing = s.meet(asker.Addr, asker.ID, listed)
-		d.Watched, d.Seat = s.watched(), s.hasSeatFor(asker)
+		d.Willing = s.addContact(asker.Addr, asker.ID, listed)
+		d.Watched, d.KnowsAddr = s.watched(), s.hasMemberAtAddrOf(asker)
 	}
 	s.mu.Lock()
 	d.TooFew = s.tooFew()
@@ -285,9 +290,9 @@ func (s *scout) describe(asker fsm.Member, listed bool) description {
 	return d
 }
 
-// hasSeatFor reports whether an agent has the address of another member of this group.
-func (s *scout) hasSeatFor(agent fsm.Member) bool {
-	return slices.ContainsFunc(s.view.State().Members, func(m fsm.Member) bool { return m.ID != agent.ID && s.board.addrOf(m.ID) == agent.Addr })
+// hasMemberAtAddrOf reports whether an agent has the address of another member of this group.
+func (s *scout) hasMemberAtAddrOf(agent fsm.Member) bool {
+	return slices.ContainsFunc(s.view.State().Members, func(m fsm.Member) bool { return m.ID != agent.ID && s.dialer.addrOf(m.ID) == agent.Addr })
 }
 
 // Kind is what was found at a hinted address.
@@ -322,13 +327,13 @@ func (s *scout) Classify(addr fsm.Addr) Kind {
 	return Harmless
 }
 
-// keepInTouch keeps the addresses of -join, and of the members, among the contacts.
-func (s *scout) keepInTouch(join []fsm.Addr, members []fsm.Member) {
+// refreshContacts keeps the addresses of -join, and of the members, among the contacts.
+func (s *scout) refreshContacts(join []fsm.Addr, members []fsm.Member) {
 	for _, addr := range join {
-		s.meet(addr, "", true)
+		s.addContact(addr, "", true)
 	}
 	for _, member := range members {
-		s.meet(member.Addr, "", false)
+		s.addContact(member.Addr, "", false)
 	}
 }
 
@@ -337,5 +342,5 @@ func (s *scout) isSelf(addr fsm.Addr) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	c := s.contacts[addr]
-	return c != nil && c.description.ID == s.board.id
+	return c != nil && c.description.ID == s.dialer.id
 }

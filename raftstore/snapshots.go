@@ -69,7 +69,8 @@ func (h *heldSnapshot) Close() error {
 	newest := func() bool { held := d.held.Load(); return held == nil || held.meta.Index <= h.meta.Index }
 	toDisk := func() error {
 		err := h.save(d)
-		if h.id = h.fileID; err == nil && newest() {
+		h.id = h.fileID
+		if err == nil && newest() {
 			d.held.Store(nil)
 		}
 		return err

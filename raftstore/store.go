@@ -1,6 +1,9 @@
 // Package raftstore keeps the [fsm] state on a hashicorp/raft group. It owns the
 // data directory, forms and repairs the group, carries Raft over the Sentinel
 // port, and forwards proposals to the leader.
+// An agent without a group works from a provisional state of its own. The scout
+// finds other agents, and the keeper uses its sightings to join or bootstrap a
+// group. The node is the Raft instance, and a [Leader] exists while it leads.
 //
 // It knows nothing about Redis nodes. Of the project it may import fsm and the
 // small packages api, atomicfile, overlap and wake.
@@ -34,7 +37,7 @@ type Config struct {
 	Dir string
 	// Join lists agents to contact.
 	Join []fsm.Addr
-	// Expect is how many agents must be in sight to found a group, and the size
+	// Expect is how many agents must find each other to bootstrap a group, and the size
 	// below which dead members are not removed. Zero derives it from the quorums.
 	Expect int
 	// Discovery lets the agent form a group with those it only knows from a Hint.
@@ -43,7 +46,8 @@ type Config struct {
 	Heartbeat time.Duration
 	// DeadAfter is the silence after which a member may be removed. Zero is never.
 	DeadAfter time.Duration
-	// RegroupAfter is the silence after which voters that nothing has replaced count as lost for good. Zero is never to regroup.
+	// RegroupAfter is how long a voter must be silent to count as lost for good, if no new agent has its address.
+	// Zero turns regrouping off.
 	RegroupAfter time.Duration
 	Version      string
 	Logger       hclog.Logger
@@ -66,7 +70,8 @@ type Config struct {
 	HelloPeriod func() time.Duration
 	// HeardEveryone reports whether all who listen to the masters' hellos have said hello.
 	HeardEveryone func() bool
-	// HeardEverywhere reports whether a watcher that has said no hello since then can reach no node.
+	// HeardEverywhere reports whether this agent has listened on every node since that time.
+	// If so, a watcher that it has not heard reaches none of the nodes.
 	HeardEverywhere func(since time.Time) bool
 	// LastReached returns when a Redis node last answered this agent.
 	LastReached func() time.Time
@@ -74,8 +79,8 @@ type Config struct {
 	Committed func(time.Duration)
 }
 
-// Store is one agent's part of a group. It ties together parts that each have
-// one job, and the Raft instance of the group that the agent is in.
+// Store is one agent's part of a group. It outlives the Raft instance, which is
+// replaced whenever the agent moves to another group.
 type Store struct {
 	cfg Config
 	log hclog.Logger
@@ -85,7 +90,7 @@ type Store struct {
 	stop context.CancelCauseFunc
 
 	*view
-	*switchboard
+	*peerDialer
 	*scout
 	dir    *dataDir
 	keeper *keeper
@@ -114,18 +119,18 @@ func Open(cfg Config) (_ *Store, err error) {
 		}
 	}()
 	s.keeper = &keeper{Store: s, started: time.Now().UnixNano(), turn: make(chan struct{}, 1)}
-	s.view = &view{publish: cfg.Publish, draft: make(chan struct{}, 1)}
-	s.switchboard = &switchboard{id: s.dir.identity.ID, version: cfg.Version, advertise: cfg.Advertise, connect: cfg.Dial, recorded: s.recordedMember}
+	s.view = &view{publish: cfg.Publish, provisionalLock: make(chan struct{}, 1)}
+	s.peerDialer = &peerDialer{id: s.dir.identity.ID, version: cfg.Version, advertise: cfg.Advertise, connect: cfg.Dial, recorded: s.recordedMember}
 	s.scout = &scout{
-		board: s.switchboard, view: s.view, log: s.log, discovery: cfg.Discovery, own: s.keeper.description, seen: cfg.Seen,
-		bell: wake.NewBell(), drafted: cfg.Elected,
+		dialer: s.peerDialer, view: s.view, log: s.log, discovery: cfg.Discovery, own: s.keeper.description, seen: cfg.Seen,
+		bell: wake.NewBell(), peersChanged: cfg.Elected,
 	}
 	n, err := s.reopenNode(state != nil)
 	if err != nil {
 		return nil, err
 	}
 	s.node.Store(n)
-	s.drafting.Store(state != nil || n == nil)
+	s.provisional.Store(state != nil || n == nil)
 	if state == nil && n != nil {
 		state = n.machine.current()
 	}
@@ -147,10 +152,10 @@ func (s *Store) Run(ctx context.Context) error {
 	writer.Go(func() { s.dir.overflow.keepWritingBack(writing) })
 	defer writer.Wait()
 	defer stopWriting()
-	tending, stopTending := context.WithCancel(s.life)
-	defer stopTending()
-	defer context.AfterFunc(ctx, stopTending)()
-	s.keeper.tend(tending)
+	keeping, stopKeeping := context.WithCancel(s.life)
+	defer stopKeeping()
+	defer context.AfterFunc(ctx, stopKeeping)()
+	s.keeper.run(keeping)
 	if s.life.Err() != nil {
 		return context.Cause(s.life)
 	}
@@ -166,12 +171,18 @@ func (s *Store) Close() {
 	}
 	s.callers.closeIdle()
 	s.tasks.Wait()
-	s.interviews.Wait()
+	s.requests.Wait()
 	s.dir.close()
 }
 
 // ID returns this agent's node ID.
 func (s *Store) ID() string { return s.id }
+
+// LeaderID returns the ID of the leader that this agent knows, or "".
+func (s *Store) LeaderID() string {
+	info, _ := s.Info()
+	return info.LeaderID
+}
 
 // Term returns the current Raft term, or zero unless the agent has a leader and has caught up.
 func (s *Store) Term() uint64 {
@@ -188,12 +199,12 @@ func (s *Store) recordedMember(id string) (fsm.Member, bool) {
 	return fsm.Member{}, false
 }
 
-// announce wakes all who wait for a leader.
-func (s *Store) announce() {
+// signalChange wakes all who wait for a leader.
+func (s *Store) signalChange() {
 	s.changed.Fire()
 	s.bell.Ring()
 	s.cfg.Elected()
 }
 
-// patience is how long a request waits for a leader: several elections.
-func (s *Store) patience() time.Duration { return max(8*s.cfg.Heartbeat, 2*time.Second) }
+// leaderWait is how long a request waits for a leader: several elections.
+func (s *Store) leaderWait() time.Duration { return max(8*s.cfg.Heartbeat, 2*time.Second) }

@@ -16,40 +16,40 @@ var (
 	errListening = errors.New("this agent was away, and first listens for a group that may have replaced its own")
 )
 
-// succession is what the hellos say of a group that may have been founded while
-// this one's majority was away. It needs no connection between the two groups.
+// succession is the evidence that a new group replaced this one while its majority was away.
+// It comes from hellos, so it needs no connection between the two groups.
 type succession struct {
 	mu sync.Mutex
 	// reached is when a node last answered this agent, and back when one first did after a long break.
 	reached, back time.Time
-	// epoch is the latest one that a member announced far above this agent's, at announced.
+	// epoch is the latest far higher epoch in a member's hello, and announced is the time of that hello.
 	epoch     uint64
 	announced time.Time
 }
 
 // HearEpoch tells the store of the current epoch in a hello.
 func (s *Store) HearEpoch(sender fsm.Sentinel, epoch uint64) {
-	if !s.leapt(epoch) || !s.State().HasMember(sender.ID) {
+	if !s.epochJumped(epoch) || !s.State().HasMember(sender.ID) {
 		return
 	}
 	if !s.Replaced() {
 		s.log.Warn("a member has founded a new group in place of this one, which changes no role from now on. "+
 			"This agent joins the new group as soon as it can talk to it", "addr", sender.Addr.String())
 	}
-	s.meet(sender.Addr, sender.ID, false)
+	s.addContact(sender.Addr, sender.ID, false)
 	s.succession.mu.Lock()
 	defer s.succession.mu.Unlock()
 	s.succession.epoch, s.succession.announced = epoch, time.Now()
 }
 
-// leapt reports whether an epoch is further above this agent's than failovers could have taken it.
-func (s *Store) leapt(epoch uint64) bool { return epoch > s.State().Epoch+epochLeap/2 }
+// epochJumped reports whether an epoch is further above this agent's than failovers could have taken it.
+func (s *Store) epochJumped(epoch uint64) bool { return epoch > s.State().Epoch+epochJump/2 }
 
 // Replaced reports whether a member's hellos show that it has founded a group in place of this one.
 func (s *Store) Replaced() bool {
 	s.succession.mu.Lock()
 	defer s.succession.mu.Unlock()
-	return s.leapt(s.succession.epoch) && time.Since(s.succession.announced) < max(helloLife, 2*s.keeper.helloRound())
+	return s.epochJumped(s.succession.epoch) && time.Since(s.succession.announced) < max(helloLife, 2*s.keeper.helloRound())
 }
 
 // longBreak is well below the silence after which other agents may regroup without this one.
@@ -71,7 +71,8 @@ func (s *Store) noteReach() {
 	}
 }
 
-// wasAway reports whether the agent has yet to hear a round of hellos since it started, or since a long break in which it reached no node.
+// wasAway reports whether the agent may have missed hellos. That holds from its start, or from a
+// long break in which it reached no node, until it has listened for one round.
 func (s *Store) wasAway() bool {
 	s.noteReach()
 	longBreak, round := s.longBreak(), s.keeper.helloRound()
@@ -81,8 +82,8 @@ func (s *Store) wasAway() bool {
 	return time.Since(c.reached) > longBreak || time.Since(c.back) < round
 }
 
-// arrive ends the doubt of an agent that enters a group: nothing has replaced that one yet.
-func (c *succession) arrive() {
+// reset is for an agent that enters a group, which nothing can have replaced yet.
+func (c *succession) reset() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.reached, c.back = time.Now(), time.Time{}
@@ -94,7 +95,7 @@ func (l *Leader) Verify(ctx context.Context) error {
 	if err := l.confirm(ctx); err != nil {
 		return err
 	}
-	// Only a member can found that group, and then it no longer answers.
+	// Only a member can bootstrap such a group, and it then stops answering. So if all voters answer, there is none.
 	switch s := l.node.store; {
 	case !slices.ContainsFunc(l.node.voters(), func(id string) bool { return !l.alive(id) }):
 	case s.Replaced():

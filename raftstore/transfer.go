@@ -28,7 +28,7 @@ func (l *Leader) Transfer(ctx context.Context, id string) error {
 	}
 	l.transferring.Lock()
 	defer l.transferring.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, n.store.patience())
+	ctx, cancel := context.WithTimeout(ctx, n.store.leaderWait())
 	defer cancel()
 	if l.life.Err() != nil || l.track(ctx, l.barrier) != nil {
 		return errNotLeader
@@ -69,7 +69,7 @@ func (l *Leader) caughtUp(ctx context.Context, candidates []string) (id string) 
 }
 
 // TransferLeader moves the leadership to the member with that address or ID
-// prefix, or to the fittest one if name is empty, and waits for it to arrive.
+// prefix, or to an up-to-date voter if name is empty, and waits for it to arrive.
 func (s *Store) TransferLeader(ctx context.Context, name string) (err error) {
 	n := s.node.Load()
 	if n == nil {
@@ -84,11 +84,11 @@ func (s *Store) TransferLeader(ctx context.Context, name string) (err error) {
 			return err
 		}
 	}
-	ctx, cancel := context.WithTimeout(ctx, s.patience())
+	ctx, cancel := context.WithTimeout(ctx, s.leaderWait())
 	defer cancel()
 	before := n.leaderID()
 	// Sent once: a repeat would move the leadership on again.
-	if _, err := n.call(ctx, before, request{Op: opTransfer, Member: fsm.Member{ID: wanted}}); refused(err) {
+	if _, err := n.call(ctx, before, request{Op: opTransfer, Member: fsm.Member{ID: wanted}}); isRefusal(err) {
 		return err
 	}
 	arrived := func() bool { now := n.leaderID(); return now != "" && (now == wanted || wanted == "" && now != before) }
@@ -104,7 +104,7 @@ func (s *Store) stepDown(ctx context.Context) {
 	if n == nil {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, s.patience())
+	ctx, cancel := context.WithTimeout(ctx, s.leaderWait())
 	defer cancel()
 	for n.leaderID() == s.id && len(n.voters()) > 1 && ctx.Err() == nil {
 		if s.changed.Until(ctx, func() bool { return n.leader.Load() != nil || n.leaderID() != s.id }) != nil {

@@ -78,7 +78,9 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 			t.record(string(id), sent, req, resp)
 			return nil
 		}
-		if !wake.Sleep(n.life, redialPause, nil) || n.raft.State() != raft.Leader || n.raft.CurrentTerm() != req.Term || !n.has(string(id)) {
+		running := wake.Sleep(n.life, redialPause, nil)
+		stillLeads := n.raft.State() == raft.Leader && n.raft.CurrentTerm() == req.Term
+		if !running || !stillLeads || !n.isMember(string(id)) {
 			return err
 		}
 	}

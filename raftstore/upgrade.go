@@ -56,7 +56,11 @@ func parseGreeting(words []string) (g greeting, err error) {
 		return words[i]
 	}
 	g = greeting{channel: field(1), group: field(2), target: field(3), from: fsm.Member{ID: field(4), Version: field(6)}}
-	if g.from.ID != "" && (!validID(g.from.ID) || len(g.from.Version) > maxVersion || g.from.Addr.UnmarshalText([]byte(field(5))) != nil) {
+	if g.from.ID == "" {
+		return g, nil
+	}
+	err = g.from.Addr.UnmarshalText([]byte(field(5)))
+	if err != nil || !validID(g.from.ID) || len(g.from.Version) > maxVersion {
 		return g, errors.New("malformed sender")
 	}
 	return g, nil

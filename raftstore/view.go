@@ -9,14 +9,14 @@ import (
 
 // view is the state that the agent shows: its group's, or a provisional one of its own.
 type view struct {
-	publish   func(*fsm.State, fsm.Outcome)
-	state     atomic.Pointer[fsm.State]
-	lastDraft atomic.Pointer[fsm.State]
-	// drafting is set while the state is provisional. The token in draft guards
-	// changes to that state, and its end.
-	drafting atomic.Bool
-	draft    chan struct{}
-	// assumed and changes hold what the state shows and the group has yet to be told. The token guards them too.
+	publish         func(*fsm.State, fsm.Outcome)
+	state           atomic.Pointer[fsm.State]
+	lastProvisional atomic.Pointer[fsm.State]
+	// provisional is set while the state is provisional. provisionalLock guards
+	// changes to that state, and the clearing of the flag. It is a channel so that waiting for it can time out.
+	provisional     atomic.Bool
+	provisionalLock chan struct{}
+	// assumed and changes hold what the state shows and the group has yet to be told. The lock guards them too.
 	assumed []fsm.Adopt
 	changes []change
 }
@@ -26,10 +26,10 @@ type view struct {
 func (v *view) State() *fsm.State { return v.state.Load() }
 
 // Provisional reports whether State is still this agent's own, not a group's.
-func (v *view) Provisional() bool { return v.drafting.Load() }
+func (v *view) Provisional() bool { return v.provisional.Load() }
 
-// LastDraft returns the provisional state with which this process last joined a group, or nil.
-func (v *view) LastDraft() *fsm.State { return v.lastDraft.Load() }
+// LastProvisional returns the provisional state with which this process last joined a group, or nil.
+func (v *view) LastProvisional() *fsm.State { return v.lastProvisional.Load() }
 
 // show makes state the view.
 func (v *view) show(state *fsm.State, out fsm.Outcome) {
@@ -37,11 +37,11 @@ func (v *view) show(state *fsm.State, out fsm.Outcome) {
 	v.publish(state, out)
 }
 
-// withDraft runs f while nothing else touches the provisional state.
-func (v *view) withDraft(ctx context.Context, f func() error) error {
+// withProvisional runs f while nothing else touches the provisional state.
+func (v *view) withProvisional(ctx context.Context, f func() error) error {
 	select {
-	case v.draft <- struct{}{}:
-		defer func() { <-v.draft }()
+	case v.provisionalLock <- struct{}{}:
+		defer func() { <-v.provisionalLock }()
 		return f()
 	case <-ctx.Done():
 		return ErrNoQuorum

@@ -1,7 +1,7 @@
 // Package coexist lets a group share a master with other watchers: redis-sentinel
 // processes during a migration, or another deployment's group. It sees to it that
-// only one side fails the master over. Of the project it may import fsm, monitor, raftstore and
-// the small packages below them.
+// only one side fails the master over. Of the project it may import fsm, monitor, raftstore,
+// api, atomicfile, hello, node, observe, overlap, topology and wake.
 package coexist
 
 import (
@@ -38,8 +38,8 @@ type Group interface {
 	State() *fsm.State
 	// Provisional reports whether the agent has yet to join a group.
 	Provisional() bool
-	// LastDraft is the provisional state with which the agent last joined a group, or nil.
-	LastDraft() *fsm.State
+	// LastProvisional is the provisional state with which the agent last joined a group, or nil.
+	LastProvisional() *fsm.State
 	// Term is zero while there is no leader.
 	Term() uint64
 	Info() (info api.Raft, ready bool)

@@ -24,15 +24,15 @@ func (n *Neighbours) Collision(name string) fsm.Addr {
 // compareGiven compares the masters that this agent was given, by its config
 // file or before it had a group, with the group's masters of the same names.
 func (n *Neighbours) compareGiven(ctx context.Context) {
-	var draft *fsm.State
+	var provisional *fsm.State
 	var configured []*fsm.Master
 	for round := time.Duration(0); wake.Sleep(ctx, round, nil); {
 		if n.cfg.Group.Provisional() {
 			round = busyPeriod
 			continue
 		}
-		if last := n.cfg.Group.LastDraft(); last != draft {
-			draft, configured, round = last, slices.Collect(last.Masters()), busyPeriod/2
+		if last := n.cfg.Group.LastProvisional(); last != provisional {
+			provisional, configured, round = last, slices.Collect(last.Masters()), busyPeriod/2
 		}
 		// The first rounds follow quickly: a master at a loopback address may have no run ID on record
 		// yet, and must have its routable address before the other hosts see it down.

@@ -132,9 +132,9 @@ func (l *lab) cut(f *netns.Fault) (heal func()) {
 			h.Cuts = append(h.Cuts, history.Cut{Span: openSpan(), Sender: link.From.IP, Receiver: link.To.IP, Percent: f.Percent})
 		}
 	})
-	mend := l.Break(f)
+	heal := l.Break(f)
 	return func() {
-		mend()
+		heal()
 		l.observer.edit(func(h *history.History) {
 			for i := range f.Links {
 				h.Cuts[first+i].To = time.Now()

@@ -100,12 +100,12 @@ func (v View) twin(r fsm.Replica) (fsm.Addr, bool) {
 	if master := v.Info(v.Master.Addr); info.RunID == v.Master.RunID || master != nil && master.RunID == info.RunID {
 		return v.Master.Addr, true
 	}
-	var standing fsm.Addr
+	var chosen fsm.Addr
 	for _, other := range v.Master.Replicas {
 		sameProcess := v.Info(other.Addr) != nil && v.Info(other.Addr).RunID == info.RunID
-		if sameProcess && (standing.IsZero() || standing.IsLoopback() && !other.Addr.IsLoopback()) {
-			standing = other.Addr
+		if sameProcess && (chosen.IsZero() || chosen.IsLoopback() && !other.Addr.IsLoopback()) {
+			chosen = other.Addr
 		}
 	}
-	return standing, standing != r.Addr
+	return chosen, chosen != r.Addr
 }

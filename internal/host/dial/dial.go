@@ -55,7 +55,8 @@ func (d *Dialer) Dial(ctx context.Context, addr fsm.Addr, conf *tls.Config) (net
 		return nil, first
 	}
 	d.Learn(conn.LocalAddr())
-	if conn = Quick(conn); conf == nil {
+	conn = Quick(conn)
+	if conf == nil {
 		return conn, nil
 	}
 	if conf.ServerName == "" {
@@ -78,9 +79,16 @@ func (d *Dialer) Learn(local net.Addr) {
 		return
 	}
 	ip, own := tcp.AddrPort().Addr().Unmap(), d.own.Load()
-	if own == nil || *own != ip && !ip.IsLoopback() && (own.IsLoopback() || !onThisHost(*own)) {
+	if own == nil || replacesOwn(ip, *own) {
 		d.own.Store(&ip)
 	}
+}
+
+func replacesOwn(ip, own netip.Addr) bool {
+	if ip == own || ip.IsLoopback() {
+		return false
+	}
+	return own.IsLoopback() || !onThisHost(own)
 }
 
 func onThisHost(ip netip.Addr) bool {

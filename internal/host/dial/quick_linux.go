@@ -10,7 +10,7 @@ import (
 )
 
 // quickConn reads and writes without telling Go's scheduler, which is safe
-// because the descriptor never blocks. Told, the scheduler wakes its monitor
+// because the descriptor never blocks. If told, the scheduler would wake its monitor
 // thread for each probe and heartbeat, at a cost that shows in an idle agent.
 type quickConn struct {
 	*net.TCPConn

@@ -145,7 +145,8 @@ func (r *Resolver) Numeric(addr fsm.Addr) fsm.Addr {
 
 // Same reports whether two addresses are known to lead to one place. It never waits.
 func (r *Resolver) Same(a, b fsm.Addr) bool {
-	if a == b || a.Port != b.Port || a.Host == "" || b.Host == "" {
+	mayMatch := a.Port == b.Port && a.Host != "" && b.Host != ""
+	if a == b || !mayMatch {
 		return a == b
 	}
 	now, cancel := context.WithCancel(context.Background())

@@ -1,6 +1,6 @@
 // Package notify runs notification-script and client-reconfig-script as Redis
-// Sentinel does: with its arguments, queue, retries and time limit. From the
-// project it imports fsm, feed, local and wake.
+// Sentinel does: with its arguments, queue, retries and time limit. Of the
+// project it may import fsm, feed, local and wake.
 package notify
 
 import (

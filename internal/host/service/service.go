@@ -1,6 +1,6 @@
 // Package service makes the agent a well-behaved Unix daemon: listeners, log,
-// pid file, detaching, and systemd's notify protocol. From the project it
-// imports config and wake.
+// pid file, detaching, and systemd's notify protocol. Of the project it
+// may import config and wake.
 //
 // An agent calls Start, locks its data directory, calls Listen and then Ready,
 // runs Watchdog, wraps each SIGHUP in Reload, and ends with Stopping and Close.

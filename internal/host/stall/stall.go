@@ -50,7 +50,8 @@ func (d *Detector) check(now time.Time) (gap time.Duration) {
 	if d.last.IsZero() {
 		return 0
 	}
-	if gap = max(now.Sub(d.last), now.Round(0).Sub(d.last.Round(0)).Abs()); gap > threshold {
+	gap = max(now.Sub(d.last), now.Round(0).Sub(d.last.Round(0)).Abs())
+	if gap > threshold {
 		d.resumed = now
 	}
 	return gap

@@ -1,5 +1,5 @@
 // Package tlsconf turns the tls-* directives into TLS settings for serving and
-// for dialing, which a reload can replace. From the project it imports config.
+// for dialing, which a reload can replace. Of the project it may import config.
 package tlsconf
 
 import (
@@ -80,7 +80,7 @@ func (c *Credentials) Client() *tls.Config {
 		MinVersion:         server.MinVersion,
 		MaxVersion:         server.MaxVersion,
 		CipherSuites:       server.CipherSuites,
-		InsecureSkipVerify: true, // VerifyConnection does it, less the name
+		InsecureSkipVerify: true, // VerifyConnection checks everything but the name
 		VerifyConnection:   c.verify,
 		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
 			return &c.current.Load().own, nil

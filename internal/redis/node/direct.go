@@ -33,7 +33,7 @@ type direct struct {
 	reply   flat
 }
 
-// write sends commands, after the greeting if that is due, whose replies it reads.
+// write sends commands. On a new connection it sends the greeting first, and reads the replies to that.
 func (c *conn) write(deadline time.Time, name string, commands ...[]string) error {
 	greeting := c.greeting(name)
 	c.request.Buf = c.request.Buf[:0]
@@ -65,7 +65,7 @@ func (c *conn) read() error {
 	c.reply = resp.Flatten(c.reply[:0], reply)
 	for _, value := range c.reply {
 		if value.IsError() {
-			return scrub(errors.New(string(value.Text)))
+			return withoutDetail(errors.New(string(value.Text)))
 		}
 	}
 	return err
@@ -118,7 +118,8 @@ func readRole(role flat) observe.Pulse {
 			p.Shape = p.Shape*16777619 ^ uint64(b)
 		}
 	}
-	switch add(role.at(0)); string(role.at(0)) {
+	add(role.at(0))
+	switch string(role.at(0)) {
 	case "master": // offset, then each replica's host, port and offset
 		p.Offset = number(string(role.at(1)))
 		for i := 2; i < len(role); i += 3 {

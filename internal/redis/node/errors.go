@@ -9,7 +9,8 @@ import (
 	"sentineld/internal/core/observe"
 )
 
-func scrub(err error) error {
+// withoutDetail keeps only the code of a node's error reply. The rest may repeat the arguments, and so a password.
+func withoutDetail(err error) error {
 	if err == nil || errors.Is(err, redis.Nil) {
 		return nil
 	}

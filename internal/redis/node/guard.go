@@ -50,7 +50,8 @@ func (g *guard) Read(p []byte) (n int, err error) {
 		g.unread, err = g.nextReply()
 	}
 	n = copy(p, g.unread)
-	if g.unread = g.unread[n:]; len(g.unread) == 0 {
+	g.unread = g.unread[n:]
+	if len(g.unread) == 0 {
 		g.unread = nil // an empty slice would keep a large buffer alive
 	}
 	return n, err

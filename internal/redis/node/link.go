@@ -243,7 +243,7 @@ func (l *Link) send(ctx context.Context, commands ...[]string) (answers []answer
 			if err := cmd.Err(); err != nil && !isReply(err) {
 				return err
 			}
-			answers[i] = answer{value: cmd.(*redis.Cmd).Val(), err: scrub(cmd.Err())}
+			answers[i] = answer{value: cmd.(*redis.Cmd).Val(), err: withoutDetail(cmd.Err())}
 		}
 		return answers[0].err
 	})

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"strconv"
 	"time"
 
@@ -60,6 +61,11 @@ func (l *Link) Settle(ctx context.Context) error {
 	l.noteDenied("CONFIG REWRITE", observe.IsDenied(answers[1].err))
 	return nil
 }
+
+// Seal is there for the released interface failover.Node.
+//
+// Deprecated: call DropClients and Settle.
+func (l *Link) Seal(ctx context.Context) error { return errors.Join(l.DropClients(ctx), l.Settle(ctx)) }
 
 // Pause holds the node's writes for d at most.
 func (l *Link) Pause(ctx context.Context, d time.Duration) error {

@@ -16,8 +16,8 @@ const (
 
 // transact runs commands with no other client's in between, and returns their
 // answers. The error is the connection's, or else the first command's. If the
-// node refuses only the transaction or the later commands, it is sent the
-// commands in one write, which it nearly always runs without a break too.
+// node refuses MULTI, EXEC or a later command, the commands are sent in one
+// write instead. Redis nearly always runs those without a break too.
 func (l *Link) transact(ctx context.Context, commands ...[]string) ([]answer, error) {
 	answers, err := l.send(ctx, slices.Concat([][]string{{"MULTI"}}, commands, [][]string{{"EXEC"}})...)
 	if answers == nil {
@@ -30,7 +30,7 @@ func (l *Link) transact(ctx context.Context, commands ...[]string) ([]answer, er
 	case len(exec.list()) == len(commands):
 		for i, value := range exec.list() {
 			refusal, _ := value.(error)
-			queued[i] = answer{value: value, err: scrub(refusal)}
+			queued[i] = answer{value: value, err: withoutDetail(refusal)}
 		}
 		return queued, queued[0].err
 	case !errors.Is(exec.err, errExecAbort):

@@ -15,8 +15,8 @@ import (
 
 const (
 	// unlinked is a replica that follows the right node, and neither has a link nor is being synced.
-	unlinked failover.Standing = "unlinked"
-	linkWait                   = 10 * time.Second
+	unlinked topology.Condition = "unlinked"
+	linkWait                    = 10 * time.Second
 )
 
 // Master is what an agent knows of one master.
@@ -179,7 +179,7 @@ func (m Master) stuck(r fsm.Replica, now time.Time) bool {
 func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replica) {
 	forget := fmt.Sprintf("`sentineld forget %s %s`", m.Name, doc.Addr)
 	o := m.Nodes[r.Addr]
-	switch failover.Standing(doc.State) {
+	switch topology.Condition(doc.State) {
 	case failover.Down:
 		if !observe.IsAuth(o.Err) {
 			f.problem("replica-down", "replica "+doc.Addr+" does not answer", "restart it, or drop it with "+forget)

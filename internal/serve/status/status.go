@@ -1,7 +1,7 @@
 // Package status turns what an agent knows into the documents of package api,
 // with the problems and risks that an operator should hear of. A [Reporter]
 // gathers the facts from the agent's parts, and pure functions judge them. It
-// changes nothing, and may import any package of the project but those that serve clients.
+// changes nothing, and may import any package of the project but agent, sentinel, web and metrics.
 package status
 
 import (

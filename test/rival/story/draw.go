@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	// moment is clearly less than any down-after.
+	// moment is well below any down-after.
 	moment = 200 * time.Millisecond
 	// rest gives redis-sentinel time for its INFO period and for demoting a master.
 	rest = 15 * time.Second
@@ -124,7 +124,7 @@ func (a *author) onAgents(act Act, agents ...int) { a.add(Step{Act: act, Agents:
 func (a *author) wait(d time.Duration)            { a.add(Step{Act: Wait, Time: d}) }
 func (a *author) settle(limit time.Duration)      { a.add(Step{Act: Settle, Time: limit}) }
 
-// long is clearly more than a failover takes. A time in between would leave
+// long is well above what a failover takes. A time in between would leave
 // to chance whether there is one.
 func (a *author) long() time.Duration { return a.DownAfter + 3*time.Second }
 

@@ -10,8 +10,8 @@ import (
 	"sentineld/fsm"
 )
 
-// switchboard knows where the other agents are, and opens connections to them.
-type switchboard struct {
+// peerDialer knows where the other agents are, and opens connections to them.
+type peerDialer struct {
 	id, version string
 	advertise   func() fsm.Addr
 	connect     func(context.Context, fsm.Addr) (net.Conn, error)
@@ -22,11 +22,11 @@ type switchboard struct {
 	callers callerPool
 }
 
-func (b *switchboard) self() fsm.Member {
+func (b *peerDialer) self() fsm.Member {
 	return fsm.Member{ID: b.id, Addr: b.advertise(), Version: b.version}
 }
 
-func (b *switchboard) dial(ctx context.Context, addr fsm.Addr, g greeting) (net.Conn, error) {
+func (b *peerDialer) dial(ctx context.Context, addr fsm.Addr, g greeting) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
 	conn, err := b.connect(ctx, addr)
@@ -41,7 +41,7 @@ func (b *switchboard) dial(ctx context.Context, addr fsm.Addr, g greeting) (net.
 	return conn, nil
 }
 
-func (b *switchboard) dialMember(ctx context.Context, channel, group, id string) (net.Conn, error) {
+func (b *peerDialer) dialMember(ctx context.Context, channel, group, id string) (net.Conn, error) {
 	addr := b.addrOf(id)
 	if addr.IsZero() {
 		return nil, fmt.Errorf("the address of member %s is not known", id)
@@ -50,7 +50,7 @@ func (b *switchboard) dialMember(ctx context.Context, channel, group, id string)
 }
 
 // member returns the best knowledge of an agent. Only its ID is sure to be set.
-func (b *switchboard) member(id string) fsm.Member {
+func (b *peerDialer) member(id string) fsm.Member {
 	if id == b.id {
 		return b.self()
 	}
@@ -66,10 +66,10 @@ func (b *switchboard) member(id string) fsm.Member {
 	return fsm.Member{ID: id}
 }
 
-func (b *switchboard) addrOf(id string) fsm.Addr { return b.member(id).Addr }
+func (b *peerDialer) addrOf(id string) fsm.Addr { return b.member(id).Addr }
 
 // callOutsider sends one request to an agent of any group or none.
-func (b *switchboard) callOutsider(ctx context.Context, addr fsm.Addr, id string, req request) (reply, error) {
+func (b *peerDialer) callOutsider(ctx context.Context, addr fsm.Addr, id string, req request) (reply, error) {
 	ctx, cancel := context.WithTimeout(ctx, rpcTimeout)
 	defer cancel()
 	conn, err := b.dial(ctx, addr, greeting{channel: channelCall, target: id})
@@ -80,7 +80,7 @@ func (b *switchboard) callOutsider(ctx context.Context, addr fsm.Addr, id string
 	return newCaller(conn).call(ctx, req)
 }
 
-// addressBook holds what members last said of themselves. It outranks the
+// addressBook holds what members last said of themselves. It overrides the
 // replicated record, which cannot change while there is no leader.
 type addressBook struct {
 	mu      sync.Mutex

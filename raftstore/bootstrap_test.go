@@ -39,8 +39,8 @@ func TestTheLowestIDFoundsAGroupOnlyWhenNoneIsInSight(t *testing.T) {
 		if p.join != nil {
 			join = p.join.Group
 		}
-		if p.found != test.found || join != test.join {
-			t.Errorf("%s: founds %v and joins %q, want %v and %q", name, p.found, join, test.found, test.join)
+		if p.bootstrap != test.found || join != test.join {
+			t.Errorf("%s: founds %v and joins %q, want %v and %q", name, p.bootstrap, join, test.found, test.join)
 		}
 	}
 }
@@ -55,8 +55,8 @@ func TestOfTwoGroupsWithLeadersExactlyOneOutranksTheOther(t *testing.T) {
 	}
 }
 
-func TestAGroupIsGivenUpOnlyWhenARelatedOneHoldsItsMajorityOfSeats(t *testing.T) {
-	seats := []fsm.Addr{{Port: 1}, {Port: 2}, {Port: 3}}
+func TestAGroupIsGivenUpOnlyWhenARelatedOneHoldsItsMajorityOfAddresses(t *testing.T) {
+	addresses := []fsm.Addr{{Port: 1}, {Port: 2}, {Port: 3}}
 	at := func(port int, group string, related bool) sighting {
 		s := groupMember(group, "x", 2)
 		s.Addr.Port, s.related = port, related
@@ -66,12 +66,12 @@ func TestAGroupIsGivenUpOnlyWhenARelatedOneHoldsItsMajorityOfSeats(t *testing.T)
 		sightings []sighting
 		want      bool
 	}{
-		"two seats":          {[]sighting{at(2, "new", true), at(3, "new", true)}, true},
-		"one seat":           {[]sighting{at(2, "new", true), at(4, "new", true)}, false},
+		"two addresses":      {[]sighting{at(2, "new", true), at(3, "new", true)}, true},
+		"one address":        {[]sighting{at(2, "new", true), at(4, "new", true)}, false},
 		"its own members":    {[]sighting{at(2, "own", true), at(3, "own", true)}, false},
 		"another deployment": {[]sighting{at(2, "new", false), at(3, "new", false)}, false},
 	} {
-		if got := supplanted("own", seats, test.sightings); got != test.want {
+		if got := addressesTakenOver("own", addresses, test.sightings); got != test.want {
 			t.Errorf("%s: got %v", name, got)
 		}
 	}

@@ -11,21 +11,22 @@ import (
 )
 
 const (
-	// settleTime is how long the agents in sight must stay the same before one founds a group.
+	// settleTime is how long the set of agents that answer must stay the same before one bootstraps a group.
 	settleTime = time.Second
-	// listenTime takes its place when the size of the group is not given, and some subscriber to the hellos has
-	// not been heard. A group that cannot talk to this agent shows only in its hellos, which are 2 s apart.
+	// listenTime replaces settleTime if bootstrap-expect is not set and some subscriber to the hellos has not been
+	// heard yet. A group that cannot talk to this agent shows only in its hellos, which are 2 s apart.
 	listenTime  = 3 * time.Second
 	promiseLife = 3 * time.Second
 )
 
 // forming is what an agent without a group remembers between rounds.
 type forming struct {
-	inSight []string
-	since   time.Time
+	agents []string
+	since  time.Time
 }
 
-// promise is an agent's word to found no group, and to help no other founder, for a while.
+// promise binds an agent to one founder, the agent that is about to bootstrap a group.
+// Until it runs out, the agent promises nothing to another founder, itself included.
 type promise struct {
 	mu      sync.Mutex
 	founder string
@@ -42,7 +43,7 @@ func (p *promise) give(founder string) error {
 	return nil
 }
 
-// promiseTo binds a member only to a founder who replaces its group, and only while that has no leader.
+// promiseTo gives the promise. A member gives it only if its group has no leader and the founder replaces that group.
 func (k *keeper) promiseTo(founder, replaces string) error {
 	if n := k.node.Load(); n != nil && (n.group != replaces || n.leaderID() != "") {
 		return errors.New("this agent has a group")
@@ -50,7 +51,8 @@ func (k *keeper) promiseTo(founder, replaces string) error {
 	return k.promise.give(founder)
 }
 
-// expect returns how many agents this one needs in sight to found a group, or zero for no opinion.
+// expect returns how many agents this one must find, itself included, to bootstrap a group. Zero leaves it
+// to the others.
 func (k *keeper) expect() int {
 	if k.cfg.Expect > 0 {
 		return k.cfg.Expect
@@ -63,25 +65,25 @@ func (k *keeper) expect() int {
 	}
 	for _, addr := range k.cfg.Join {
 		if !k.isSelf(addr) {
-			// An agent that was told to join others does not go it alone.
+			// An agent that was told to join others does not start a group alone.
 			return max(smallest, 2)
 		}
 	}
 	return smallest
 }
 
-// plan is what an agent without a group does about those in sight.
-type plan struct {
+// formingPlan is what an agent without a group does about the agents that it has found.
+type formingPlan struct {
 	// join is a member of the group to join.
 	join *sighting
-	// enough is set if those in sight can found a group.
+	// enough is set if there are enough of them to bootstrap a group.
 	enough bool
-	// found is set if this agent is the one to found a group, with these others.
-	found  bool
-	others []sighting
+	// bootstrap is set if this agent is the one to do so, with these others.
+	bootstrap bool
+	others    []sighting
 }
 
-func planFor(self description, sightings []sighting) (p plan) {
+func planFor(self description, sightings []sighting) (p formingPlan) {
 	var blocked, yields bool
 	needed := self.Expect
 	for _, other := range sightings {
@@ -101,56 +103,62 @@ func planFor(self description, sightings []sighting) (p plan) {
 		}
 	}
 	p.enough = !blocked && needed > 0 && len(p.others)+1 >= needed
-	p.found = p.enough && !yields
+	p.bootstrap = p.enough && !yields
 	return p
 }
 
-// betterThan reports whether to join s's group rather than other's. One that keeps this agent's seat comes first.
+// betterThan reports whether to join s's group rather than other's. A group that has a member on record at
+// this agent's address comes first.
 func (s sighting) betterThan(other sighting) bool {
-	if s.Seat != other.Seat && s.Replaces != other.Group && other.Replaces != s.Group {
-		return s.Seat
+	if s.KnowsAddr != other.KnowsAddr && s.Replaces != other.Group && other.Replaces != s.Group {
+		return s.KnowsAddr
 	}
 	return s.outranks(other.description)
 }
 
-// form joins a group or founds one, if the time has come. Its errors are fatal.
+// form joins a group or bootstraps one, if the time has come. Its errors are fatal.
 func (k *keeper) form(ctx context.Context) error {
 	if k.dir.identity.Recovered {
 		k.log.Warn("founding a new group from the recovered state", "replaces", k.dir.identity.Replaces)
-		k.seeded = true
-		return k.found(ctx, k.dir.identity.Replaces)
+		k.recovered = true
+		return k.bootstrap(ctx, k.dir.identity.Replaces)
 	}
 	sightings, complete := k.sightings()
 	p := planFor(k.description(), sightings)
-	k.expecting.Store(p.join != nil || p.enough)
+	k.groupImminent.Store(p.join != nil || p.enough)
 	if p.join != nil {
 		k.log.Info("joining a group", "group", p.join.Group, "through", p.join.dialled.String())
 		k.book.learn(p.join.Leader)
-		// A group that was founded afresh knows no settings but those of the config files.
-		k.seeded = k.seeded && p.join.Replaces == "" && p.join.Group != k.dir.identity.Replaces
+		// Only a group that started from config files needs the recovered settings.
+		k.recovered = k.recovered && p.join.Replaces == "" && p.join.Group != k.dir.identity.Replaces
 		return k.enter(ctx, p.join.Group, p.join.Replaces)
 	}
-	var inSight []string
+	var agents []string
 	for _, other := range p.others {
-		inSight = append(inSight, other.ID)
+		agents = append(agents, other.ID)
 	}
-	slices.Sort(inSight)
-	if !p.found || k.forming.since.IsZero() || !slices.Equal(inSight, k.forming.inSight) {
-		k.forming = forming{inSight: inSight, since: time.Now()}
+	slices.Sort(agents)
+	if !p.bootstrap || k.forming.since.IsZero() || !slices.Equal(agents, k.forming.agents) {
+		k.forming = forming{agents: agents, since: time.Now()}
 	}
 	wait := settleTime
 	if k.cfg.Expect == 0 {
-		// Those out of reach may be a group already, which has another password or is behind a firewall.
+		// Watchers that say hello and cannot be reached may be a group already, with another password or
+		// behind a firewall. So bootstrap only if this agent and the others that it reaches outnumber them.
 		complete = complete && k.unreachable() <= len(p.others)
-		if !p.found || !k.cfg.HeardEveryone() {
+		if !p.bootstrap || !k.cfg.HeardEveryone() {
 			wait = listenTime
 		}
 	}
-	if !p.found || !complete || time.Since(k.forming.since) < wait || !k.collectPromises(ctx, p.others, "") {
+	settled := complete && time.Since(k.forming.since) >= wait
+	if !p.bootstrap || !settled {
+		return nil
+	}
+	if promised := k.collectPromises(ctx, p.others, ""); !promised {
 		return nil
 	}
 	k.log.Info("founding a group", "in_sight", len(p.others)+1)
-	return k.found(ctx, "")
+	return k.bootstrap(ctx, "")
 }
 
 func (k *keeper) collectPromises(ctx context.Context, others []sighting, replaces string) bool {
@@ -170,8 +178,8 @@ func (k *keeper) collectPromises(ctx context.Context, others []sighting, replace
 // enter starts Raft for a group. The view stays provisional until the agent has caught up.
 func (k *keeper) enter(ctx context.Context, group, replaces string) error {
 	k.forming = forming{}
-	k.succession.arrive()
-	err := k.withDraft(context.WithoutCancel(ctx), func() error { return k.dir.saveDraft(k.State()) })
+	k.succession.reset()
+	err := k.withProvisional(context.WithoutCancel(ctx), func() error { return k.dir.saveProvisional(k.State()) })
 	if err == nil {
 		err = discardLog(k.cfg.Dir) // what a crash left of an earlier attempt
 	}
@@ -187,12 +195,12 @@ func (k *keeper) enter(ctx context.Context, group, replaces string) error {
 	}
 	k.node.Store(n)
 	k.tasks.Go(n.serve)
-	k.announce()
+	k.signalChange()
 	return nil
 }
 
-// found starts a group of which this agent is the only member.
-func (k *keeper) found(ctx context.Context, replaces string) error {
+// bootstrap starts a group of which this agent is the only member.
+func (k *keeper) bootstrap(ctx context.Context, replaces string) error {
 	if err := k.enter(ctx, newID(), replaces); err != nil {
 		return err
 	}
@@ -204,7 +212,7 @@ func (k *keeper) found(ctx context.Context, replaces string) error {
 	return n.campaign()
 }
 
-// campaign has a member that never heard a leader stand for election now. Raft
+// campaign starts an election at once, on a member that has never heard a leader. Raft
 // has no call for that, but looks at the time again when its timeout is shortened.
 func (n *node) campaign() error {
 	usual := n.raft.ReloadableConfig()

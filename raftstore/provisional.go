@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// changeLife is how long a client's change to the provisional state waits to be made in a group too.
+	// changeLife is how long a client's change to the provisional state is kept, to be repeated in a group.
 	changeLife = time.Minute
 	maxChanges = 4096
 )
@@ -21,15 +21,15 @@ type change struct {
 	at  time.Time
 }
 
-// Change is Propose for a client's command. One that arrives shortly before the
-// agent has a group is made there too, where the group's values would otherwise win.
+// Change is Propose for a client's command. If the agent joins a group soon afterwards, the
+// command is repeated there. Otherwise the group's values would replace it.
 func (s *Store) Change(ctx context.Context, cmd fsm.Command) error {
 	if s.Provisional() {
 		remember := func() {
 			s.changes = append(s.changes[max(0, len(s.changes)+1-maxChanges):], change{cmd: cmd, at: time.Now()})
 		}
-		done, err := s.proposeDraft(ctx, cmd, remember)
-		if done && (!refused(err) || !s.keeper.expecting.Load()) {
+		done, err := s.applyProvisional(ctx, cmd, remember)
+		if done && (!isRefusal(err) || !s.keeper.groupImminent.Load()) {
 			return err
 		}
 		s.keeper.awaitGroup(ctx) // which may know a master that this agent does not
@@ -38,18 +38,20 @@ func (s *Store) Change(ctx context.Context, cmd fsm.Command) error {
 	return err
 }
 
-// proposeDraft is not done if the agent has joined a group in the meantime. It calls applied while it holds the draft.
-func (s *Store) proposeDraft(ctx context.Context, cmd fsm.Command, applied func()) (done bool, err error) {
+// applyProvisional applies cmd to the provisional state, and calls applied under its lock.
+// done is false if the agent has joined a group in the meantime.
+func (s *Store) applyProvisional(ctx context.Context, cmd fsm.Command, applied func()) (done bool, err error) {
 	done = true
-	err = s.withDraft(ctx, func() error {
-		if done = s.drafting.Load(); !done {
+	err = s.withProvisional(ctx, func() error {
+		done = s.provisional.Load()
+		if !done {
 			return nil
 		}
 		next, out := s.State().Apply(fsm.Entry{At: fsm.At(time.Now()), Command: cmd})
 		if out.Err != nil {
 			return out.Err
 		}
-		if err := s.dir.saveDraft(next); err != nil {
+		if err := s.dir.saveProvisional(next); err != nil {
 			s.stop(err)
 			return err
 		}
@@ -61,27 +63,28 @@ func (s *Store) proposeDraft(ctx context.Context, cmd fsm.Command, applied func(
 	return done, err
 }
 
-// awaitGroup waits a few seconds for a group that is about to form, or that an agent which has just started may yet find.
+// awaitGroup waits a few seconds for a group, if one is about to form or the agent has only just started.
 func (k *keeper) awaitGroup(ctx context.Context) {
 	if !k.Provisional() {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, listenTime+k.patience())
+	ctx, cancel := context.WithTimeout(ctx, listenTime+k.leaderWait())
 	defer cancel()
-	likely := func() bool { return k.expecting.Load() || time.Since(time.Unix(0, k.started)) < settleTime }
-	for changed := k.changed.Next(); k.Provisional() && likely() && wake.Sleep(ctx, eagerPause, changed); {
+	likely := func() bool { return k.groupImminent.Load() || time.Since(time.Unix(0, k.started)) < settleTime }
+	for changed := k.changed.Next(); k.Provisional() && likely() && wake.Sleep(ctx, fastPause, changed); {
 		changed = k.changed.Next()
 	}
 }
 
-// offerDraft gives the group the provisional masters, and clients' recent changes to them. The caller holds the draft.
-func (k *keeper) offerDraft(ctx context.Context, n *node) error {
-	draft := k.State()
-	masters := draft.Export()
+// offerProvisional gives the group the provisional masters, and clients' recent changes to them. The
+// caller holds provisionalLock.
+func (k *keeper) offerProvisional(ctx context.Context, n *node) error {
+	provisional := k.State()
+	masters := provisional.Export()
 	if err := offerMasters(ctx, n, masters); err != nil {
 		return err
 	}
-	if k.seeded && n.leaderID() != k.id {
+	if k.recovered && n.leaderID() != k.id {
 		masters.Overwrite = true
 		if err := offerMasters(ctx, n, masters); err != nil {
 			return err
@@ -89,21 +92,21 @@ func (k *keeper) offerDraft(ctx context.Context, n *node) error {
 	}
 	k.changes = slices.DeleteFunc(k.changes, func(c change) bool {
 		removal, isRemoval := c.cmd.(fsm.Remove)
-		return time.Since(c.at) > changeLife || isRemoval && draft.Master(removal.Name) != nil
+		return time.Since(c.at) > changeLife || isRemoval && provisional.Master(removal.Name) != nil
 	})
 	for ; len(k.changes) > 0; k.changes = k.changes[1:] {
 		// A refusal means that the group has something else under that name.
-		if _, err := propose(ctx, n.toLeader, k.changes[0].cmd); err != nil && !refused(err) {
+		if _, err := propose(ctx, n.toLeader, k.changes[0].cmd); err != nil && !isRefusal(err) {
 			return err
 		}
 	}
 	return nil
 }
 
-// offerMasters leaves out what a group with older agents cannot hold, rather than stay outside it.
+// offerMasters proposes the masters. If older agents in the group cannot read a setting, it leaves that out.
 func offerMasters(ctx context.Context, n *node, masters fsm.Import) error {
 	_, err := propose(ctx, n.toLeader, masters)
-	if refused(err) && fsm.FormatOf(masters) > 1 {
+	if isRefusal(err) && fsm.FormatOf(masters) > 1 {
 		n.store.log.Warn("the group cannot take this agent's wait-for-data-milliseconds yet: set it again when every agent is upgraded", "reason", err)
 		_, err = propose(ctx, n.toLeader, masters.InFormat1())
 	}
