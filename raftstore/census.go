@@ -17,7 +17,7 @@ var (
 )
 
 // census is what a member without a leader knows of its group's voters.
-// docs/guarantees.md gives the argument for the rules in this file.
+// docs/regrouping.md gives the argument for the rules in this file.
 type census struct {
 	// present counts the voters that answer, and live all agents that would join a new group. Both include this agent.
 	present, live int

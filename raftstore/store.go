@@ -6,7 +6,7 @@
 // group. The node is the Raft instance, and a [Leader] exists while it leads.
 //
 // It knows nothing about Redis nodes. Of the project it may import fsm and the
-// small packages api, atomicfile, overlap and wake.
+// small packages api, atomicfile, overlap, resp and wake.
 package raftstore
 
 import (

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"sentineld/fsm"
+	"sentineld/internal/redis/resp"
 )
 
 // A peer upgrades a client connection with
@@ -70,13 +71,10 @@ func parseGreeting(words []string) (g greeting, err error) {
 func upgrade(ctx context.Context, conn net.Conn, g greeting) error {
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	words := append([]string{"SENTINEL", "PEER"}, g.words()...)
-	request := fmt.Appendf(nil, "*%d\r\n", len(words))
-	for _, word := range words {
-		request = fmt.Appendf(request, "$%d\r\n%s\r\n", len(word), word)
-	}
-	if _, err := conn.Write(request); err != nil {
+	if _, err := conn.Write(resp.Request(words...)); err != nil {
 		return err
 	}
+	// The reply is read byte by byte, because what follows it belongs to Raft.
 	var line []byte
 	for one := make([]byte, 1); one[0] != '\n' && len(line) < maxUpgradeReply; line = append(line, one[0]) {
 		if _, err := io.ReadFull(conn, one); err != nil {
