@@ -132,9 +132,9 @@ func (l *lab) cut(f *netns.Fault) (heal func()) {
 			h.Cuts = append(h.Cuts, history.Cut{Span: openSpan(), Sender: link.From.IP, Receiver: link.To.IP, Percent: f.Percent})
 		}
 	})
-	heal := l.Break(f)
+	repair := l.Break(f)
 	return func() {
-		heal()
+		repair()
 		l.observer.edit(func(h *history.History) {
 			for i := range f.Links {
 				h.Cuts[first+i].To = time.Now()
