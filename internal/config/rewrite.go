@@ -45,7 +45,7 @@ func (r Rewrite) Write() (known Local, err error) {
 	w := &rewriter{Rewrite: r, document: newDocument(old), file: old.config, imported: imported, base: imported.baseOf(old.config.Stamp)}
 	localEdited := !reflect.DeepEqual(old.config.Local, r.Known)
 	w.update(localEdited)
-	next, err := loadForRewrite(r.Source, w.document.text())
+	next, err := loadForRewrite(r.Source, w.text())
 	if err != nil {
 		return r.Known, fmt.Errorf("an agent could not start from the result: %w", err)
 	}
@@ -55,7 +55,7 @@ func (r Rewrite) Write() (known Local, err error) {
 		// A failure is harmless: a file with an unknown stamp changes no setting of the group.
 		_ = imported.keepStamps(w.file.Stamp, r.LoadedStamp).withBase(stamp, described).write(r.Config.DataDir)
 	}
-	if err := replaceText(w.file.File, old.text, w.document.text()); err != nil || localEdited {
+	if err := replaceText(w.file.File, old.text, w.text()); err != nil || localEdited {
 		return r.Known, err
 	}
 	return next.config.Local, nil

@@ -40,7 +40,7 @@ func TestStatusGoesFromHealthyThroughDegradedToUnreachable(t *testing.T) {
 	expect(t, harness.CLI(t, "status", "-timeout", "200ms", "-addr", addrs(a, followers[1])), 2, "connection refused", "no reply within -timeout")
 }
 
-func TestWarningsAboutTheGroupClearWhenMended(t *testing.T) {
+func TestWarningsAboutTheGroupClearWhenFixed(t *testing.T) {
 	t.Parallel()
 	c := harness.StartCluster(t, harness.ClusterOptions{Agents: 1, Quorum: 1, Replicas: 1})
 	a := c.Agents[0]
@@ -63,7 +63,7 @@ func TestWarningsAboutTheGroupClearWhenMended(t *testing.T) {
 	clears(t, a, "even-group")
 }
 
-func TestWarningsAboutTheNodesClearWhenMended(t *testing.T) {
+func TestWarningsAboutTheNodesClearWhenFixed(t *testing.T) {
 	t.Parallel()
 	c := harness.StartCluster(t, harness.ClusterOptions{Agents: 1, Quorum: 1, Replicas: 1})
 	a := c.Agents[0]
@@ -98,7 +98,7 @@ func TestAnAgentThatListensBeyondLoopbackWarnsOfWhatRemoteClientsWouldMeet(t *te
 	reports(t, c.Agents[0], "no-password", "requirepass")
 }
 
-func TestAWrongRedisPasswordIsReportedAndMendedFromStandardInput(t *testing.T) {
+func TestAWrongRedisPasswordIsReportedAndFixedFromStandardInput(t *testing.T) {
 	t.Parallel()
 	a, master := harness.StartAgent(t, harness.Options{Config: []string{"bootstrap-expect 1"}}), harness.StartRedis(t, harness.Options{Password: "hunter2"})
 	statusBecomes(t, a, 0, "No master is monitored")

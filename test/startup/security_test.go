@@ -62,7 +62,7 @@ func TestPeersLogInAsSentinelUser(t *testing.T) {
 	}))
 }
 
-func TestAnAgentWithTheWrongPasswordIsToldSoAndJoinsOnceItIsMended(t *testing.T) {
+func TestAnAgentWithTheWrongPasswordIsToldSoAndJoinsOnceItIsFixed(t *testing.T) {
 	t.Parallel()
 	c := harness.StartCluster(t, harness.ClusterOptions{Replicas: harness.None, Agent: harness.Options{Password: "right"}})
 	a := harness.StartAgent(t, harness.Options{Password: "wrong", Config: []string{"join " + strings.Join(c.AgentAddrs(), " ")}})
