@@ -24,6 +24,9 @@ const (
 	pollsToFence = 2
 	// backFor is how long replicas must be back before a fence is lifted without the majority's word.
 	backFor = 3 * time.Second
+	// calmFor is how long the majority must have had nothing against the master. When a cut heals,
+	// the other agents' probes are still stuck in it, and their votes may come a moment later.
+	calmFor = 1500 * time.Millisecond
 )
 
 // Action is what a guard wants done next.
@@ -64,6 +67,8 @@ type Guard struct {
 	// info is the fenced node's reply to the last Inspect, or nil.
 	info                    *observe.Info
 	lastAbandoned, lastSeen time.Time
+	// lastThreat is when the group last was out of reach, or about to replace the master.
+	lastThreat time.Time
 }
 
 // Fenced returns the configuration whose master's writes are held, or nil.
@@ -99,6 +104,7 @@ func (g *Guard) watch(in Input) Action {
 		}
 		if g.lostPolls >= pollsToFence {
 			g.holding, g.lostPolls, g.lastAbandoned, g.lastSeen = true, 0, in.Now, in.Now
+			g.lastThreat = in.Now
 			return Pause
 		}
 	}
@@ -127,7 +133,11 @@ func (g *Guard) hold(in Input) Action {
 	case Wait:
 		return Pause
 	}
-	if synced := g.last == Sync && in.Err == nil; g.mayLift(in, synced) {
+	synced := g.last == Sync && in.Err == nil
+	if !synced || underThreat(in.Master) {
+		g.lastThreat = in.Now
+	}
+	if g.mayLift(in, synced) {
 		return Unpause
 	}
 	return Wait
@@ -141,11 +151,12 @@ func (g *Guard) mayLift(in Input, synced bool) bool {
 		// It has been replaced, and is held until the leader has demoted it.
 		return in.Now.Sub(g.lastSeen) > Lease || !m.Knows(g.target.Addr)
 	case synced:
-		underThreat := m.ODown() || m.Switching()
-		return !m.Settings.Fence || m.Paused || !underThreat
+		return !m.Settings.Fence || m.Paused || in.Now.Sub(g.lastThreat) > calmFor
 	}
 	return in.Now.Sub(g.lastAbandoned) > backFor
 }
+
+func underThreat(m *fsm.Master) bool { return m != nil && (m.ODown() || m.Switching()) }
 
 // abandoned reports whether a master has lost every replica that could take its
 // place. One that the group knew to be gone already is no sign of a cut.
