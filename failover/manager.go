@@ -32,14 +32,20 @@ type Leadership interface {
 // Node changes the role of one Redis node. The methods are those of [node.Link].
 type Node interface {
 	Follow(ctx context.Context, upstream fsm.Addr) error
-	Reassign(ctx context.Context, upstream fsm.Addr) error
 	Park(context.Context) error
-	DropClients(context.Context) error
-	Settle(context.Context) error
 	Pause(context.Context, time.Duration) error
 	Unpause(context.Context) error
-	// Deprecated: call DropClients and Settle.
+	// Deprecated: call DropClients and Settle of a [Link].
 	Seal(context.Context) error
+}
+
+// Link is a Node with all that a manager may ask of it.
+type Link interface {
+	Node
+	Reassign(ctx context.Context, upstream fsm.Addr) error
+	DropClients(context.Context) error
+	Settle(context.Context) error
+	Relink(context.Context) error
 }
 
 // Config is what a Manager needs from its agent.
@@ -52,7 +58,7 @@ type Config struct {
 	Observe func(master string) observe.Observations
 	Inspect func(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error)
 	// Control returns the way to command a node, which is released after use.
-	Control func(*fsm.Master, fsm.Addr) (node Node, release func())
+	Control func(*fsm.Master, fsm.Addr) (link Link, release func())
 	// Same reports whether two addresses lead to one place. Announce is the form in which nodes are told one.
 	Same     func(a, b fsm.Addr) bool
 	Announce func(fsm.Addr) fsm.Addr

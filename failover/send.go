@@ -50,6 +50,8 @@ func (t *term) sendOne(ctx context.Context, m *fsm.Master, order plan.Order) err
 		return node.Unpause(ctx)
 	case plan.DropClients:
 		return node.DropClients(ctx)
+	case plan.Relink:
+		return node.Relink(ctx)
 	case plan.Complete:
 		return errors.Join(node.DropClients(ctx), node.Settle(ctx))
 	}

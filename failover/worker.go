@@ -105,6 +105,8 @@ func (w *worker) report(n plan.Notice) {
 		w.warnOnce("a failover is aborted", n.Reason)
 	case plan.Disobeyed:
 		w.warnOnce("cannot make "+n.Node.String()+" follow the master", n.Reason)
+	case plan.NotRelinked:
+		w.warnOnce("cannot record the replicas that confirm writes: "+n.Node.String()+" must allow +client|kill", n.Reason)
 	case plan.DataLoss:
 		cfg.Logger.Warn("failing over a master that restarted without data that a replica holds", "master", w.name, "node", n.Node.String(),
 			"if_you_meant_to_restore_a_backup", RestoreAdvice(w.name))

@@ -94,6 +94,10 @@ func decoder(kind string) func([]byte) (Command, error) {
 		return decodeAs[Repoint]
 	case Abort{}.kind():
 		return decodeAs[Abort]
+	case RevisePromise{}.kind():
+		return decodeAs[RevisePromise]
+	case ClosePromise{}.kind():
+		return decodeAs[ClosePromise]
 	case Upgrade{}.kind():
 		return decodeAs[Upgrade]
 	}

@@ -150,6 +150,9 @@ func (o Option) describe() string {
 
 func (c *change) configure(m *Master, settings Settings) {
 	m.Settings = settings
+	if settings.SyncReplicas == 0 && m.Promise.Made() {
+		m.setPromise(Promise{})
+	}
 	c.updateODown(m)
 }
 
@@ -201,6 +204,7 @@ func (cmd Reset) apply(c *change) error {
 	}
 	if cmd.Relearn {
 		m.RunID, m.Lineage = "", nil
+		c.giveUpPromise(m, "the master's data was accepted as it is")
 	}
 	c.emit(m.replicaEvents()...)
 	return nil

@@ -46,6 +46,7 @@ const (
 	EventRepointDone       = "+slave-reconf-done"
 	EventFailoverTimedOut  = "+failover-end-for-timeout"
 	EventFailoverEnd       = "+failover-end"
+	EventPromiseGivenUp    = "-promise"
 	EventAbortNoReplica    = "-failover-abort-no-good-slave"
 	EventAbortTimeout      = "-failover-abort-slave-timeout"
 	EventAbortSuperseded   = "-failover-abort-superseded"
@@ -64,7 +65,7 @@ func IsWarning(eventType string) bool {
 		EventMonitor, EventMonitorRemoved, EventSet, EventReset, EventPause, EventResume,
 		EventODown, EventODownOver, EventNewEpoch, EventTryFailover, EventVoteForLeader, EventElectedLeader,
 		EventSelectingReplica, EventSelectedReplica, EventPromoted, EventRepointing, EventConfigUpdate, EventSwitchMaster,
-		EventFailoverTimedOut, EventFailoverEnd:
+		EventFailoverTimedOut, EventFailoverEnd, EventPromiseGivenUp:
 		return true
 	}
 	return IsAbort(eventType)

@@ -6,7 +6,7 @@ import "slices"
 // written in the lowest format that holds it, and the leader commits one of a
 // newer format only after an [Upgrade], for which every member must read it.
 //
-// Format 2 added Upgrade, [Readdress], [Settings.WaitForData] and [Node.Disk].
+// Format 2 added Upgrade, [Readdress], [Settings.WaitForData], [Node.Disk], [Settings.SyncReplicas] and the [Promise].
 
 // Upgrade lets the group use a newer format from now on.
 type Upgrade struct {
@@ -43,7 +43,16 @@ func (cmd Set) format() int {
 	return 1
 }
 
-func (o Option) needsFormat2() bool { return o.Name == waitForDataOption }
+func (o Option) needsFormat2() bool {
+	return o.Name == waitForDataOption || o.Name == syncReplicasOption
+}
+
+func (cmd Switch) format() int {
+	if cmd.GivesUp != "" {
+		return 2
+	}
+	return 1
+}
 
 func (cmd Import) format() int { return formatOfMasters(cmd.Masters) }
 
@@ -56,11 +65,16 @@ func (cmd Record) format() int {
 
 func formatOfMasters(masters []*Master) int {
 	for _, m := range masters {
-		if m != nil && (m.Settings.WaitForData != WaitDefault || m.Disk != DiskUnknown || recordsDisk(m.Replicas)) {
+		if m != nil && m.needsFormat2() {
 			return 2
 		}
 	}
 	return 1
+}
+
+func (m *Master) needsFormat2() bool {
+	durable := m.Settings.SyncReplicas > 0 || m.Promise.Version > 0
+	return durable || m.Settings.WaitForData != WaitDefault || m.Disk != DiskUnknown || recordsDisk(m.Replicas)
 }
 
 func recordsDisk(replicas []Replica) bool {
@@ -85,6 +99,7 @@ func (cmd Import) InFormat1() Import {
 	for i, m := range cmd.Masters {
 		m = m.clone()
 		m.Settings.WaitForData, m.Disk = WaitDefault, DiskUnknown
+		m.Settings.SyncReplicas, m.Promise = 0, Promise{}
 		for j := range m.Replicas {
 			m.Replicas[j].Disk = DiskUnknown
 		}

@@ -99,8 +99,10 @@ type Master struct {
 	// ODownSince is set while Votes reach the quorum.
 	ODownSince Time `json:"odown_since,omitempty"`
 	// Paused is maintenance mode, which lasts until PausedUntil if that is set.
-	Paused      bool `json:"paused,omitempty"`
-	PausedUntil Time `json:"paused_until,omitempty"`
+	Paused      bool    `json:"paused,omitempty"`
+	PausedUntil Time    `json:"paused_until,omitempty"`
+	Promise     Promise `json:"promise,omitzero"`
+
 	// Failover is the one under way.
 	Failover *Failover `json:"failover,omitempty"`
 	// History holds the latest finished failovers, oldest first.
@@ -173,7 +175,7 @@ func (m *Master) extend(id string) {
 
 // forgetIDs forgets the run IDs and replication IDs, so that the group accepts what the nodes report next.
 func (m *Master) forgetIDs() {
-	m.RunID, m.Lineage = "", nil
+	m.RunID, m.Lineage, m.Promise = "", nil, Promise{}
 	for i, r := range m.Replicas {
 		m.Replicas[i] = Replica{Node: NewNode(r.Addr), Via: r.Via}
 	}

@@ -70,6 +70,8 @@ type Settings struct {
 	ForgetAfter time.Duration `json:"forget_after"`
 	// WaitForData bounds the wait for a node with the latest data. See [Master.DataWait].
 	WaitForData Wait `json:"wait_for_data,omitempty"`
+	// SyncReplicas is how many replicas must have a write before a proxy gives its reply. Zero is off.
+	SyncReplicas int `json:"sync_replicas,omitempty"`
 }
 
 // DefaultSettings returns the settings of a master that was only given a quorum.
@@ -123,6 +125,12 @@ func (s *Settings) Set(o Option) error {
 			return err
 		}
 		s.WaitForData = wait
+	case syncReplicasOption:
+		n, err := strconv.Atoi(v)
+		if err != nil || n < 0 || n > MaxReplicas {
+			return fmt.Errorf("sync-replicas takes a whole number from 0 to %d, not %.40q", MaxReplicas, v)
+		}
+		s.SyncReplicas = n
 	case "auth-user":
 		if !utf8.ValidString(v) {
 			return errors.New("auth-user takes UTF-8 text")
@@ -218,6 +226,7 @@ func (s Settings) Options() []Option {
 		number("catch-up-milliseconds", s.CatchUp.Milliseconds()),
 		number("forget-replica-after-milliseconds", s.ForgetAfter.Milliseconds()),
 		{Name: waitForDataOption, Value: Secret(s.WaitForData.String())},
+		number(syncReplicasOption, int64(s.SyncReplicas)),
 	}
 	for _, command := range slices.Sorted(maps.Keys(s.Renames)) {
 		options = append(options, Option{Name: "rename-command", Key: command, Value: s.Renames[command]})

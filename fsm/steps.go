@@ -133,6 +133,8 @@ type Switch struct {
 	Away     []Addr   `json:"away,omitempty"`
 	Lossless bool     `json:"lossless,omitempty"`
 	Notes    []string `json:"notes,omitempty"`
+	// GivesUp, if set, says why the new master may lack writes that sync-replicas had confirmed.
+	GivesUp string `json:"gives_up,omitempty"`
 }
 
 func (Switch) kind() string { return "switch" }
@@ -143,8 +145,11 @@ func (cmd Switch) apply(c *change) error {
 		return err
 	}
 	f := m.Failover
-	if cmd.To != f.To {
+	if cmd.To != f.To || m.Promise.Open() && cmd.GivesUp == "" {
 		return ErrStale
+	}
+	if cmd.GivesUp != "" {
+		c.giveUpPromise(m, cmd.GivesUp)
 	}
 	f.Leader, f.Lossless = cmd.Leader, cmd.Lossless
 	f.note(cmd.Notes...)

@@ -86,6 +86,9 @@ func (cmd Record) apply(c *change) error {
 		c.dropReplica(m, addr)
 	}
 	if cmd.Master != nil && cmd.Master.Addr == m.Addr {
+		if cmd.Master.RunID != m.RunID {
+			c.giveUpPromise(m, "the master has restarted, and was accepted with the data that it loaded")
+		}
 		m.Node = cmd.Master.bounded()
 	}
 	m.extend(cmd.ReplID)
@@ -153,6 +156,7 @@ func (cmd Adopt) apply(c *change) error {
 	}
 	m.Failover = &Failover{Epoch: epoch, Cause: CauseAdopted, From: m.Addr, To: cmd.To, Attempts: 1}
 	m.Failover.note(cmd.Note)
+	c.giveUpPromise(m, "the switch was made outside the group")
 	c.switchTo(m, cmd.RunID, cmd.ReplID, []Addr{m.Addr})
 	c.archive(m, StepEnded)
 	return nil

@@ -78,7 +78,7 @@ func (a *agent) assemble() (err error) {
 	}
 	a.manager = failover.New(failover.Config{
 		ID: a.store.ID(), Logger: a.log, State: a.store.State, Observe: a.monitor.Nodes, Inspect: a.monitor.Inspect,
-		Control: func(m *fsm.Master, addr fsm.Addr) (failover.Node, func()) { return a.monitor.Link(m, addr) },
+		Control: func(m *fsm.Master, addr fsm.Addr) (failover.Link, func()) { return a.monitor.Link(m, addr) },
 		Same:    a.dialer.Same, Announce: a.Announce, Trusted: a.stalls.Trusted,
 		InCharge: a.neighbours.InCharge, Claim: a.neighbours.Claim, Ask: a.askReach, Reached: a.reached,
 	})

@@ -75,7 +75,7 @@ func optionSyntax(name string) directive {
 		return fixed("NAME yes|no", nil)
 	case "wait-for-data-milliseconds":
 		return fixed("NAME MILLISECONDS|forever", nil)
-	case "quorum", "parallel-syncs":
+	case "quorum", "parallel-syncs", "sync-replicas":
 		return fixed("NAME COUNT", nil)
 	}
 	return fixed("NAME MILLISECONDS", nil)

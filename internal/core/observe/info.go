@@ -43,6 +43,8 @@ type Info struct {
 	// HandingOver is set while Redis's own FAILOVER command is at work.
 	HandingOver bool
 	Replicas    []Attached
+	// Syncs counts the links that replicas have made to the node, with a full or a partial sync.
+	Syncs int64
 
 	// Upstream is the node that a replica follows. Its port is zero on a parked node.
 	Upstream fsm.Addr
@@ -145,6 +147,8 @@ func (i *Info) set(key, value string) {
 		i.Offset = number(value)
 	case "second_repl_offset":
 		i.ForkOffset = number(value) - 1
+	case "sync_full", "sync_partial_ok":
+		i.Syncs += number(value)
 	case "repl_backlog_active":
 		i.HasBacklog = value == "1"
 	case "master_failover_state":

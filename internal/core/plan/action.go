@@ -100,6 +100,8 @@ const (
 	DropClients
 	// Complete does what Reassign does besides the change of upstream, which someone else has made.
 	Complete
+	// Relink closes a replica's link to its upstream, which it then makes anew.
+	Relink
 )
 
 // NeedsLeadership reports whether a majority must confirm the leader before the orders are sent.
@@ -134,6 +136,8 @@ const (
 	Restoring
 	// Disobeyed means that Node could not be made to follow the master, for Reason.
 	Disobeyed
+	// NotRelinked means that Node could not be made to link anew, for Reason.
+	NotRelinked
 	// Retrying means that a step has failed for Reason, and will be tried again.
 	Retrying
 )

@@ -138,7 +138,7 @@ func (p *Planner) resumeFailover() step {
 func (p *Planner) advance(v view) step {
 	if p.m.Failover.Step() == fsm.StepAuthorized {
 		p.reached(Elected)
-		return p.selectReplica(v)
+		return p.prepareChoice(v)
 	}
 	return p.startHandover(v)
 }

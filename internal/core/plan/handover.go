@@ -74,7 +74,7 @@ func (p *Planner) startHandover(v view) step {
 		return h.promote()
 	case h.source == nil:
 		return h.proceed(h.errSourceGone(), h.promote)
-	case !h.fromMaster() && !h.target.IsMaster:
+	case !h.fromMaster() && (!h.target.IsMaster || h.needsDonor()):
 		return h.attach()
 	}
 	return h.findListeners()
@@ -120,7 +120,7 @@ func (h *handover) attach() step {
 	switch {
 	case !topology.PositionOf(h.m, h.source).Known():
 		return h.proceed(fmt.Errorf("%s no longer holds the master's data", f.Source), h.findListeners)
-	case h.source.Parked():
+	case h.source.Parked() && h.p.term.Same(h.target.Upstream, f.Source):
 		return h.findListeners() // an earlier leader got further
 	}
 	return h.makeSourceMaster(func(err error) step {

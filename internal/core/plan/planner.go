@@ -74,7 +74,7 @@ type Planner struct {
 	pending   func(Result) step
 	nextRound time.Time
 
-	followedAt, abortedAt time.Time
+	followedAt, abortedAt, unsettledAt time.Time
 	// reappearedAt is when a candidate was first seen after the last abort.
 	reappearedAt time.Time
 	// blindVotersAt is when a switch was last found to help none of those who voted for it.
@@ -113,7 +113,7 @@ func (p *Planner) Step(in Input) Output {
 }
 
 // startRound leads through the duties, in this order, up to the first that has work:
-// followMaster, beginFailover, record, repoint and fixStrays. A commit starts another round.
+// followMaster, beginFailover, record, revisePromise, repoint and fixStrays. A commit starts another round.
 func (p *Planner) startRound() step {
 	p.nextRound = time.Time{}
 	if !p.refresh() {

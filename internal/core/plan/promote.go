@@ -9,7 +9,9 @@ import (
 )
 
 // promote makes the target a master.
-func (h *handover) promote() step {
+func (h *handover) promote() step { return h.keepPromise(h.sendPromotion) }
+
+func (h *handover) sendPromotion() step {
 	to := h.f.To
 	return h.p.send(Order{Addr: to, Verb: Reassign}, func(err error) step {
 		if err != nil {
@@ -29,13 +31,17 @@ func (h *handover) commitSwitch(promoted *observe.Info, err error) step {
 	case !promoted.IsMaster || promoted.RunID != f.ToRunID:
 		return h.giveUp(fmt.Errorf("%s did not stay master", f.To))
 	}
+	givenUp, err := h.promiseGivenUp(promoted)
+	if err != nil {
+		return h.giveUp(err)
+	}
 	seen := evidence{old: m.Addr, promoted: promoted}
 	if h.fromMaster() {
 		seen.parked = h.source
 	}
 	lossless, doubt := seen.lossless()
 	h.note(doubt)
-	cmd := fsm.Switch{Attempt: m.Attempt(), Leader: h.p.term.Leader, To: f.To, RunID: promoted.RunID, ReplID: promoted.ReplID, Lossless: lossless, Notes: h.notes}
+	cmd := fsm.Switch{Attempt: m.Attempt(), Leader: h.p.term.Leader, To: f.To, RunID: promoted.RunID, ReplID: promoted.ReplID, Lossless: lossless, Notes: h.notes, GivesUp: givenUp}
 	if !seen.handedOver() {
 		cmd.Away = append(cmd.Away, m.Addr)
 	}

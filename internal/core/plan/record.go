@@ -44,7 +44,7 @@ func (p *Planner) recordNews(v view) step {
 		p.againIn(expiry)
 	}
 	if reflect.DeepEqual(cmd, fsm.Record{Ref: p.m.Ref()}) {
-		return p.repoint()
+		return p.revisePromise()
 	}
 	return p.commit(cmd, p.endRound)
 }

@@ -19,13 +19,31 @@ var (
 	errNotCompared      = errors.New("the master has restarted and takes writes, and the group has yet to compare its data with every replica's: try again, or use -force")
 )
 
+// prepareChoice closes the promise of a master that is not serving, so that the choice can go by it.
+func (p *Planner) prepareChoice(v view) step {
+	if v.Serving() != nil || !p.m.Promise.Open() {
+		return p.selectReplica(p.withState(v))
+	}
+	return p.hearWitnesses(p.withState(v), func(v view, err error) step {
+		if err != nil && !p.m.Failover.Force {
+			p.notify(Notice{Kind: NoCandidate})
+			return p.abort(err, nil)
+		}
+		return p.selectReplica(v)
+	})
+}
+
 // selectReplica chooses the replica to promote, or aborts the failover.
 func (p *Planner) selectReplica(v view) step {
 	f := p.m.Failover
 	choice := v.Choose(topology.Request{Wanted: f.Wanted, Force: f.Force})
 	if !choice.Found() {
 		p.notify(Notice{Kind: NoCandidate})
-		return p.abort(errNoCandidate(choice), candidates(choice))
+		abort := func() step { return p.abort(errNoCandidate(choice), candidates(choice)) }
+		if v.Serving() == nil {
+			return p.parkKeepers(v, abort)
+		}
+		return abort()
 	}
 	if f.Cause == fsm.CauseManual && v.Serving() == nil && !f.Force {
 		return p.checkSwitchWithoutMaster(v, choice)
@@ -116,7 +134,7 @@ func (v view) givenUp(choice topology.Choice, cause fsm.Cause) string {
 	switch {
 	case choice.Overruled != topology.NoReason:
 		return fmt.Sprintf("forced: %s was promoted although %s", chosen.Addr, choice.Overruled)
-	case v.Serving() != nil:
+	case v.Serving() != nil, v.HoldsPromised(v.Info(choice.Source)):
 		return ""
 	case chosen.Data == topology.Empty:
 		return fmt.Sprintf("no node with data was in reach, so all data was given up: %s is empty, because %s", chosen.Addr, chosen.Lacks)

@@ -36,8 +36,9 @@ func (v View) Candidate(r fsm.Replica) Candidate {
 	c.Position = PositionOf(v.Master, c.Info)
 	c.reach, _ = v.reach(r)
 	c.Data, c.Lacks = v.dataOf(r, c.Info)
+	c = v.heedPromise(r, c)
 	switch {
-	case v.promotedByHand(r):
+	case c.Objection != NoReason, v.promotedByHand(r):
 	case c.Priority == 0:
 		c.Objection = PriorityZero
 	case c.Lacks == LostLinkLongAgo || c.Lacks.EndsWithWait() && !v.waitFor(c).over(v.Now):

@@ -39,7 +39,7 @@ func (v View) Choose(request Request) (choice Choice) {
 			choice.Overruled, c.Objection = c.Objection, NoReason
 		case !wanted && !request.Wanted.IsZero() && c.Objection == NoReason:
 			c.Objection = NotWanted
-		case request.Force && request.Wanted.IsZero() && c.Objection.EndsWithWait():
+		case request.Force && request.Wanted.IsZero() && (c.Objection.EndsWithWait() || c.Objection.keepsPromise() && c.Priority != 0):
 			c.Objection = NoReason
 		}
 		if c.Objection == NoReason {
@@ -63,9 +63,12 @@ func (v View) Choose(request Request) (choice Choice) {
 
 	// A position says nothing against a node that has none, unless it is the latest.
 	comparable := freshest.Data == Latest || best.Position.Known() && freshest.Data <= best.Data
-	switch {
+	switch donor, needsDonor := v.donor(best, all); {
 	case v.Serving() != nil:
 		choice.Source = v.Master.Addr
+	case needsDonor:
+		choice.Source = donor.Addr
+	case v.HoldsPromised(best.Info) && !v.HoldsPromised(freshest.Info):
 	case comparable && !best.Info.IsMaster && choice.Overruled != Foreign && freshest.Position.Compare(best.Position) > 0:
 		choice.Source = freshest.Addr
 	}

@@ -17,6 +17,8 @@ const (
 	Foreign
 	PriorityZero
 	LostLinkLongAgo
+	TooFewWitnesses
+	LacksConfirmed
 
 	// These rule it out until the wait for better data is over.
 	WasAway
@@ -45,6 +47,8 @@ var reasons = [...]string{
 	Foreign:         "it holds data from another replication history",
 	PriorityZero:    "its priority is 0",
 	LostLinkLongAgo: "it lost its link long before the master failed",
+	TooFewWitnesses: "too few witnesses can show that it has every confirmed write",
+	LacksConfirmed:  "it may lack confirmed writes",
 	WasAway:         "it was away while a later master took writes",
 	WasGoneLong:     "it was gone for long while the master took writes",
 	LoadedOlderFile: "it restarted from an older file",
@@ -69,3 +73,5 @@ func (r Reason) Forceable() bool { return r >= Foreign && r <= SyncCutShort }
 
 // EndsWithWait reports whether the reason holds only while the group waits for better data.
 func (r Reason) EndsWithWait() bool { return r >= WasAway && r <= SyncCutShort }
+
+func (r Reason) keepsPromise() bool { return r == TooFewWitnesses || r == LacksConfirmed }

@@ -24,6 +24,8 @@ const (
 	LoadedNothing
 	EarlierPosition
 	OutsideHistory
+	// Unconfirmed needs no proof: under sync-replicas it is the master that would have to prove what it kept.
+	Unconfirmed
 )
 
 // String returns the proof as a clause about the master.
@@ -32,6 +34,7 @@ func (l Loss) String() string {
 		LoadedNothing:   "it restarted with no data",
 		EarlierPosition: "it restarted from an older RDB file",
 		OutsideHistory:  "it restarted from an RDB file that is not from its recorded history",
+		Unconfirmed:     "it restarted, and cannot show that it kept every confirmed write",
 	}[l]
 }
 
@@ -61,6 +64,9 @@ func (v View) suspicion() Loss {
 
 // DataLoss returns the proof that a restarted master lacks data which a failover can save.
 func (v View) DataLoss() Loss {
+	if v.masterRestarted() && !v.Master.Paused && v.keepsPromised() {
+		return Unconfirmed
+	}
 	master := v.Info(v.Master.Addr)
 	loss := v.suspected
 	if loss == NoLoss || master == nil || v.trialOver() && master.Written() {
@@ -119,7 +125,12 @@ func (v View) Acceptable() bool {
 	if master == nil || !master.IsMaster || master.Loading || v.DataLoss() != NoLoss {
 		return false
 	}
-	if v.Master.Paused || v.trialOver() {
+	switch {
+	case v.Master.Paused:
+		return true
+	case v.Binding():
+		return false
+	case v.trialOver():
 		return true
 	}
 	return !v.accused() && (v.suspected == NoLoss || len(v.unheard()) == 0)

@@ -106,6 +106,11 @@ func (s *scene) ask(question string, args []string) []string {
 			return []string{"make it master again"}
 		}
 		return []string{"leave it to a failover"}
+	case "witnesses":
+		t := v.Testimony(true)
+		return []string{fmt.Sprintf("%v up to %d, silent %v, lost %v: complete=%v final=%v", hosts(t.Witnesses), t.Furthest, hosts(t.Silent), hosts(t.Lost), t.Complete, t.Final)}
+	case "revision":
+		return []string{s.revise(v.Revision())}
 	case "news":
 		return s.news(v)
 	}
@@ -152,6 +157,27 @@ func (s *scene) news(v View) (lines []string) {
 		return []string{"nothing"}
 	}
 	return lines
+}
+
+// revise describes a revision, and commits it.
+func (s *scene) revise(r Revision) string {
+	if r.Kind == NoRevision {
+		return "nothing"
+	}
+	s.m.Promise = r.Promise
+	var names []string
+	for _, c := range r.Promise.Confirmers {
+		name := c.Addr.Host
+		if c.Leaving {
+			name += "(leaving)"
+		}
+		if c.RunID != s.nodes[c.Addr.Host].info.RunID {
+			name += "(old process)"
+		}
+		names = append(names, name)
+	}
+	kind := [...]string{Widen: "widen", Settle: "settle", RelinkAndSettle: "relink and settle"}[r.Kind]
+	return fmt.Sprintf("%s: %d of %v, at least %d", kind, r.Promise.Need, names, r.Promise.Least)
 }
 
 func hosts(addrs []fsm.Addr) (names []string) {

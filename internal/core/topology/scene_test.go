@@ -69,6 +69,7 @@ func (s *scene) replica(name string) *fsm.Replica {
 //	X has FIELD...              the same process changes
 //	X was away|stale|master|origin|unknown|forgotten|failed   the group's record of a replica
 //	A was accepted|accused      the group has taken its new process, or other agents vote against that
+//	promise K | close FLOOR     sync-replicas is K, with B and C as confirmers; a failover has closed the promise
 //	pass TIME | set OPTION VALUE | pause | resume | agent restarts | agent knows-nothing
 func (s *scene) do(words []string) {
 	switch first, rest := words[0], words[1:]; {
@@ -78,6 +79,11 @@ func (s *scene) do(words []string) {
 		if err := s.m.Settings.Set(fsm.Option{Name: rest[0], Value: fsm.Secret(rest[1])}); err != nil {
 			s.t.Fatal(err)
 		}
+	case first == "promise":
+		s.promise(rest[0])
+	case first == "close":
+		floor, _ := strconv.ParseInt(rest[0], 10, 64)
+		s.m.Promise = fsm.Promise{ReplID: "now", Floor: floor}
 	case first == "pause" || first == "resume":
 		s.m.Paused = first == "pause"
 	case first == "agent":
@@ -106,6 +112,15 @@ func (s *scene) do(words []string) {
 		s.t.Fatalf("no such command: %v", words)
 	}
 	s.look()
+}
+
+func (s *scene) promise(count string) {
+	need, _ := strconv.Atoi(count)
+	s.m.Settings.SyncReplicas, s.m.Promise = need, fsm.Promise{ReplID: "now", Floor: 50, Need: need, Least: need}
+	for _, r := range s.m.Replicas {
+		s.set("A", "feeds="+r.Addr.Host)
+		s.m.Promise.Confirmers = append(s.m.Promise.Confirmers, fsm.Confirmer{Addr: r.Addr, RunID: r.RunID, Listed: r.Addr})
+	}
 }
 
 func (s *scene) pass(length string) {
@@ -177,10 +192,13 @@ func (s *scene) set(name string, fields ...string) {
 		case "promoted":
 			s.set(name, "master")
 			info.ReplID, info.ReplID2, info.ForkOffset = "promoted"+name, info.ReplID, info.Offset
+		case "parked":
+			info.IsMaster, info.Upstream = false, fsm.Addr{Host: "127.0.0.1"}
+			s.set(name, "link=down")
 		case "follows":
 			info.IsMaster, info.Upstream = false, at(value)
 		case "feeds":
-			info.Replicas = append(slices.Clip(info.Replicas), observe.Attached{Addr: at(value)})
+			info.Replicas = append(slices.Clip(info.Replicas), observe.Attached{Addr: at(value), Online: true})
 		case "link":
 			info.LinkUp, n.linkLost = value == "up", s.now
 		case "rdb": // HISTORY:OFFSET of the file that it loaded

@@ -28,6 +28,8 @@ func (v View) SucceededBy(addr fsm.Addr, top *observe.Info) bool {
 	switch {
 	case !top.IsMaster || top.Loading || top.RunID == former.RunID:
 		return false
+	case v.masterRestarted() && !m.Paused && v.Binding():
+		return false // only a failover keeps the confirmed writes
 	case len(m.Lineage) == 0 || PositionOf(m, top).Latest(m):
 		return true
 	case top.ReplID != former.ReplID:

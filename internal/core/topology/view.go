@@ -23,11 +23,13 @@ type View struct {
 	same   func(a, b fsm.Addr) bool
 	// suspected is what would prove that a restarted master lost data, if a replica held more.
 	suspected Loss
+	// recorded is the committed lineage.
+	recorded []string
 }
 
 // New returns the view at now. same reports whether two addresses lead to one place.
 func New(m *fsm.Master, nodes observe.Observations, same func(a, b fsm.Addr) bool, now time.Time) View {
-	v := View{Master: m, Nodes: nodes, Now: now, same: same}
+	v := View{Master: m, Nodes: nodes, Now: now, same: same, recorded: m.Lineage}
 	v.suspected = v.suspicion()
 	current := *m
 	current.Lineage, current.Disk = v.lineage(), v.disk(m.Node)

@@ -16,12 +16,17 @@ type Wait struct {
 	For []fsm.Addr
 	// Until is zero if the wait has no end.
 	Until time.Time
+	// Witnesses is set if it is the promise of sync-replicas that makes the group wait.
+	Witnesses bool
 }
 
 func (w Wait) over(now time.Time) bool { return !w.Until.IsZero() && !now.Before(w.Until) }
 
 // Waiting returns the wait that alone keeps a master which a quorum sees down from being replaced.
 func (v View) Waiting() (wait Wait, waiting bool) {
+	if (v.Master.ODown() || v.masterRestarted()) && !v.Master.Paused && v.awaitsWitnesses() {
+		return Wait{For: v.mayKeepPromised(), Witnesses: true}, true
+	}
 	if !v.Master.ODown() || v.Master.Paused || v.Choose(Request{}).Found() {
 		return Wait{}, false
 	}

@@ -78,3 +78,9 @@ func (l *Link) Unpause(ctx context.Context) error {
 	_, err := l.send(ctx, []string{"CLIENT", "UNPAUSE"})
 	return err
 }
+
+// Relink closes a replica's link to its upstream. The replica makes a new one at once.
+func (l *Link) Relink(ctx context.Context) error {
+	_, err := l.run(ctx, "CLIENT KILL", killClients("master")...)
+	return err
+}

@@ -106,6 +106,8 @@ type Master struct {
 type Waiting struct {
 	For   []string  `json:"for"`
 	Until time.Time `json:"until,omitzero"`
+	// Witnesses is set if it is sync-replicas that makes the group wait.
+	Witnesses bool `json:"witnesses,omitempty"`
 }
 
 // Setting is one option of a master, in the words of SENTINEL SET. A secret value is masked.

@@ -17,6 +17,13 @@ func (m Master) checkWait(g Group, f *findings) *api.Waiting {
 	for _, addr := range m.Waiting.For {
 		doc.For = append(doc.For, g.Announce(addr).String())
 	}
+	if m.Waiting.Witnesses {
+		doc.Witnesses = true
+		f.problem("waiting-for-witnesses",
+			"the nodes in reach cannot show that they have every write that sync-replicas confirmed, so the group waits for "+strings.Join(doc.For, " or "),
+			fmt.Sprintf("bring one of those nodes back, or give the promise up with `sentineld failover %s -force`", m.Name))
+		return doc
+	}
 	limit := "with no limit"
 	if !doc.Until.IsZero() {
 		limit = "until " + doc.Until.Format(time.RFC3339)

@@ -1,0 +1,106 @@
+package plan
+
+import (
+	"errors"
+	"fmt"
+
+	"sentineld/fsm"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
+)
+
+// The stages in this file keep the promise of sync-replicas through a failover.
+
+var (
+	errTooFewWitnesses = errors.New("too few of the replicas that confirm writes can show what they hold, so the promise of sync-replicas cannot be kept (-force overrides)")
+	errLacksConfirmed  = errors.New("it may lack confirmed writes")
+)
+
+// parkKeepers stops the replicas that have confirmed writes from confirming more, and from copying a master that has returned empty.
+func (p *Planner) parkKeepers(v view, then func() step) step {
+	var park Send
+	for _, addr := range v.Keepers() {
+		if info := v.Nodes[addr].Info; !info.Parked() && !info.IsMaster {
+			park.Orders = append(park.Orders, Order{Addr: addr, Verb: Park})
+		}
+	}
+	if len(park.Orders) == 0 {
+		return then()
+	}
+	return step{park, func(Result) step { return then() }}
+}
+
+// hearWitnesses stops the confirmers, and only then reads their offsets. If enough of them are witnesses, it closes the promise.
+func (p *Planner) hearWitnesses(before view, then func(view, error) step) step {
+	return p.parkKeepers(before, func() step {
+		return p.survey(func(v view) step { return p.closeOnTestimony(v, then) }, before.Keepers()...)
+	})
+}
+
+func (p *Planner) closeOnTestimony(v view, then func(view, error) step) step {
+	t := v.Testimony(true)
+	cmd := fsm.ClosePromise{Attempt: p.m.Attempt(), Floor: t.Furthest}
+	switch {
+	case t.Complete:
+	case t.Final:
+		cmd.Lost = fmt.Sprintf("the master has restarted, and %v had lost what they confirmed", t.Lost)
+	default:
+		return then(v, errTooFewWitnesses)
+	}
+	return p.closePromise(v, cmd, then)
+}
+
+func (p *Planner) closePromise(v view, cmd fsm.ClosePromise, then func(view, error) step) step {
+	return p.commit(cmd, func(err error) step {
+		if err != nil || !p.refresh() || !p.m.Switching() {
+			return p.endRound(err)
+		}
+		return then(p.withState(v), nil)
+	})
+}
+
+// withState returns v's observations with the state that the round now works from.
+func (p *Planner) withState(v view) view {
+	return view{topology.New(p.m, v.Nodes, p.term.Same, p.in.Now)}
+}
+
+// needsDonor reports whether the source has confirmed writes that the target lacks.
+func (h *handover) needsDonor() bool {
+	return h.surveyed.HoldsPromised(h.source) && !h.surveyed.HoldsPromised(h.target)
+}
+
+// keepPromise lets the promotion go on only if the target has every confirmed write.
+func (h *handover) keepPromise(next func() step) step {
+	p := h.p
+	if !p.refresh() || !p.m.Switching() {
+		return step{}
+	}
+	check := func(v view, _ error) step {
+		h.surveyed = v
+		if _, err := h.promiseGivenUp(h.target); err != nil {
+			return h.giveUp(err)
+		}
+		return next()
+	}
+	v := p.withState(h.surveyed)
+	switch handedOver := h.fromMaster() && h.source != nil && h.source.Parked() && !h.losesWrites; {
+	case !p.m.Promise.Open():
+		return check(v, nil)
+	case handedOver:
+		return p.closePromise(v, fsm.ClosePromise{Attempt: p.m.Attempt(), Floor: h.source.Offset}, check)
+	}
+	return p.hearWitnesses(v, check)
+}
+
+// promiseGivenUp returns why the switch goes ahead with a target that may lack confirmed writes, or the error if it must not.
+func (h *handover) promiseGivenUp(target *observe.Info) (why string, err error) {
+	switch v := h.surveyed; {
+	case !v.Master.Promise.Made() || v.HoldsPromised(target):
+		return "", nil
+	case h.f.Force:
+		return fmt.Sprintf("the failover was forced, and %s may lack confirmed writes", h.f.To), nil
+	case !v.Binding():
+		return "every node had restarted or been overwritten", nil
+	}
+	return "", fmt.Errorf("%s was not promoted: %w", h.f.To, errLacksConfirmed)
+}

@@ -1,0 +1,152 @@
+package topology
+
+import (
+	"slices"
+
+	"sentineld/fsm"
+	"sentineld/internal/core/observe"
+)
+
+// The rules in this file keep the promise of sync-replicas through a failover.
+
+// Testimony is what the confirmers of an open promise can show.
+type Testimony struct {
+	// Witnesses still have all that they confirmed, and Furthest is the highest of their offsets.
+	Witnesses []fsm.Addr
+	Furthest  int64
+	// Silent do not answer. Lost answer, and have restarted or been overwritten.
+	Silent, Lost []fsm.Addr
+	// Complete means that every confirmed write is on one of the witnesses.
+	Complete bool
+	// Final means that no node which may hold more is out of reach, the master included.
+	Final bool
+}
+
+// Testimony hears the confirmers. With onlyStopped, one that could still confirm a write counts as silent.
+func (v View) Testimony(onlyStopped bool) (t Testimony) {
+	promise := v.Master.Promise
+	for _, c := range promise.Confirmers {
+		info := v.Nodes[c.Addr].Commandable()
+		if info == nil {
+			t.Silent = append(t.Silent, c.Addr)
+			continue
+		}
+		offset, inHistory := v.promisedOffset(info)
+		switch stopped := info.Parked() || info.IsMaster; {
+		case info.RunID != c.RunID || !inHistory:
+			t.Lost = append(t.Lost, c.Addr)
+		case onlyStopped && !stopped:
+			t.Silent = append(t.Silent, c.Addr)
+		default:
+			t.Witnesses, t.Furthest = append(t.Witnesses, c.Addr), max(t.Furthest, offset)
+		}
+	}
+	t.Complete = len(t.Silent)+len(t.Lost) < promise.Least
+	t.Final = len(t.Silent) == 0 && v.masterRestarted()
+	return t
+}
+
+// promisedOffset returns how far a node's data reaches into the history of the promise. It
+// goes by the committed lineage, because the IDs that a view adds to it are not proven.
+func (v View) promisedOffset(info *observe.Info) (offset int64, inHistory bool) {
+	since := slices.Index(v.recorded, v.Master.Promise.ReplID)
+	switch {
+	case info == nil || info.Loading || info.LostPlace || since < 0:
+		return 0, false
+	case slices.Contains(v.recorded[since:], info.ReplID):
+		return info.Offset, true
+	case slices.Contains(v.recorded[since:], info.ReplID2):
+		return min(info.ForkOffset, info.Offset), true
+	}
+	return 0, false
+}
+
+// HoldsPromised reports whether the promise is closed, and the node has every write that it covers.
+func (v View) HoldsPromised(info *observe.Info) bool {
+	offset, inHistory := v.promisedOffset(info)
+	return inHistory && !v.Master.Promise.Open() && offset >= v.Master.Promise.Floor
+}
+
+func (v View) masterRestarted() bool {
+	info := v.Info(v.Master.Addr)
+	return info != nil && Restarted(v.Master, info)
+}
+
+// Keepers returns the replicas in reach that still have confirmed writes which a failover can save.
+func (v View) Keepers() (addrs []fsm.Addr) {
+	if v.Master.Promise.Open() {
+		return v.Testimony(false).Witnesses
+	}
+	for _, r := range v.Master.Replicas {
+		if v.HoldsPromised(v.Info(r.Addr)) {
+			addrs = append(addrs, r.Addr)
+		}
+	}
+	return addrs
+}
+
+func (v View) keepsPromised() bool { return len(v.Keepers()) > 0 }
+
+// mayKeepPromised returns the nodes that are out of reach and may have confirmed writes.
+func (v View) mayKeepPromised() (addrs []fsm.Addr) {
+	if !v.masterRestarted() {
+		addrs = append(addrs, v.Master.Addr)
+	}
+	if v.Master.Promise.Open() {
+		return append(addrs, v.Testimony(false).Silent...)
+	}
+	for _, r := range v.Master.Replicas {
+		if v.Info(r.Addr) == nil {
+			addrs = append(addrs, r.Addr)
+		}
+	}
+	return addrs
+}
+
+// Binding reports whether a promise is made, and some node may still have what it covers.
+// Once every node has restarted or been overwritten, waiting could not save anything.
+func (v View) Binding() bool {
+	return v.Master.Promise.Made() && (v.keepsPromised() || len(v.mayKeepPromised()) > 0)
+}
+
+// awaitsWitnesses reports whether the master is not serving, and the nodes in reach cannot show that they have every confirmed write.
+func (v View) awaitsWitnesses() bool {
+	switch {
+	case v.Serving() != nil || !v.Binding():
+		return false
+	case v.Master.Promise.Open():
+		t := v.Testimony(false)
+		return !t.Complete && !t.Final
+	}
+	return !v.keepsPromised()
+}
+
+// heedPromise corrects the grade of a candidate for a master that is not serving.
+// One that lacks confirmed writes stays a candidate, because it can catch up with a node that has them.
+func (v View) heedPromise(r fsm.Replica, c Candidate) Candidate {
+	if v.Serving() != nil || !v.Binding() {
+		return c
+	}
+	_, inHistory := v.promisedOffset(c.Info)
+	switch open := v.Master.Promise.Open(); {
+	case v.awaitsWitnesses():
+		c.Objection = TooFewWitnesses
+	case v.HoldsPromised(c.Info) || open && inHistory:
+		c.Data, c.Lacks = Latest, NoReason
+	case v.promotedByHand(r):
+		c.Objection = LacksConfirmed
+	case !inHistory || c.Info.IsMaster || c.Data >= Behind:
+		c.Data, c.Lacks = max(c.Data, Behind), LacksConfirmed
+	}
+	return c
+}
+
+// donor returns a replica that has every confirmed write, if the chosen one lacks some.
+func (v View) donor(chosen Candidate, all []Candidate) (donor Candidate, found bool) {
+	if v.HoldsPromised(chosen.Info) {
+		return donor, false
+	}
+	holders := slices.DeleteFunc(slices.Clone(all), func(c Candidate) bool { return !v.HoldsPromised(c.Info) })
+	donor = freshestOf(holders)
+	return donor, donor.Info != nil
+}
