@@ -1,0 +1,258 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/core/topology"
+)
+
+func nothing() {}
+
+// someNode favours the master, and the replica that a failover has chosen.
+func (w *world) someNode() *node {
+	if f := w.group.state.Master(masterName).Failover; f != nil && !f.To.IsZero() && w.oneIn(3) {
+		return w.nodeAt(f.To)
+	}
+	return pick(w, w.master(), pick(w, w.nodes...))
+}
+
+// someAgents favours the leader, and returns at times a majority.
+func (w *world) someAgents() []*agent {
+	some := []*agent{pick(w, w.group.leader, pick(w, w.agents...))}
+	if w.oneIn(3) {
+		for _, a := range w.agents {
+			if a != some[0] && !w.oneIn(3) {
+				some = append(some, a)
+			}
+		}
+	}
+	return some
+}
+
+func (w *world) onAgents(what string, agents []*agent, start, end func(*agent)) (heal func()) {
+	agents = slices.DeleteFunc(agents, func(a *agent) bool { return !a.running() })
+	for _, a := range agents {
+		w.note(a.id, what)
+		start(a)
+	}
+	return func() {
+		for _, a := range agents {
+			w.note(a.id, "is back")
+			end(a)
+		}
+	}
+}
+
+func killAgents(w *world) func() {
+	return w.onAgents("is killed", w.someAgents(), func(a *agent) { a.dead = true }, (*agent).start)
+}
+
+func freezeAgents(w *world) func() {
+	return w.onAgents("is frozen", w.someAgents(), (*agent).freeze, (*agent).thaw)
+}
+
+func transferLeadership(w *world) func() {
+	if a := pick(w, w.agents...); a != w.group.leader && w.inTouch(a, w.group.leader) {
+		w.elect(a)
+	}
+	return nothing
+}
+
+// beginOutage tells the referee that a node fails some agents, or all if none is given.
+func (w *world) beginOutage(n *node, agents []host) (end func()) {
+	r, i := &w.referee, len(w.referee.outages)
+	r.outages = append(r.outages, outage{n, agents, w.now, never})
+	return func() { r.outages[i].until = w.now }
+}
+
+func (w *world) stopNode(n *node, powerLoss, wipe bool) (heal func()) {
+	if n.dead {
+		return nothing
+	}
+	w.note(n.addr.Host, fmt.Sprintf("stops, power loss %v, wiped %v: %v", powerLoss, wipe, n))
+	n.stop(powerLoss)
+	if wipe {
+		n.dump = dump{}
+	}
+	end := w.beginOutage(n, nil)
+	return func() {
+		end()
+		n.start()
+		w.note(n.addr.Host, "starts: "+n.String())
+	}
+}
+
+func crashNode(w *world) func()    { return w.stopNode(w.someNode(), false, false) }
+func wipeNode(w *world) func()     { return w.stopNode(w.someNode(), false, true) }
+func powerOffNode(w *world) func() { return w.stopNode(w.someNode(), true, false) }
+func crashMaster(w *world) func()  { return w.stopNode(w.master(), false, false) }
+func wipeMaster(w *world) func()   { return w.stopNode(w.master(), false, true) }
+
+// powerOffSite lets the nodes return in any order.
+func powerOffSite(w *world) func() {
+	var starts []func()
+	for _, n := range w.nodes {
+		starts = append(starts, w.stopNode(n, true, false))
+	}
+	return func() {
+		for _, start := range starts {
+			w.after(w.between(0, 400*time.Millisecond), start)
+		}
+	}
+}
+
+func loseHost(w *world) func() {
+	i := slices.Index(w.nodes, w.someNode())
+	w.stopNode(w.nodes[i], w.oneIn(2), false)
+	w.agents[i].dead = true
+	return nothing
+}
+
+func saveDumps(w *world) func() {
+	for _, n := range w.nodes {
+		n.save()
+	}
+	return nothing
+}
+
+func (w *world) freeze(n *node) (heal func()) {
+	if !n.running() {
+		return nothing
+	}
+	w.note(n.addr.Host, "is frozen")
+	process, end := n.process, w.beginOutage(n, nil)
+	n.frozen, n.frozenAt = true, w.now
+	return func() {
+		w.note(n.addr.Host, "thaws")
+		end()
+		process.thaw()
+	}
+}
+
+func freezeNode(w *world) func() { return w.freeze(w.someNode()) }
+
+// freezeReplica spares a replica that is about to be the master.
+func freezeReplica(w *world) func() {
+	if n := pick(w, w.nodes...); !n.isMaster && n.upstream != nil {
+		return w.freeze(n)
+	}
+	return nothing
+}
+
+func breakLink(w *world) func() {
+	if n := pick(w, w.nodes...); n.running() && n.linkUp() {
+		w.note(n.addr.Host, "loses its link")
+		n.link.up, n.linkLost = false, w.now
+		n.relink()
+	}
+	return nothing
+}
+
+// part cuts some hosts off from others, and tells the referee which nodes fail which agents.
+func (w *world) part(side, other []host) (heal func()) {
+	w.note("net", fmt.Sprint("parts hosts ", side, " from ", other))
+	ends := []func(){w.cut(side, other)}
+	for _, n := range w.nodes {
+		if slices.Contains(side, n.host) {
+			ends = append(ends, w.beginOutage(n, other))
+		} else if slices.Contains(other, n.host) {
+			ends = append(ends, w.beginOutage(n, side))
+		}
+	}
+	return func() {
+		w.note("net", fmt.Sprint("joins hosts ", side, " and ", other))
+		for _, end := range ends {
+			end()
+		}
+	}
+}
+
+func (w *world) isolate(side ...host) (heal func()) {
+	other := []host{}
+	for h := range w.net.hosts {
+		if !slices.Contains(side, h) {
+			other = append(other, h)
+		}
+	}
+	return w.part(side, other)
+}
+
+// partition may leave some hosts in touch with both sides.
+func partition(w *world) func() {
+	sides, count := [3][]host{{}, {}, {}}, pick(w, 2, 3)
+	for h := range w.net.hosts {
+		i := w.random.IntN(count)
+		sides[i] = append(sides[i], h)
+	}
+	return w.part(sides[0], sides[1])
+}
+
+func cutLeader(w *world) func() {
+	var others []host
+	for _, a := range w.agents {
+		if a != w.group.leader {
+			others = append(others, a.host)
+		}
+	}
+	return w.part([]host{w.group.leader.host}, others)
+}
+
+// isolateMaster leaves the master an agent, the writer and at times a replica.
+func isolateMaster(w *world) func() {
+	side := []host{w.master().host, pick(w, w.agents...).host, w.writer.host}
+	if n := pick(w, w.nodes...); n != w.master() && w.oneIn(2) {
+		side = append(side, n.host)
+	}
+	return w.isolate(side...)
+}
+
+func fenceMaster(w *world) func() {
+	return w.isolate(w.master().host, pick(w, w.agents...).host, w.writer.host)
+}
+
+func blindAgents(w *world) func() {
+	var nodes []host
+	for _, n := range w.nodes {
+		nodes = append(nodes, n.host)
+	}
+	first := w.random.IntN(len(w.agents) - 1)
+	return w.part([]host{w.agents[first].host, w.agents[first+1].host}, nodes)
+}
+
+// asOperator runs a command at any agent that is running.
+func (w *world) asOperator(what string, do func(*agent)) func() {
+	if a := pick(w, w.agents...); a.running() {
+		w.note(a.id, "is asked to "+what)
+		do(a)
+	}
+	return nothing
+}
+
+func plannedSwitch(w *world) func() {
+	request := topology.Request{Wanted: pick(w, fsm.Addr{}, pick(w, w.nodes...).addr)}
+	return w.asOperator("switch", func(a *agent) { a.requestSwitch(request) })
+}
+
+func forcedSwitch(w *world) func() {
+	return w.asOperator("switch by force", func(a *agent) { a.requestSwitch(topology.Request{Force: true}) })
+}
+
+func changeSyncReplicas(w *world) func() {
+	option := fsm.Option{Name: "sync-replicas", Value: fsm.Secret(strconv.Itoa(w.drawSyncReplicas()))}
+	return w.asOperator("change sync-replicas", func(a *agent) {
+		a.propose(fsm.Set{Name: masterName, Options: []fsm.Option{option}}, time.Second, func(error) {})
+	})
+}
+
+// forgetReplica is an operator's `sentineld forget`.
+func forgetReplica(w *world) func() {
+	n := pick(w, w.nodes...)
+	return w.asOperator("forget "+n.addr.Host, func(a *agent) {
+		a.propose(fsm.Forget{Name: masterName, Addr: n.addr}, time.Second, func(error) {})
+		w.referee.forgotten = append(w.referee.forgotten, n)
+	})
+}

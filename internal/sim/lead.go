@@ -1,0 +1,282 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/core/observe"
+	"sentineld/internal/core/plan"
+	"sentineld/internal/core/topology"
+)
+
+// leadership does the planner's actions for one term, as package failover does.
+type leadership struct {
+	a       *agent
+	term    uint64
+	planner *plan.Planner
+	// working is set during a round, and woken if another is due after it.
+	working, woken bool
+	rounds         int
+	// noticed is the last state that was urgent, and endRest cuts a rest short.
+	noticed *fsm.Master
+	endRest func()
+	asking  []fsm.Addr
+}
+
+func (a *agent) lead() {
+	a.leadership = &leadership{a: a, term: a.term, planner: plan.New(plan.Term{Leader: a.id, Number: a.term, Began: a.now(), Same: sameAddr})}
+	a.leadership.wake()
+}
+
+// wake does nothing on an agent that does not lead.
+func (l *leadership) wake() {
+	if l == nil {
+		return
+	}
+	if m := l.a.master(); (m.ODown() || m.Switching()) && m != l.noticed {
+		l.noticed = m
+		if l.endRest != nil {
+			l.a.after(0, l.endRest)
+		}
+	}
+	l.woken = true
+	if !l.working {
+		l.working = true
+		l.a.after(0, func() {
+			l.woken = false
+			l.step(plan.Result{})
+		})
+	}
+}
+
+func (l *leadership) step(result plan.Result) {
+	a := l.a
+	if a.leadership != l {
+		return
+	}
+	out := l.planner.Step(plan.Input{
+		Now: a.now(), Master: a.master(), Format: a.state.Format(), Nodes: a.detector.Observations(), TrustedFrom: a.trustedFrom(), Result: result,
+	})
+	for _, notice := range out.Notices {
+		l.notice(notice)
+	}
+	if out.Action != nil {
+		l.do(out.Action)
+		return
+	}
+	l.working = false
+	l.rounds++
+	if round := l.rounds; l.woken {
+		l.wake()
+	} else if !out.NextRound.IsZero() {
+		a.after(out.NextRound.Sub(a.now()), func() {
+			if l.rounds == round {
+				l.wake()
+			}
+		})
+	}
+}
+
+func (l *leadership) notice(n plan.Notice) {
+	if l.a.w.tracing() && n.Reason != nil {
+		l.a.w.note(l.a.id, n.Reason.Error())
+	}
+	if n.Kind == plan.Reached {
+		l.a.w.referee.milestone.reached()
+	}
+}
+
+func (l *leadership) do(action plan.Action) {
+	a := l.a
+	switch action := action.(type) {
+	case plan.Survey:
+		a.survey(action, &l.asking, func(replies []plan.Reply) { l.step(plan.Result{Replies: replies}) })
+	case plan.Inspect:
+		a.inspect(action.Addr, action.Wait, func(info *observe.Info, err error) { l.step(plan.Result{Info: info, Err: err}) })
+	case plan.Send:
+		l.send(action)
+	case plan.Commit:
+		a.w.offer(a, l.term, action.Command, func(err error) { l.step(plan.Result{Err: err}) })
+	case plan.Ask:
+		l.ask(action.Question)
+	case plan.Sleep:
+		l.sleep(action)
+	default: // no other party watches the master, and no look-up is modelled
+		a.after(2*a.w.hop(), func() { l.step(plan.Result{}) })
+	}
+}
+
+// once returns a function that calls do the first time only.
+func once(do func()) func() {
+	var done bool
+	return func() {
+		if !done {
+			done = true
+			do()
+		}
+	}
+}
+
+func (l *leadership) sleep(s plan.Sleep) {
+	end := once(func() {
+		l.endRest = nil
+		l.step(plan.Result{})
+	})
+	if s.UnlessUrgent {
+		l.endRest = end
+	}
+	l.a.after(s.For, end)
+}
+
+func (a *agent) survey(s plan.Survey, asking *[]fsm.Addr, done func([]plan.Reply)) {
+	var replies []plan.Reply
+	var pending []fsm.Addr
+	var late bool
+	end := once(func() { done(slices.Clone(replies)) })
+	check := func() {
+		if s.Complete(replies, pending, late) {
+			end()
+		}
+	}
+	for _, addr := range s.Addrs {
+		if slices.Contains(*asking, addr) && !s.Needs(addr) {
+			continue
+		}
+		pending, *asking = append(pending, addr), append(*asking, addr)
+		a.inspect(addr, plan.LongSurveyWait, func(info *observe.Info, err error) {
+			answered := func(other fsm.Addr) bool { return other == addr }
+			pending, *asking = slices.DeleteFunc(pending, answered), slices.DeleteFunc(*asking, answered)
+			replies = append(replies, plan.Reply{Addr: addr, Info: info, Err: err})
+			check()
+		})
+	}
+	if len(pending) == 0 {
+		a.after(0, end)
+		return
+	}
+	a.after(plan.SurveyWait, func() {
+		late = true
+		check()
+	})
+}
+
+func (l *leadership) send(s plan.Send) {
+	a := l.a
+	deadline, errs := a.now().Add(plan.OrderWait), make([]error, len(s.Orders))
+	sendAll := func(err error) {
+		if err == nil && !a.now().Before(deadline) {
+			err = os.ErrDeadlineExceeded
+		}
+		if err != nil || a.leadership != l {
+			l.step(plan.Result{Errs: slices.Repeat([]error{errors.Join(plan.ErrNotLeading, err)}, len(errs))})
+			return
+		}
+		open := len(errs)
+		for i, order := range s.Orders {
+			a.w.checkOrder(l, order, s.NeedsLeadership())
+			a.link(order.Addr).call(a.real(deadline.Sub(a.now())), a.w.obey(order), func(err error) {
+				errs[i], open = err, open-1
+				if open == 0 {
+					l.step(plan.Result{Errs: errs})
+				}
+			})
+		}
+	}
+	if s.NeedsLeadership() {
+		a.w.offer(a, l.term, nil, sendAll)
+	} else {
+		sendAll(nil)
+	}
+}
+
+// obey returns the commands that an order stands for.
+func (w *world) obey(order plan.Order) command {
+	return func(n *node, s *socket, reply func(error)) {
+		changesRole := order.Verb == plan.Follow || order.Verb == plan.Reassign || order.Verb == plan.Park
+		switch {
+		case changesRole && n.loading:
+			reply(observe.ErrLoading)
+			return
+		case order.Verb == plan.Park || changesRole && !order.Upstream.IsZero():
+			n.follow(w.nodeAt(order.Upstream))
+		case changesRole:
+			n.promote()
+		case order.Verb == plan.Pause:
+			n.pause(order.For)
+		case order.Verb == plan.Relink && n.linkUp():
+			n.relink()
+		}
+		if slices.Contains([]plan.Verb{plan.Reassign, plan.Park, plan.DropClients, plan.Complete}, order.Verb) {
+			n.dropClients(s)
+		}
+		if order.Verb == plan.Reassign || order.Verb == plan.Complete {
+			n.rewriteConfig()
+			n.unpause()
+		}
+		if order.Verb == plan.Unpause {
+			n.unpause()
+		}
+		if w.tracing() {
+			w.note(n.addr.Host, fmt.Sprintf("obeys order %d: %v", order.Verb, n))
+		}
+		reply(nil)
+	}
+}
+
+func (l *leadership) ask(q plan.Question) {
+	a, w := l.a, l.a.w
+	answers := map[string]plan.Answer{}
+	end := once(func() { l.step(plan.Result{Answers: answers}) })
+	var asked int
+	for _, peer := range w.agents {
+		if peer == a || w.now-peer.heardLeader > withdrawAfter {
+			continue
+		}
+		asked++
+		process := a.process
+		w.send(a.host, peer.host, peer.process, func() {
+			peer.answer(q, func(answer plan.Answer) {
+				w.send(peer.host, a.host, process, func() {
+					answers[peer.id] = answer
+					if len(answers) == asked {
+						end()
+					}
+				})
+			})
+		})
+	}
+	a.after(plan.LongSurveyWait, end)
+}
+
+func (a *agent) answer(q plan.Question, done func(plan.Answer)) {
+	a.inspect(q.Nodes[0].Addr, plan.SurveyWait, func(_ *observe.Info, err error) {
+		answer := plan.Answer{Ages: []time.Duration{0}}
+		if err != nil {
+			answer.Ages[0] = plan.Failing
+		}
+		for _, place := range q.Nodes[1:] {
+			answer.Ages = append(answer.Ages, plan.Age(a.detector.Observation(place.Addr), a.now()))
+		}
+		done(answer)
+	})
+}
+
+// requestSwitch is an operator's SENTINEL FAILOVER.
+func (a *agent) requestSwitch(request topology.Request) {
+	a.propose(nil, time.Second, func(err error) {
+		m := a.master()
+		if err != nil || m.Switching() {
+			return
+		}
+		survey := plan.NewSurvey(m, a.detector.Observations(), a.now())
+		a.survey(survey, new([]fsm.Addr), func(replies []plan.Reply) {
+			if cmd, err := plan.Authorization(survey.View(replies, sameAddr, a.now()), request); err == nil {
+				a.propose(cmd, time.Second, func(error) {})
+			}
+		})
+	})
+}

@@ -1,0 +1,98 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+	"time"
+)
+
+// ledger keeps the writes that must not be lost.
+type ledger struct {
+	// acknowledged holds the last write of each branch that the Sentinel client was told of.
+	acknowledged []*data
+	// mayLoseWrites is set once a switch was not recorded as lossless.
+	mayLoseWrites bool
+	// everywhere is the newest data that all nodes were seen to hold, at everywhereAt.
+	everywhere   *data
+	everywhereAt time.Duration
+
+	promised     []promised
+	lastPromised time.Duration
+	// givenUpAt is when the group last said that it gave the promise up, and forced whether an operator ever made it.
+	givenUpAt time.Duration
+	forced    bool
+}
+
+// promised is a reply that a proxy has given, and the replicas whose confirmation it counted.
+type promised struct {
+	data    *data
+	asked   time.Duration
+	holders []*node
+}
+
+func (l *ledger) acknowledge(d *data) {
+	if last := len(l.acknowledged) - 1; last >= 0 && d.includes(l.acknowledged[last]) {
+		l.acknowledged = l.acknowledged[:last]
+	}
+	l.acknowledged = append(l.acknowledged, d)
+}
+
+func (r *referee) promise(reply withheld, holders []*node) {
+	r.Confirmed++
+	r.lastPromised = reply.deadline - clientWait
+	r.promised = append(r.promised, promised{reply.data, r.lastPromised, holders})
+}
+
+// noteEverywhere stands for a WAIT that every replica has answered.
+func (w *world) noteEverywhere() {
+	master := w.master()
+	least := master.data
+	for _, n := range w.nodes {
+		if n.dead || n != master && (!n.linkUp() || n.upstream != master || n.replID != master.replID) {
+			return
+		}
+		if n.data.len() < least.len() {
+			least = n.data
+		}
+	}
+	if l := &w.referee.ledger; least.includes(l.everywhere) {
+		l.everywhere, l.everywhereAt = least, w.now
+	}
+}
+
+func (w *world) checkWrites() {
+	l, master := &w.referee.ledger, w.master()
+	lacks := func(d *data) bool { return !master.data.includes(d) }
+	keptSince := func(at time.Duration) func(*node) bool { return func(n *node) bool { return n.forgotAt < at } }
+
+	anyDied := slices.ContainsFunc(w.nodes, func(n *node) bool { return n.forgotAt > 0 && n.started > 0 || n.dead })
+	if w.kind == Planned && l.mayLoseWrites {
+		w.violate(PlannedWrites, "a planned switch was not lossless")
+	}
+	if !anyDied && !l.mayLoseWrites && slices.ContainsFunc(l.acknowledged, lacks) {
+		w.violate(PlannedWrites, fmt.Sprintf("%s lacks an acknowledged write", master))
+	}
+	if w.kind.keepsConfirmed(w, l.everywhereAt) && lacks(l.everywhere) {
+		w.violate(ConfirmedWrites, fmt.Sprintf("%s lacks write %d, which every node had at %v", master, l.everywhere.len(), l.everywhereAt))
+	}
+	for _, p := range l.promised {
+		switch {
+		case !lacks(p.data) || l.forced:
+		case slices.ContainsFunc(p.holders, keptSince(p.asked)):
+			w.violate(DurableWrites, fmt.Sprintf("%s lacks write %d of %v, which a node that confirmed it had kept", master, p.data.len(), p.asked))
+		case l.givenUpAt < p.asked:
+			w.violate(DurableWrites, fmt.Sprintf("%s lacks write %d of %v, and the group has not said so", master, p.data.len(), p.asked))
+		}
+	}
+}
+
+// keepsConfirmed reports whether a write that every node had at some time must survive the story.
+func (k Kind) keepsConfirmed(w *world, at time.Duration) bool {
+	switch k {
+	case Campaign:
+		return slices.ContainsFunc(w.nodes, func(n *node) bool { return n.started < at })
+	case Anything, Durable:
+		return false
+	}
+	return true
+}

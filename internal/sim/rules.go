@@ -1,0 +1,215 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/core/plan"
+)
+
+// Rule is something that must hold in every story.
+type Rule string
+
+// The rules. docs/testing.md explains each.
+const (
+	OneMasterPerEpoch   Rule = "one-master-per-epoch"
+	EpochsRise          Rule = "epochs-rise"
+	OneAnnouncement     Rule = "one-announcement"
+	Majority            Rule = "majority"
+	Witnesses           Rule = "witnesses"
+	AuthorizedPromotion Rule = "authorized-promotion"
+	Recovery            Rule = "recovery"
+	ConfirmedWrites     Rule = "confirmed-writes"
+	PlannedWrites       Rule = "planned-writes"
+	DurableWrites       Rule = "durable-writes"
+	Fenced              Rule = "fenced"
+	Calm                Rule = "calm"
+)
+
+const (
+	// recoveryLimit allows for the trial of a restarted master, a stray's grace and a full sync, one after the other.
+	recoveryLimit = 30 * time.Second
+	// voteLife is for how long a vote may outlast its cause.
+	voteLife = 3 * time.Second
+)
+
+// Violation is the first rule that a story broke.
+type Violation struct {
+	Rule   Rule
+	At     time.Duration
+	Detail string
+}
+
+func (v *Violation) Error() string { return fmt.Sprintf("%s at %v: %s", v.Rule, v.At, v.Detail) }
+
+// referee keeps what the rules need, from outside the agents.
+type referee struct {
+	Outcome
+	// masters holds the master of each config epoch.
+	masters map[uint64]fsm.Addr
+	outages []outage
+	// forgotten holds the nodes that an operator has made the group forget.
+	forgotten []*node
+	// milestone is called once, when a leader next reaches a step of a failover.
+	milestone trigger
+	ledger
+}
+
+type trigger struct {
+	skip int
+	do   func()
+}
+
+func (t *trigger) reached() {
+	t.skip--
+	if do := t.do; do != nil && t.skip < 0 {
+		t.do = nil
+		do()
+	}
+}
+
+// outage is a time in which a node failed some agents. until is never while it lasts.
+type outage struct {
+	node        *node
+	agents      []host
+	from, until time.Duration
+}
+
+func (w *world) violate(rule Rule, detail string) {
+	if w.referee.Violation == nil {
+		w.referee.Violation = &Violation{rule, w.now, detail}
+		w.note("RULE", w.referee.Violation.Error())
+	}
+}
+
+func (w *world) checkCommit(before *fsm.Master, outcome fsm.Outcome) {
+	r, m := &w.referee, w.group.state.Master(masterName)
+	if before == nil {
+		r.masters = map[uint64]fsm.Addr{}
+		return
+	}
+	if named, ok := r.masters[m.ConfigEpoch]; ok && named != m.Addr {
+		w.violate(OneMasterPerEpoch, fmt.Sprintf("epoch %d names %s and %s", m.ConfigEpoch, named, m.Addr))
+	}
+	r.masters[m.ConfigEpoch] = m.Addr
+	if m.ConfigEpoch < before.ConfigEpoch {
+		w.violate(EpochsRise, fmt.Sprintf("the config epoch fell to %d", m.ConfigEpoch))
+	}
+	if outcome.Epoch != 0 && m.Failover.Cause != fsm.CauseManual {
+		w.checkVoters(m)
+	}
+	if m.Addr != before.Addr {
+		r.Switches++
+		r.mayLoseWrites = r.mayLoseWrites || m.Failover == nil || !m.Failover.Lossless
+		// As the network heals, voters may find a replica a moment before the master, and so cause one switch.
+		if w.kind == Blind && (r.outages[0].until == never || r.Switches > 1) {
+			w.violate(Calm, "a healthy master was replaced")
+		}
+	}
+	if slices.ContainsFunc(outcome.Events, func(e fsm.Event) bool { return e.Type == fsm.EventPromiseGivenUp }) {
+		r.givenUpAt = w.now
+		r.forced = r.forced || m.Failover != nil && m.Failover.Force
+	}
+}
+
+// checkVoters needs a quorum for whom the master had really failed.
+func (w *world) checkVoters(m *fsm.Master) {
+	n := w.nodeAt(m.Addr)
+	if n.runID != m.RunID || !n.isMaster {
+		return
+	}
+	var justified int
+	for _, a := range w.agents {
+		if slices.Contains(m.Failover.Voters, a.id) && w.failed(n, a, m.Settings.DownAfter) {
+			justified++
+		}
+	}
+	if justified < m.Settings.Quorum {
+		w.violate(Witnesses, fmt.Sprintf("%s had failed only %d of %v", n, justified, m.Failover.Voters))
+	}
+}
+
+// failed reports whether the node began to fail the agent about down-after ago, and did so until lately.
+func (w *world) failed(n *node, a *agent, downAfter time.Duration) bool {
+	var early, lately bool
+	for _, o := range w.referee.outages {
+		if o.node == n && (o.agents == nil || slices.Contains(o.agents, a.host)) {
+			early = early || o.from <= w.now-a.real(downAfter)*9/10
+			lately = lately || o.until == never || o.until >= w.now-voteLife
+		}
+	}
+	return early && lately
+}
+
+func (w *world) checkAnnouncements(a *agent, events []fsm.Event) {
+	for _, e := range events {
+		if e.Type != fsm.EventSwitchMaster {
+			continue
+		}
+		if e.From != a.announced {
+			w.violate(OneAnnouncement, fmt.Sprintf("%s announced a switch from %s, and had named %s", a.id, e.From, a.announced))
+		}
+		a.announced = e.MasterAddr
+	}
+	if named := a.master().Addr; named != a.announced {
+		w.violate(OneAnnouncement, fmt.Sprintf("%s names %s without having announced it", a.id, named))
+	}
+}
+
+// checkOrder judges an order as the leader sends it.
+func (w *world) checkOrder(l *leadership, order plan.Order, verified bool) {
+	changesRole := order.Verb == plan.Follow || order.Verb == plan.Reassign || order.Verb == plan.Park
+	if changesRole && !verified && !w.leads(l.a, l.term) {
+		w.violate(Majority, fmt.Sprintf("%s changes the role of %s without a majority", l.a.id, order.Addr))
+	}
+	m := l.a.master()
+	chosen := m.Switching() && (m.Failover.To == order.Addr || m.Failover.Source == order.Addr)
+	if changesRole && order.Verb != plan.Park && order.Upstream.IsZero() && !chosen && m.Addr != order.Addr {
+		w.violate(AuthorizedPromotion, fmt.Sprintf("%s promotes %s, which the group has not chosen", l.a.id, order.Addr))
+	}
+}
+
+func (w *world) checkFence(n *node) {
+	if w.kind == Fence && n != w.master() {
+		w.violate(Fenced, fmt.Sprintf("%s took a write after it had been replaced", n))
+	}
+}
+
+// missesForgotten reports whether a node that an operator made the group forget has not become a confirmer again.
+func (w *world) missesForgotten() bool {
+	m := w.group.state.Master(masterName)
+	return slices.ContainsFunc(w.referee.forgotten, func(n *node) bool {
+		r, known := m.Replica(n.addr)
+		return !m.Is(n.addr) && (!known || !r.Via.IsZero())
+	})
+}
+
+// disorder says what keeps the deployment from being in order, or nothing. It leaves out hosts that are gone for good.
+func (w *world) disorder() string {
+	m, master := w.group.state.Master(masterName), w.master()
+	switch {
+	case m.Failover != nil || m.ODown():
+		return "a failover is under way, or due"
+	case !master.running() || !master.isMaster || master.runID != m.RunID || w.now < master.pausedUntil:
+		return "the master takes no writes"
+	case w.kind.durable() && w.referee.lastPromised < w.now-time.Second:
+		return "no write is confirmed"
+	case w.kind.durable() && w.kind != OneHost && len(m.Promise.Confirmers) < len(m.Replicas):
+		return "a replica is not recorded as confirming writes"
+	}
+	for _, n := range w.nodes {
+		r, known := m.Replica(n.addr)
+		inSync := n.linkUp() && n.replID == master.replID && known && r.RunID == n.runID
+		if n != master && !n.dead && !inSync {
+			return n.addr.Host + " is not in sync"
+		}
+	}
+	for _, a := range w.agents {
+		if !a.dead && a.master().Ref() != m.Ref() {
+			return a.id + " names another master"
+		}
+	}
+	return ""
+}
