@@ -210,6 +210,28 @@ func isolateMaster(w *world) func() {
 	return w.isolate(side...)
 }
 
+// strandProxy cuts an agent off from the others, and them from the master. The replicas reach both sides, and one of them restarts.
+func strandProxy(w *world) func() {
+	stranded := pick(w, w.agents...)
+	var others []host
+	for _, a := range w.agents {
+		if a != stranded {
+			others = append(others, a.host)
+		}
+	}
+	heal, n := w.part([]host{stranded.host, w.master().host}, others), pick(w, w.nodes...)
+	ended := false
+	w.after(w.between(0, 3*time.Second), func() {
+		if !ended && !n.isMaster {
+			w.stopNode(n, false, false)()
+		}
+	})
+	return func() {
+		ended = true
+		heal()
+	}
+}
+
 func fenceMaster(w *world) func() {
 	return w.isolate(w.master().host, pick(w, w.agents...).host, w.writer.host)
 }

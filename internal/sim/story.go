@@ -58,7 +58,7 @@ func (k Kind) faults() []fault {
 	case Anything:
 		return slices.Concat(agents, nodes, disks, []fault{forcedSwitch})
 	}
-	return slices.Concat(agents, nodes, nodes, disks, []fault{isolateMaster, isolateMaster, changeSyncReplicas, forgetReplica, forcedSwitch})
+	return slices.Concat(agents, nodes, nodes, disks, []fault{isolateMaster, strandProxy, strandProxy, changeSyncReplicas, forgetReplica, forcedSwitch})
 }
 
 // drawStory schedules the faults, and returns when the last one has healed.

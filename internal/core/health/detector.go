@@ -55,6 +55,8 @@ type Detector struct {
 	origin time.Time
 
 	master *fsm.Master
+	// acceptedAt is when the state first named the master's present process.
+	acceptedAt time.Time
 	// nodes holds the master first.
 	nodes []*node
 	news  News
@@ -117,6 +119,12 @@ func (d *Detector) Update(m *fsm.Master, at Moment) {
 	}
 	if m.Settings.DownAfter < was.Settings.DownAfter || m.Paused != was.Paused {
 		d.news.ProbeNow = append(d.news.ProbeNow, m.Addrs()...)
+	}
+	if m.RunID != was.RunID {
+		d.acceptedAt = at.Now
+	}
+	if m.RunID != was.RunID && d.masterRestarted() {
+		d.askSoon(d.nodes[0])
 	}
 	acceptedRestart := m.RunID != was.RunID && was.Addr == m.Addr
 	if len(m.Replicas) < len(was.Replicas) || acceptedRestart {

@@ -126,8 +126,8 @@ func (d *Detector) Judge(at Moment) {
 func (d *Detector) judge(n *node, at Moment) {
 	e := evidence{settings: &d.master.Settings, isMaster: d.isMaster(n), seen: &n.seen, since: n.since, switching: mayBeParked(d.master)}
 	loss := topology.NoLoss
-	if e.isMaster && d.masterRestarted() {
-		loss = d.view(at.Now).DataLoss()
+	if e.isMaster {
+		loss = d.dataLoss(at.Now)
 	}
 	e.lostData = loss != topology.NoLoss
 	down, again := e.at(at.Now)
@@ -162,4 +162,23 @@ func (n *node) reason(cause fsm.Cause, loss topology.Loss) error {
 		return errors.New("it is still loading after a restart")
 	}
 	return errors.New("no reply")
+}
+
+var errNotAskedYet = errors.New("not asked since the master restarted")
+
+// dataLoss goes only by replies that are new enough. An older one of the master may be from the process
+// before the one that the group accepted. An older one of a replica may be from before it restarted too.
+func (d *Detector) dataLoss(now time.Time) topology.Loss {
+	master := d.nodes[0].seen
+	if !d.masterRestarted() || master.Info.At.Before(d.acceptedAt) {
+		return topology.NoLoss
+	}
+	nodes := d.Observations()
+	for addr, o := range nodes {
+		if o.Current() != nil && o.Info.At.Before(master.Start.Seen) {
+			o.Err = errNotAskedYet
+			nodes[addr] = o
+		}
+	}
+	return topology.New(d.master, nodes, d.same, now).DataLoss()
 }

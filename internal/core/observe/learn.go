@@ -7,7 +7,7 @@ func (o *Observation) Learn(info *Info, now time.Time, paused bool) {
 	was := o.Info
 	newProcess := was == nil || was.RunID != info.RunID
 	if newProcess {
-		o.Previous, o.Start = o.Last, Start{AfterDown: o.Down != ""}
+		o.Previous, o.Start = o.Last, Start{Seen: info.At, AfterDown: o.Down != ""}
 	}
 	if was == nil || o.Down != "" {
 		o.Back = now

@@ -72,6 +72,8 @@ type Sighting struct {
 
 // Start is what is known of the start of a process. Later replies say less about it, because clients write.
 type Start struct {
+	// Seen is when the process was first asked for INFO.
+	Seen time.Time
 	// AfterDown is set if the node counted as down when the process appeared.
 	AfterDown   bool
 	SeenLoading bool
