@@ -126,6 +126,9 @@ func newDocument(l *loader) *document {
 		own: map[string][]statement{}, byMaster: map[string][]statement{},
 		elsewhere: map[string]bool{}, mastersElsewhere: map[string]bool{}, written: map[string]bool{},
 	}
+	for _, key := range l.keptOutside {
+		d.elsewhere[key] = true
+	}
 	original := strings.Split(strings.TrimSuffix(l.text, "\n"), "\n")
 	for _, line := range original {
 		w := &words{rest: legacySpaces(line)}

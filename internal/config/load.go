@@ -135,6 +135,8 @@ type loader struct {
 	keepStatements bool
 	// agents holds the IDs of the group's members at the last rewrite. The file lists them as known sentinels too.
 	agents []string
+	// keptOutside holds the keys of the passwords that come from a file or a variable. A rewrite never writes those.
+	keptOutside []string
 
 	masters map[string]*fileMaster
 	order   []string
@@ -149,6 +151,7 @@ func newLoader(dir string) *loader {
 	maps.Copy(l.top, l.accessDirectives())
 	maps.Copy(l.top, l.rewriteDirectives())
 	maps.Copy(l.top, l.config.TLS.directives())
+	l.addSecretSources()
 	return l
 }
 
