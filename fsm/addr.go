@@ -69,6 +69,12 @@ func (a Addr) String() string {
 // IsZero reports whether a names no address.
 func (a Addr) IsZero() bool { return a == Addr{} }
 
+// IsNumeric reports whether the host is an IP address, and not a name.
+func (a Addr) IsNumeric() bool {
+	_, err := netip.ParseAddr(a.Host)
+	return err == nil
+}
+
 // IsLoopback reports whether a leads to another place on each host.
 func (a Addr) IsLoopback() bool {
 	ip, err := netip.ParseAddr(a.Host)

@@ -98,6 +98,10 @@ func decoder(kind string) func([]byte) (Command, error) {
 		return decodeAs[RevisePromise]
 	case ClosePromise{}.kind():
 		return decodeAs[ClosePromise]
+	case Register{}.kind():
+		return decodeAs[Register]
+	case Reinstate{}.kind():
+		return decodeAs[Reinstate]
 	case Upgrade{}.kind():
 		return decodeAs[Upgrade]
 	}

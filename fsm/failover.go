@@ -129,6 +129,7 @@ func (c *change) switchTo(m *Master, runID, replID string, away []Addr) {
 		}
 	}
 	m.Node, m.ConfigEpoch, m.Votes, m.ODownSince = promoted, f.Epoch, nil, 0
+	m.Run.Stopped = 0
 	m.extend(replID)
 	f.stamp(StepSwitched, c.now)
 	c.emit(m.switchEvents(f.From)...)

@@ -6,7 +6,7 @@ import "slices"
 // written in the lowest format that holds it, and the leader commits one of a
 // newer format only after an [Upgrade], for which every member must read it.
 //
-// Format 2 added Upgrade, [Readdress], [Settings.WaitForData], [Node.Disk], [Settings.SyncReplicas] and the [Promise].
+// Format 2 added Upgrade, [Readdress], [Settings.WaitForData], [Node.Disk], [Settings.SyncReplicas], the [Promise] and [Run].
 
 // Upgrade lets the group use a newer format from now on.
 type Upgrade struct {
@@ -74,7 +74,7 @@ func formatOfMasters(masters []*Master) int {
 
 func (m *Master) needsFormat2() bool {
 	durable := m.Settings.SyncReplicas > 0 || m.Promise.Version > 0
-	return durable || m.Settings.WaitForData != WaitDefault || m.Disk != DiskUnknown || recordsDisk(m.Replicas)
+	return durable || m.Run.Used || m.Settings.WaitForData != WaitDefault || m.Disk != DiskUnknown || recordsDisk(m.Replicas)
 }
 
 func recordsDisk(replicas []Replica) bool {
@@ -99,7 +99,7 @@ func (cmd Import) InFormat1() Import {
 	for i, m := range cmd.Masters {
 		m = m.clone()
 		m.Settings.WaitForData, m.Disk = WaitDefault, DiskUnknown
-		m.Settings.SyncReplicas, m.Promise = 0, Promise{}
+		m.Settings.SyncReplicas, m.Promise, m.Run = 0, Promise{}, Run{}
 		for j := range m.Replicas {
 			m.Replicas[j].Disk = DiskUnknown
 		}

@@ -102,6 +102,7 @@ type Master struct {
 	Paused      bool    `json:"paused,omitempty"`
 	PausedUntil Time    `json:"paused_until,omitempty"`
 	Promise     Promise `json:"promise,omitzero"`
+	Run         Run     `json:"run,omitzero"`
 
 	// Failover is the one under way.
 	Failover *Failover `json:"failover,omitempty"`
@@ -175,7 +176,7 @@ func (m *Master) extend(id string) {
 
 // forgetIDs forgets the run IDs and replication IDs, so that the group accepts what the nodes report next.
 func (m *Master) forgetIDs() {
-	m.RunID, m.Lineage, m.Promise = "", nil, Promise{}
+	m.RunID, m.Lineage, m.Promise, m.Run = "", nil, Promise{}, Run{}
 	for i, r := range m.Replicas {
 		m.Replicas[i] = Replica{Node: NewNode(r.Addr), Via: r.Via}
 	}

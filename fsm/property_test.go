@@ -31,6 +31,8 @@ func randomCommand(r *rand.Rand, s *State) Command {
 	cast := Cast{Voter: id(), Ballots: []Ballot{{Ref: ref, Cause: pick(r, "", CauseDown, CauseDown, CauseCrash)}}}
 	rare := pick[Command](r, Remove{Name: name}, Reset{Name: name, Keep: []Addr{addr()}}, Forget{Name: name, Addr: addr()},
 		Pause{Name: name}, Withdraw{Voter: id()}, Adopt{Ref: ref, To: addr(), Epoch: pick(r, 0, s.Epoch+2)},
+		Register{Name: name, Addr: addr(), Stopped: r.IntN(2) == 0, Leaving: id(), Memory: Memory{r.Uint64N(9), addr(), []Addr{addr()}}},
+		Reinstate{Ref: ref, Stopped: m.Run.Stopped},
 		MeetSentinel{Name: name, Sentinel: Sentinel{ID: id(), Addr: addr()}},
 		Record{Ref: ref, ReplID: id(), Drop: []Addr{addr()}, Demoted: []Addr{addr()}},
 		Set{Name: name, Options: []Option{{Name: "quorum", Value: Secret(id())}, {Name: "rename-command", Key: "config", Value: "\xff" + Secret(id())}}})

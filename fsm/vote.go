@@ -14,6 +14,8 @@ const (
 	CauseDown Cause = "down"
 	// CauseCrash is a port that refused connections for crash-down-after.
 	CauseCrash Cause = "crash"
+	// CauseExit is a master whose process `sentineld run` has reported ended.
+	CauseExit Cause = "exit"
 	// CauseAuth is a master that refused the agent's credentials for down-after.
 	CauseAuth Cause = "auth"
 	// CauseRole is a master that keeps reporting itself a replica.

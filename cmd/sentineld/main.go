@@ -31,6 +31,7 @@ func commands() []*cli.Command {
 	return []*cli.Command{
 		agentCommand(),
 		checkCommand(),
+		runCommand(),
 		statusCommand(),
 		eventsCommand(),
 		historyCommand(),

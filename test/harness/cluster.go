@@ -57,9 +57,8 @@ func StartCluster(t T, o ClusterOptions) *Cluster {
 // NewCluster starts the Redis nodes and prepares the agents without starting them.
 func NewCluster(t T, o ClusterOptions) *Cluster {
 	t.Helper()
-	o.Replicas, o.Agents = max(cmp.Or(o.Replicas, 2), 0), max(cmp.Or(o.Agents, 3), 0)
-	o.Quorum, o.DownAfter = cmp.Or(o.Quorum, o.Agents/2+1), cmp.Or(o.DownAfter, time.Second)
-	c := &Cluster{Name: cmp.Or(o.Name, "m"), Dir: Dir(t), t: t, options: o}
+	c := emptyCluster(t, o)
+	o = c.options
 	c.Redis = []*Redis{StartRedis(t, c.nodeOptions(o.Redis, o.EachRedis, 0))}
 	for range o.Replicas {
 		c.AddReplica(c.Redis[0])
@@ -68,6 +67,12 @@ func NewCluster(t T, o ClusterOptions) *Cluster {
 		c.AddAgent()
 	}
 	return c
+}
+
+func emptyCluster(t T, o ClusterOptions) *Cluster {
+	o.Replicas, o.Agents = max(cmp.Or(o.Replicas, 2), 0), max(cmp.Or(o.Agents, 3), 0)
+	o.Quorum, o.DownAfter = cmp.Or(o.Quorum, o.Agents/2+1), cmp.Or(o.DownAfter, time.Second)
+	return &Cluster{Name: cmp.Or(o.Name, "m"), Dir: Dir(t), t: t, options: o}
 }
 
 func (c *Cluster) nodeOptions(o Options, each func(int, *Options), i int) Options {

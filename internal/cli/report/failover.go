@@ -85,6 +85,7 @@ func cause(f api.Failover) string {
 	if meaning, ok := map[string]string{
 		"down":      "no valid reply for down-after",
 		"crash":     "its port refused connections",
+		"exit":      "its process ended",
 		"data-loss": "it came back without its data",
 		"role":      "it kept reporting itself a replica",
 		"auth":      "it refused the agents' credentials",

@@ -109,6 +109,7 @@ func (d *Detector) Update(m *fsm.Master, at Moment) {
 		nodes = append(nodes, n)
 	}
 	d.master, d.nodes = m, nodes
+	d.followStop(was, at.Now)
 	if was == nil {
 		return
 	}
@@ -136,10 +137,24 @@ func (d *Detector) Update(m *fsm.Master, at Moment) {
 	}
 }
 
+// followStop has the master probed when its process is reported to have ended, and gives a master that is back a clean record.
+func (d *Detector) followStop(was *fsm.Master, now time.Time) {
+	n, stopped := d.nodes[0], d.master.Run.Stopped
+	switch {
+	case was == nil && stopped == 0, was != nil && was.Run.Stopped == stopped:
+		return
+	case stopped != 0:
+		n.stoppedAt = now
+	default:
+		n.stoppedAt, n.masterSince = time.Time{}, now
+	}
+	d.askSoon(n)
+}
+
 // switched starts the new master with a clean record. The old one is judged again, as a replica.
 func (d *Detector) switched(from fsm.Addr, now time.Time) {
 	if old := d.node(from); old != nil {
-		old.seen.Down, old.seen.DownSince = "", time.Time{}
+		old.seen.Down, old.seen.DownSince, old.stoppedAt = "", time.Time{}, time.Time{}
 	}
 	n := d.nodes[0]
 	n.seen.Down, n.seen.DownSince, n.masterSince = "", time.Time{}, now

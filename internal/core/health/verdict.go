@@ -23,6 +23,8 @@ type since struct {
 	loadingSince time.Time
 	// abortedAt is when a switch was last given up. The leader gets the full wait to restore a master that it left read-only.
 	abortedAt time.Time
+	// stoppedAt is when this agent learnt that the master's process was reported to have ended.
+	stoppedAt time.Time
 }
 
 // evidence is all that the verdict on one node rests on.
@@ -82,10 +84,31 @@ func (e evidence) crashDue() time.Time {
 	return later(e.refusedSince, e.masterSince).Add(e.settings.CrashDownAfter)
 }
 
+// exitDue returns when a master that was reported to have ended counts as down, or zero. The report alone is not enough.
+func (e evidence) exitDue() time.Time {
+	info := e.seen.Info
+	switch {
+	case !e.isMaster || e.stoppedAt.IsZero():
+		return time.Time{}
+	case e.seen.Err != nil || info != nil && !info.IsMaster:
+		return e.stoppedAt
+	case info != nil && info.At.After(e.stoppedAt):
+		return time.Time{}
+	}
+	return e.stoppedAt.Add(doubtWait)
+}
+
 // at returns why the node is down at now, and when to look again if nothing
 // else happens. A crash gives way to any other cause, which asks less of the leader.
 func (e evidence) at(now time.Time) (down fsm.Cause, again time.Time) {
 	cause, due := e.verdict()
+	switch exit := e.exitDue(); {
+	case exit.IsZero():
+	case !now.Before(exit):
+		return fsm.CauseExit, time.Time{}
+	case cause == "" || exit.Before(due):
+		cause, due = fsm.CauseExit, exit
+	}
 	if cause != "" && !now.Before(due) {
 		return cause, time.Time{}
 	}
@@ -154,6 +177,8 @@ func (n *node) reason(cause fsm.Cause, loss topology.Loss) error {
 	switch {
 	case cause == fsm.CauseDataLoss:
 		return fmt.Errorf("%v, and a replica holds more", loss)
+	case cause == fsm.CauseExit:
+		return errors.New("its process has ended, and the group has promoted no other")
 	case cause == fsm.CauseRole:
 		return errors.New("it keeps reporting itself a replica")
 	case n.seen.Err != nil:

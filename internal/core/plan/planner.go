@@ -113,7 +113,7 @@ func (p *Planner) Step(in Input) Output {
 }
 
 // startRound leads through the duties, in this order, up to the first that has work:
-// followMaster, beginFailover, record, revisePromise, repoint and fixStrays. A commit starts another round.
+// judgeStopped, followMaster, beginFailover, record, revisePromise, repoint and fixStrays. A commit starts another round.
 func (p *Planner) startRound() step {
 	p.nextRound = time.Time{}
 	if !p.refresh() {
@@ -133,7 +133,7 @@ func (p *Planner) startRound() step {
 		p.againIn(p.in.TrustedFrom.Sub(p.in.Now))
 		return step{}
 	}
-	return p.followMaster()
+	return p.judgeStopped()
 }
 
 // refresh has the round go on from the latest state. It reports whether the master is still monitored.

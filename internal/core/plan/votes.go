@@ -11,9 +11,11 @@ func weak(vote fsm.Vote) bool { return vote.Cause == fsm.CauseCrash || vote.Caus
 
 // justified returns the cause for which the votes justify a failover, or nothing.
 // Weak votes count only if no replica has its link up. Votes against the master's
-// role count only if it has not been given that role back.
+// role, or for its exit, count only while it does not serve.
 func (v view) justified(votes []fsm.Vote) fsm.Cause {
-	votes = slices.DeleteFunc(slices.Clone(votes), func(vote fsm.Vote) bool { return vote.Cause == fsm.CauseRole && v.Serving() != nil })
+	votes = slices.DeleteFunc(slices.Clone(votes), func(vote fsm.Vote) bool {
+		return (vote.Cause == fsm.CauseRole || vote.Cause == fsm.CauseExit) && v.Serving() != nil
+	})
 	strong := slices.DeleteFunc(slices.Clone(votes), weak)
 	switch {
 	case len(votes) < v.Master.Settings.Quorum:

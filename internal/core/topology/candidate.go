@@ -41,8 +41,12 @@ func (v View) Candidate(r fsm.Replica) Candidate {
 	case c.Objection != NoReason, v.promotedByHand(r):
 	case c.Priority == 0:
 		c.Objection = PriorityZero
+	case slices.Contains(v.Master.Run.Leaving, c.Info.RunID):
+		c.Objection = ShuttingDown
 	case c.Lacks == LostLinkLongAgo || c.Lacks.EndsWithWait() && !v.waitFor(c).over(v.Now):
 		c.Objection = c.Lacks
+	case v.heldBack():
+		c.Objection = MayBeOlder
 	}
 	return c
 }
@@ -141,6 +145,7 @@ func (v View) compare(a, b Candidate, freshest Position) (order int, why Reason)
 		why   Reason
 	}{
 		{cmp.Compare(tierA, tierB), cmp.Or(byTier, b.Lacks, WorseData)},
+		{v.leftLater(a, b), WorseData},
 		{cmp.Compare(a.Priority, b.Priority), HigherPriority},
 		{b.reach.Compare(a.reach), LowerOffset},
 		{cmp.Compare(b.Info.Offset, a.Info.Offset), LowerOffset},

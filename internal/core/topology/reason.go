@@ -16,6 +16,7 @@ const (
 	// These rule it out unless an operator names it and uses force.
 	Foreign
 	PriorityZero
+	ShuttingDown
 	LostLinkLongAgo
 	TooFewWitnesses
 	LacksConfirmed
@@ -23,6 +24,7 @@ const (
 	// These rule it out until the wait for better data is over.
 	WasAway
 	WasGoneLong
+	MayBeOlder
 	LoadedOlderFile
 	NeverSynced
 	SyncCutShort
@@ -49,6 +51,8 @@ var reasons = [...]string{
 	LostLinkLongAgo: "it lost its link long before the master failed",
 	TooFewWitnesses: "too few witnesses can show that it has every confirmed write",
 	LacksConfirmed:  "it may lack confirmed writes",
+	ShuttingDown:    "it is shutting down",
+	MayBeOlder:      "a node that is starting may have newer data",
 	WasAway:         "it was away while a later master took writes",
 	WasGoneLong:     "it was gone for long while the master took writes",
 	LoadedOlderFile: "it restarted from an older file",

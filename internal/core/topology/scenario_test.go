@@ -111,6 +111,13 @@ func (s *scene) ask(question string, args []string) []string {
 		return []string{fmt.Sprintf("%v up to %d, silent %v, lost %v: complete=%v final=%v", hosts(t.Witnesses), t.Furthest, hosts(t.Silent), hosts(t.Lost), t.Complete, t.Final)}
 	case "revision":
 		return []string{s.revise(v.Revision())}
+	case "start":
+		if wait, gathering := v.Gathering(); gathering {
+			return []string{fmt.Sprintf("wait %v for %v", wait.Until.Sub(s.now), hosts(wait.For))}
+		} else if v.KeepsMaster() {
+			return []string{"promote A"}
+		}
+		return s.describe(v, v.Choose(Request{}))[:1]
 	case "news":
 		return s.news(v)
 	}

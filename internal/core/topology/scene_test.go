@@ -67,9 +67,10 @@ func (s *scene) replica(name string) *fsm.Replica {
 //	X dies | X cannot-save      X stops answering, or answers PING with an error
 //	X starts FIELD...           a new process: empty, A a master and the others its replicas, unless the fields differ
 //	X has FIELD...              the same process changes
-//	X was away|stale|master|origin|unknown|forgotten|failed   the group's record of a replica
+//	X was away|gone|stale|master|origin|unknown|forgotten|failed   the group's record of a replica
 //	A was accepted|accused      the group has taken its new process, or other agents vote against that
 //	promise K | close FLOOR     sync-replicas is K, with B and C as confirmers; a failover has closed the promise
+//	run | X exits | X leaves    the nodes are under `sentineld run`, which reports an end or a shutdown
 //	pass TIME | set OPTION VALUE | pause | resume | agent restarts | agent knows-nothing
 func (s *scene) do(words []string) {
 	switch first, rest := words[0], words[1:]; {
@@ -86,6 +87,15 @@ func (s *scene) do(words []string) {
 		s.m.Promise = fsm.Promise{ReplID: "now", Floor: floor}
 	case first == "pause" || first == "resume":
 		s.m.Paused = first == "pause"
+	case first == "run":
+		s.m.Run.Used = true
+	case rest[0] == "exits":
+		s.stop(first)
+		if first == "A" {
+			s.m.Run.Stopped = fsm.At(s.now)
+		}
+	case rest[0] == "leaves":
+		s.m.Run.Leaving = append(s.m.Run.Leaving, s.nodes[first].info.RunID)
 	case first == "agent":
 		s.seen, s.m.Votes, s.m.ODownSince = observe.Observations{}, nil, 0
 		if rest[0] == "knows-nothing" {
@@ -138,6 +148,8 @@ func (s *scene) record(name, what string) {
 	switch r := s.replica(name); what {
 	case "away":
 		r.Away = true
+	case "gone":
+		r.GoneSince = fsm.At(s.now)
 	case "stale":
 		r.Stale = true
 	case "master":
@@ -197,6 +209,8 @@ func (s *scene) set(name string, fields ...string) {
 			s.set(name, "link=down")
 		case "follows":
 			info.IsMaster, info.Upstream = false, at(value)
+		case "standby":
+			info.IsMaster, info.Upstream = false, fsm.Addr{Host: "127.0.0.1"}
 		case "feeds":
 			info.Replicas = append(slices.Clip(info.Replicas), observe.Attached{Addr: at(value), Online: true})
 		case "link":
@@ -260,7 +274,7 @@ func (s *scene) look() {
 	}
 	master := s.seen[s.m.Addr]
 	wrongRole := master.Current() != nil && !master.Info.IsMaster && s.now.Sub(master.RoleSince) >= s.m.Settings.DownAfter
-	switch down := master.Down != "" || wrongRole || s.view().accused() || s.view().DataLoss() != NoLoss; {
+	switch down := master.Down != "" || s.m.Run.Stopped != 0 || wrongRole || s.view().accused() || s.view().DataLoss() != NoLoss; {
 	case !down:
 		s.m.Votes, s.m.ODownSince = nil, 0
 	case !s.m.ODown():

@@ -25,6 +25,7 @@ type View struct {
 	suspected Loss
 	// recorded is the committed lineage.
 	recorded []string
+	restart  restart
 }
 
 // New returns the view at now. same reports whether two addresses lead to one place.
@@ -34,6 +35,7 @@ func New(m *fsm.Master, nodes observe.Observations, same func(a, b fsm.Addr) boo
 	current := *m
 	current.Lineage, current.Disk = v.lineage(), v.disk(m.Node)
 	v.Master = &current
+	v.restart = v.judgeRestart()
 	return v
 }
 

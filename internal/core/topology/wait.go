@@ -43,6 +43,9 @@ func (v View) Waiting() (wait Wait, waiting bool) {
 
 // waitFor returns the wait after which a candidate without the latest data may be promoted.
 func (v View) waitFor(c Candidate) Wait {
+	if v.restart.compares {
+		return v.restart.wait
+	}
 	m := v.Master
 	wait := Wait{For: v.mayHoldBetter()}
 	length, forever := m.DataWait()

@@ -106,6 +106,7 @@ var catalogue = [...]entry{
 	{name: "sentinel|members", categories: admin},
 	{name: "sentinel|monitor", categories: admin},
 	{name: "sentinel|myid", categories: admin},
+	{name: "sentinel|node", categories: admin, changesGroup: true},
 	{name: "sentinel|pause", categories: admin, changesGroup: true},
 	{name: "sentinel|peer", categories: admin, changesGroup: true},
 	{name: "sentinel|pending-scripts", categories: admin},

@@ -18,7 +18,7 @@ const (
 type Failover struct {
 	Master string `json:"master"`
 	Epoch  uint64 `json:"epoch"`
-	// Cause is down, crash, data-loss, role, auth, manual or adopted.
+	// Cause is down, crash, exit, data-loss, role, auth, manual or adopted.
 	Cause string `json:"cause"`
 	// Votes holds the IDs of the agents whose votes authorized it.
 	Votes []string `json:"votes"`

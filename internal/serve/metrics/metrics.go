@@ -53,7 +53,7 @@ func New(backend Backend) *Metrics {
 		}, []string{"cause", "outcome"}),
 	}
 	// Every series starts at 0, because increase() misses the first failover of a series that starts at 1.
-	for _, cause := range []string{"down", "crash", "data-loss", "role", "auth", "manual", "adopted"} {
+	for _, cause := range []string{"down", "crash", "exit", "data-loss", "role", "auth", "manual", "adopted"} {
 		m.failovers.WithLabelValues(cause, api.OutcomeSwitched)
 		m.failovers.WithLabelValues(cause, api.OutcomeAborted)
 	}

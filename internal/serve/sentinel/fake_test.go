@@ -204,6 +204,10 @@ func (f *fake) Failover(_ context.Context, r Failover) (uint64, error) {
 	return 7, f.called("Failover %+v", r)
 }
 
+func (f *fake) Instruct(_ context.Context, r NodeReport) (api.Instruction, error) {
+	return api.Instruction{Do: api.DoStandby}, f.called("Instruct %+v", r)
+}
+
 func (f *fake) MasterDown(_ context.Context, addr fsm.Addr, epoch uint64, candidate string) Verdict {
 	return Verdict{Down: addr == at(1), Leader: candidate, LeaderEpoch: epoch}
 }

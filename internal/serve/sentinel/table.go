@@ -199,6 +199,8 @@ func sentinelCommands() []command {
 			usage: "<master> <host> <port> <quorum>", summary: "Start to watch a master, on every agent."},
 		{name: "sentinel|myid", arity: 2, run: func(c *conn, _ []string) { c.w.Bulk(c.s.id) },
 			summary: "Give this agent's ID."},
+		{name: "sentinel|node", arity: 6, run: (*conn).node,
+			usage: "<master> <host:port> STARTING|RUNNING|STOPPING|EXITED <memory>", summary: "Report on a server, and learn its role. `sentineld run` uses it."},
 		{name: "sentinel|pause", arity: -3, run: onMaster((*conn).pauseMaster),
 			usage: "<master> [<milliseconds>]", summary: "Suspend automatic failover, for a time or until RESUME."},
 		{name: "sentinel|peer", arity: -3, run: (*conn).becomePeer, traits: forPeers,

@@ -10,6 +10,7 @@ const stepNames = {
 const causes = {
   down: "The master stopped answering",
   crash: "The master's port refused connections",
+  exit: "The master's process ended",
   "data-loss": "The master came back without its data",
   role: "The master kept reporting itself a replica",
   auth: "The master refused the agents' credentials",

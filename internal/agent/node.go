@@ -1,0 +1,66 @@
+package agent
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+
+	"sentineld/failover"
+	"sentineld/fsm"
+	"sentineld/internal/core/topology"
+	"sentineld/internal/serve/api"
+	"sentineld/internal/serve/sentinel"
+)
+
+func (a *agent) Instruct(ctx context.Context, node sentinel.NodeReport) (api.Instruction, error) {
+	if a.store.Provisional() {
+		return api.Instruction{}, fmt.Errorf("%w: this agent has no group yet", sentinel.ErrNoQuorum)
+	}
+	if !node.Addr.IsNumeric() && !a.local.Get().ResolveHostnames {
+		return api.Instruction{}, fmt.Errorf("%s is a host name, which needs `sentinel resolve-hostnames yes` on the agents", node.Addr.Host)
+	}
+	var (
+		m      *fsm.Master
+		role   topology.Role
+		answer api.Instruction
+		err    error
+	)
+	report := failover.Report{Master: node.Master, Addr: node.Addr, Memory: node.Memory}
+	switch node.Phase {
+	case api.PhaseRunning:
+		m, answer.Ready, err = a.manager.Running(ctx, a.store, report)
+	case api.PhaseExited:
+		m, err = a.manager.Exited(ctx, a.store, report)
+	case api.PhaseStarting:
+		m, role, err = a.manager.Starting(ctx, a.store, report)
+		answer = instruction(role, "")
+	case api.PhaseStopping:
+		var why string
+		m, role, why, err = a.manager.Stopping(ctx, a.store, a.neighbours, report)
+		answer = instruction(role, why)
+	}
+	if err != nil {
+		return api.Instruction{}, forClient(err)
+	}
+	memory, err := json.Marshal(m.Memory())
+	answer.Master, answer.Memory = a.Announce(m.Addr).String(), string(memory)
+	return answer, err
+}
+
+func instruction(role topology.Role, whyNoSwitch string) api.Instruction {
+	switch role {
+	case topology.StartAsReplica:
+		return api.Instruction{Do: api.DoReplica}
+	case topology.StartInStandby:
+		return api.Instruction{Do: api.DoStandby}
+	case topology.StartAsMaster:
+		return api.Instruction{Do: api.DoMaster}
+	case topology.AwaitFailover:
+		return api.Instruction{Do: api.DoWait, Reason: "this node was the master, and a replica with the latest data is to take over first"}
+	case topology.AwaitOther:
+		return api.Instruction{Do: api.DoWait, Reason: "a server answers at this node's address already"}
+	case topology.StopNow:
+		return api.Instruction{Do: api.DoStop, Reason: whyNoSwitch}
+	}
+	return api.Instruction{Do: api.DoWait, Reason: "a switch is under way"}
+}
