@@ -13,6 +13,9 @@ import (
 // agentOption is a flag of the agent, which stands for a directive of the config file.
 type agentOption struct{ flag, directive, usage string }
 
+// proxyFlag is the one that may be repeated.
+const proxyFlag = "proxy"
+
 func agentOptions() []agentOption {
 	return []agentOption{
 		{"join", "join", "contact these agents, as `HOST:PORT[,...]`; the list may name this one too"},
@@ -22,6 +25,7 @@ func agentOptions() []agentOption {
 		{"bind", "bind", "listen on `ADDRESS[,...]` (default: all)"},
 		{"advertise", "advertise", "tell peers and clients to reach this agent at `HOST:PORT`"},
 		{"http", "http-addr", "serve metrics, health checks and the status page on `HOST:PORT`"},
+		{proxyFlag, "proxy", "serve a master's clients through a proxy, as `NAME=HOST:PORT[,...]`"},
 		{"log-level", "loglevel", "log at `LEVEL`: debug, verbose, notice, warning or nothing"},
 		{"log-format", "log-format", "log in `FORMAT`: text, json or logfmt"},
 	}
@@ -32,7 +36,17 @@ func (o agentOption) variable() string {
 }
 
 func (o agentOption) asFlag() cli.Flag {
+	if o.flag == proxyFlag {
+		return &cli.StringSliceFlag{Name: o.flag, Usage: o.usage, EnvVars: []string{o.variable()}}
+	}
 	return &cli.StringFlag{Name: o.flag, Usage: o.usage, EnvVars: []string{o.variable()}}
+}
+
+func (o agentOption) value(c *cli.Context) string {
+	if o.flag == proxyFlag {
+		return strings.Join(c.StringSlice(o.flag), ",")
+	}
+	return c.String(o.flag)
 }
 
 func agentFlags() (flags []cli.Flag) {
@@ -46,7 +60,7 @@ func agentFlags() (flags []cli.Flag) {
 func agentSource(c *cli.Context) config.Source {
 	source := config.Source{File: c.Args().First()}
 	for _, option := range agentOptions() {
-		if value := c.String(option.flag); value != "" {
+		if value := option.value(c); value != "" {
 			origin := "-" + option.flag + " or " + option.variable()
 			source.Overrides = append(source.Overrides, config.Override{Origin: origin, Words: []string{option.directive, value}})
 		}

@@ -29,6 +29,7 @@ import (
 	"sentineld/internal/host/stall"
 	"sentineld/internal/host/tlsconf"
 	"sentineld/internal/serve/metrics"
+	"sentineld/internal/serve/proxy"
 	"sentineld/internal/serve/sentinel"
 	"sentineld/internal/serve/status"
 	"sentineld/internal/serve/web"
@@ -60,6 +61,7 @@ type agent struct {
 	files      *configsync.Syncer
 	scripts    *notify.Runner
 	server     *sentinel.Server
+	proxies    *proxy.Server
 	// web and metrics are nil without http-addr.
 	web     *web.Server
 	metrics *metrics.Metrics
@@ -117,6 +119,10 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 		return err
 	}
 	a.assembled.Store(true)
+	defer a.proxies.Close()
+	if err := a.openProxies(a.started); err != nil {
+		return err
+	}
 	listeners, httpListener, err := a.listen()
 	if err != nil {
 		return err
@@ -133,6 +139,7 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 	defer tasks.Wait()
 	defer a.store.Close()
 	defer stop()
+	defer a.proxies.Close() // while the monitor still runs
 	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.scripts.Run, a.saveLocal, a.watchClock, a.feedWatchdog} {
 		tasks.Go(func() { part(life) })
 	}
@@ -146,7 +153,7 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 	failed := make(chan error, 2)
 	tasks.Go(func() { a.stopOn(a.server.Run(life, listeners...), failed) })
 	if httpListener != nil {
-		tasks.Go(func() { a.stopOn(a.web.Serve(life, httpListener, a.httpTLS()), failed) })
+		tasks.Go(func() { a.stopOn(a.web.Serve(life, httpListener, a.listenerTLS()), failed) })
 	}
 	tasks.Go(func() { a.files.Run(life) })
 	tasks.Go(func() { a.reloadOn(life, hangups) })

@@ -76,11 +76,12 @@ func (a *agent) assemble() (err error) {
 	if err != nil {
 		return err
 	}
+	a.proxies = a.newProxies()
 	a.manager = failover.New(failover.Config{
 		ID: a.store.ID(), Logger: a.log, State: a.store.State, Observe: a.monitor.Nodes, Inspect: a.monitor.Inspect,
 		Control: func(m *fsm.Master, addr fsm.Addr) (failover.Link, func()) { return a.monitor.Link(m, addr) },
 		Same:    a.dialer.Same, Announce: a.Announce, Trusted: a.stalls.Trusted,
-		InCharge: a.neighbours.InCharge, Claim: a.neighbours.Claim, Ask: a.askReach, Reached: a.reached,
+		InCharge: a.neighbours.InCharge, Claim: a.neighbours.Claim, Ask: a.askReach, Reached: a.reached, Proxies: a.proxies,
 	})
 	a.fence = fence.New(fence.Config{Store: a.store, Monitor: a.monitor, Logger: a.log, Emit: a.feed.Emit})
 	if cfg.HTTPAddr != "" {
@@ -89,7 +90,7 @@ func (a *agent) assemble() (err error) {
 	}
 	a.files = configsync.New(configsync.Options{
 		Source: a.source, Started: cfg, Group: a.store, Local: a.local, TLS: a.tls, Log: a.log,
-		LeaderEpochs: a.neighbours.LeaderEpochs, Reloaded: func(next *config.Config) { a.server.Reload(next) },
+		LeaderEpochs: a.neighbours.LeaderEpochs, Reloaded: a.reloaded,
 	})
 	periods := a.periods()
 	a.local.Watch(func(values *local.Values) {
@@ -100,13 +101,15 @@ func (a *agent) assemble() (err error) {
 			a.monitor.Retime()
 		}
 	})
-	a.server, err = sentinel.New(sentinel.Options{Backend: a, Config: cfg, Local: a.local, Scripts: a.scripts, Log: a.log, ID: a.store.ID(), Emit: a.feed.Emit})
+	a.server, err = sentinel.New(sentinel.Options{
+		Backend: a, Config: cfg, Local: a.local, Scripts: a.scripts, Log: a.log, ID: a.store.ID(), Emit: a.feed.Emit, OtherFiles: a.proxies.Files,
+	})
 	if err != nil {
 		return err
 	}
 	a.Reporter = status.NewReporter(status.Sources{
 		Config: cfg, Store: a.store, Monitor: a.monitor, Failovers: a.manager, Neighbours: a.neighbours,
-		Local: func() *config.Local { return &a.local.Get().Local }, Open: a.server.Open, Fenced: a.fence.Holds,
+		Local: func() *config.Local { return &a.local.Get().Local }, Open: a.server.Open, Fenced: a.fence.Holds, Proxies: a.proxies.Status,
 		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same,
 	})
 	a.subscribe()

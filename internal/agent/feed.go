@@ -10,7 +10,7 @@ import (
 //   - The Sentinel port learns of a switch before the look-ups that waited for it go on.
 //   - A removed master's script is queued for "-monitor" before it is forgotten.
 func (a *agent) subscribe() {
-	a.feed.Subscribe(a.updateMonitor, a.server.Follow, a.releaseLookups, a.scripts.Follow, feed.Log(a.log), a.updateFiles)
+	a.feed.Subscribe(a.updateMonitor, a.server.Follow, a.releaseLookups, a.updateProxies, a.scripts.Follow, feed.Log(a.log), a.updateFiles)
 	if a.web != nil {
 		a.feed.Subscribe(a.web.Follow, a.countFailovers)
 	}

@@ -21,7 +21,8 @@ func (a *agent) clientTLS(wanted bool) *tls.Config {
 	return a.tls.Client()
 }
 
-func (a *agent) httpTLS() *tls.Config {
+// listenerTLS is for HTTP and the proxies.
+func (a *agent) listenerTLS() *tls.Config {
 	if a.started.TLS.Port == 0 {
 		return nil
 	}

@@ -105,10 +105,7 @@ func (c *Config) setHTTPAddr(value string) error {
 		if err != nil {
 			return fmt.Errorf("write host:port, such as 127.0.0.1:9379, or :9379 for every address, not %.80q", value)
 		}
-		if host == "" {
-			host = "::"
-		}
-		if _, err := nodeAddr(host, digits); err != nil {
+		if _, err := nodeAddr(hostOrEvery(host), digits); err != nil {
 			return err
 		}
 	}

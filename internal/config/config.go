@@ -43,6 +43,7 @@ type Config struct {
 	TLS          TLS
 	// HTTPAddr is an address for net.Listen. Empty is off.
 	HTTPAddr string
+	Proxy    Proxy
 
 	Dir       string
 	DataDir   string
@@ -125,6 +126,7 @@ func defaults() *Config {
 		MaxClients:        10000,
 		TCPKeepAlive:      300 * time.Second,
 		TLS:               TLS{AuthClients: "yes", UserField: "off", SessionCaching: true},
+		Proxy:             Proxy{Masters: map[string]string{}, Hold: 10 * time.Second, MaxClients: 10000},
 		Supervised:        "no",
 		LogFormat:         "text",
 		Syslog:            Syslog{Ident: "redis", Facility: "local0"},

@@ -45,7 +45,7 @@ func (s statement) key() string {
 		subject = append(subject, strings.ToUpper(s.args[1]))
 	case "sentinel known-slave", "sentinel known-replica":
 		name, subject = "sentinel known-replica", s.args
-	case "sentinel known-sentinel":
+	case "sentinel known-sentinel", "sentinel proxy":
 		subject = s.args
 	}
 	return name + " " + strings.Join(subject, " ")

@@ -149,6 +149,7 @@ func newLoader(dir string) *loader {
 	l.config.Dir = dir
 	l.top, l.sentinel = l.agentDirectives(), l.sentinelDirectives()
 	maps.Copy(l.top, l.accessDirectives())
+	maps.Copy(l.top, l.proxyDirectives())
 	maps.Copy(l.top, l.rewriteDirectives())
 	maps.Copy(l.top, l.config.TLS.directives())
 	l.addSecretSources()
@@ -159,6 +160,7 @@ func (l *loader) finish() (*Config, error) {
 	l.finishMasters()
 	if len(l.errs) == 0 { // after a bad line, these checks would only report its consequences
 		l.finishAgent()
+		l.finishProxies()
 		l.finishTLS()
 		l.finishAccess()
 	}

@@ -145,7 +145,7 @@ func TestEveryAgentDirectiveReachesItsField(t *testing.T) {
 	same(t, "config", got, &Config{
 		Port: 7000, Bind: []Bind{{"127.0.0.1", false}, {"::1", true}, {"::", true}, {"localhost", false}},
 		UnixSocket: dir + "/s.sock", UnixSocketPerm: 0o770, ProtectedMode: true, MaxClients: 50, Timeout: 7 * time.Second,
-		TLS: defaults().TLS, HTTPAddr: ":9379", Dir: dir, DataDir: dir + "/state", Daemonize: true, Supervised: "systemd",
+		TLS: defaults().TLS, HTTPAddr: ":9379", Proxy: defaults().Proxy, Dir: dir, DataDir: dir + "/state", Daemonize: true, Supervised: "systemd",
 		PidFile: dir + "/run.pid", LogFile: "/log", LogFormat: "json", Syslog: Syslog{true, "x", "local3"},
 		Join: []fsm.Addr{loopback(1), loopback(2), {Host: "::1", Port: 3}}, BootstrapExpect: 3, Advertise: loopback(4),
 		RaftHeartbeat: 250 * time.Millisecond, ACLLogMaxLen: 5, RenamedCommands: map[string]fsm.Secret{"shutdown": ""},

@@ -31,6 +31,7 @@ func (l *loader) sentinelDirectives() map[string]directive {
 	c := l.config
 	table := map[string]directive{
 		"monitor":               fixed("NAME HOST PORT QUORUM", l.monitor).ofMaster(),
+		"proxy":                 fixed("NAME HOST:PORT", l.addProxy),
 		"myid":                  single("ID", func(string) error { return nil }),
 		"current-epoch":         number("EPOCH", &c.Epoch, 0, fsm.MaxEpoch),
 		"deny-scripts-reconfig": toggle(&c.DenyScriptsReconfig),

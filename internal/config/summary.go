@@ -28,6 +28,7 @@ func (c *Config) Summary() string {
 		row("tls-port", decimal(c.TLS.Port))
 	}
 	row("http-addr", c.HTTPAddr)
+	row("proxy", c.Proxy.summary()...)
 	row("data-dir", c.DataDir)
 	if c.RewriteConfig {
 		row("rewrites", c.File)

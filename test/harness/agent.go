@@ -14,12 +14,14 @@ import (
 // Agent is a sentineld process, or with Options.Legacy a redis-sentinel.
 type Agent struct {
 	*Node
+	// ProxyAddr is the address of its built-in proxy, in a Cluster that has those.
+	ProxyAddr string
 }
 
 // NewAgent prepares an agent without starting it.
 func NewAgent(t T, o Options) *Agent {
 	t.Helper()
-	a := &Agent{newNode(t, "agent", o)}
+	a := &Agent{Node: newNode(t, "agent", o)}
 	a.WriteConfig()
 	return a
 }

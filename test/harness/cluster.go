@@ -24,6 +24,8 @@ type ClusterOptions struct {
 	DownAfter time.Duration
 	// Settings are further options of the master, such as "parallel-syncs 2".
 	Settings []string
+	// Proxies gives each agent a built-in proxy for the master.
+	Proxies bool
 	// Release applies to the Redis nodes and Legacy agents whose Options name none.
 	Release Release
 	// Redis and Agent apply to all nodes of their kind. The agents are given
@@ -99,7 +101,13 @@ func (c *Cluster) AddAgent() *Agent {
 	c.t.Helper()
 	o := c.options.Agent
 	o.Config = append(c.MonitorLines(), o.Config...)
-	a := NewAgent(c.t, c.nodeOptions(o, c.options.EachAgent, len(c.Agents)))
+	o = c.nodeOptions(o, c.options.EachAgent, len(c.Agents))
+	var proxyAddr string
+	if c.options.Proxies {
+		proxyAddr = c.addProxy(&o)
+	}
+	a := NewAgent(c.t, o)
+	a.ProxyAddr = proxyAddr
 	c.Agents = append(c.Agents, a)
 	return a
 }

@@ -69,12 +69,25 @@ func ListenHTTP(addr string) (net.Listener, error) {
 	return l, nil
 }
 
+// ListenProxy opens a proxy's address, without TLS.
+func ListenProxy(addr string, keepAlive time.Duration) (net.Listener, error) {
+	l, err := listenOn("tcp", addr, keepAlive)
+	if err != nil {
+		return nil, explain(err, addr, "proxy address")
+	}
+	return l, nil
+}
+
 // listenTCP keeps IPv4 and IPv6 apart, so that "bind * ::*" does not collide with itself.
 func listenTCP(host, addr string, keepAlive time.Duration) (net.Listener, error) {
 	network := "tcp4"
 	if strings.Contains(host, ":") {
 		network = "tcp6"
 	}
+	return listenOn(network, addr, keepAlive)
+}
+
+func listenOn(network, addr string, keepAlive time.Duration) (net.Listener, error) {
 	options := net.ListenConfig{KeepAlive: -1}
 	if keepAlive > 0 {
 		// Redis's schedule, within what Linux accepts.
@@ -100,7 +113,7 @@ func explain(err error, addr, directive string) error {
 		fix = "stop the process that listens there, or change " + directive
 	case errors.Is(err, syscall.EACCES):
 		fix = "this user may need a " + directive + " above 1023"
-	case unavailable(err) && directive != "http-addr":
+	case unavailable(err) && strings.HasSuffix(directive, "port"):
 		fix = `bind an address that this host has, or put "-" before one that may be missing`
 	}
 	return fmt.Errorf("cannot listen on %s: %w: %s", addr, err, fix)

@@ -3,7 +3,7 @@
 //
 //   - Writer encodes replies and requests.
 //   - Parser reads requests.
-//   - Framer finds where replies end, and keeps none of their bytes.
+//   - Framer finds where replies end, and RequestFramer where requests end. They keep none of the bytes.
 //   - Reader uses a Framer to take whole replies from a connection.
 //   - Cut takes a reply apart.
 //

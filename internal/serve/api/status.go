@@ -17,6 +17,8 @@ type Status struct {
 	Epoch   uint64   `json:"epoch"`
 	Members []Member `json:"members"`
 	Masters []Master `json:"masters"`
+	// Proxies are this agent's own.
+	Proxies []Proxy `json:"proxies"`
 	// Problems make the group degraded. Warnings name a risky set-up and do not.
 	Problems []Finding `json:"problems"`
 	Warnings []Finding `json:"warnings"`

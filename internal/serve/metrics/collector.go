@@ -1,12 +1,14 @@
 package metrics
 
 import (
+	"strings"
+
 	"github.com/prometheus/client_golang/prometheus"
 
 	"sentineld/internal/serve/api"
 )
 
-// collector turns the status document into gauges.
+// collector turns the status document into gauges and counters.
 type collector struct {
 	backend Backend
 	descs   map[string]*prometheus.Desc
@@ -49,6 +51,17 @@ func newCollector(backend Backend) collector {
 	gauge("replica_up", "1 if the replica answers and its link is up.", "master", "replica")
 	gauge("replica_promotable", "1 if an automatic failover may choose the replica.", "master", "replica")
 	gauge("replica_lag_bytes", "Bytes by which the replica trails the master.", "master", "replica")
+
+	gauge("proxy_state", "1 for the state of this agent's proxy, 0 for the others.", "master", "state")
+	gauge("proxy_clients", "Connections to the proxy.", "master")
+	gauge("proxy_waiting_clients", "Clients with a command that is held.", "master")
+	counter := gauge // the name's ending decides
+	counter("proxy_commands_total", "Commands that the proxy has passed on or failed.", "master")
+	counter("proxy_holds_total", "Switches and outages in which commands were held.", "master")
+	counter("proxy_held_seconds_total", "Length of those holds.", "master")
+	counter("proxy_unknown_outcomes_total", "Commands answered with UNKNOWNOUTCOME.", "master")
+	counter("proxy_not_run_total", "Commands answered with NOTRUN.", "master")
+	counter("proxy_rejected_clients_total", "Connections that were over the limit.", "master")
 	return c
 }
 
@@ -69,6 +82,9 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	s.group(status)
 	for _, master := range status.Masters {
 		s.master(master)
+	}
+	for _, proxy := range status.Proxies {
+		s.proxy(proxy)
 	}
 }
 
@@ -124,6 +140,20 @@ func (s scrape) master(m api.Master) {
 	}
 }
 
+func (s scrape) proxy(p api.Proxy) {
+	for _, state := range []string{api.ProxyServing, api.ProxyHolding, api.ProxyRefusing} {
+		s.flag("proxy_state", p.State == state, p.Master, state)
+	}
+	s.set("proxy_clients", float64(p.Clients), p.Master)
+	s.set("proxy_waiting_clients", float64(p.Waiting), p.Master)
+	s.set("proxy_commands_total", float64(p.Commands), p.Master)
+	s.set("proxy_holds_total", float64(p.Holds), p.Master)
+	s.set("proxy_held_seconds_total", float64(p.HeldMS)/1000, p.Master)
+	s.set("proxy_unknown_outcomes_total", float64(p.UnknownOutcomes), p.Master)
+	s.set("proxy_not_run_total", float64(p.NotRun), p.Master)
+	s.set("proxy_rejected_clients_total", float64(p.RejectedClients), p.Master)
+}
+
 func (s scrape) findings(master, severity string, findings []api.Finding) {
 	counts := map[string]float64{}
 	for _, finding := range findings {
@@ -143,7 +173,11 @@ func (s scrape) flag(name string, on bool, labels ...string) {
 }
 
 func (s scrape) set(name string, value float64, labels ...string) {
-	metric, err := prometheus.NewConstMetric(s.descs[name], prometheus.GaugeValue, value, labels...)
+	kind := prometheus.GaugeValue
+	if strings.HasSuffix(name, "_total") {
+		kind = prometheus.CounterValue
+	}
+	metric, err := prometheus.NewConstMetric(s.descs[name], kind, value, labels...)
 	if err != nil {
 		metric = prometheus.NewInvalidMetric(s.descs[name], err)
 	}

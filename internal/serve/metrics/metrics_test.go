@@ -20,6 +20,7 @@ func (agent) Status(string) (api.Status, bool) {
 	return api.Status{
 		Ready: true, Raft: api.Raft{State: "follower", LeaderID: "a", Term: 3},
 		Members: []api.Member{{ID: "a", Addr: "h:1", Lag: 5}},
+		Proxies: []api.Proxy{{Master: "m", State: "holding", Clients: 6, HeldMS: 1500, UnknownOutcomes: 2}},
 		Masters: []api.Master{{
 			Name: `a"b\`, Addr: "h:2", State: "odown", Epoch: 4, Quorum: 2, Votes: []string{"a", "b"},
 			Replicas: []api.Replica{{Addr: "h:3", State: "ok", LagBytes: 99}},
@@ -47,6 +48,8 @@ func TestAScrapeReportsTheStatusAndWhatWasObserved(t *testing.T) {
 		`member_up{id="a",member="h:1"} 0`, `master_state{master="a\"b\\",state="odown"} 1`, `master_votes{master="a\"b\\"} 2`,
 		`master_config_epoch{master="a\"b\\"} 4`, `replica_lag_bytes{master="a\"b\\",replica="h:3"} 99`,
 		`findings{code="replica-down",master="a\"b\\",severity="problem"} 2`, `raft_commit_duration_seconds_sum 0.002`,
+		`proxy_state{master="m",state="holding"} 1`, `proxy_clients{master="m"} 6`, `proxy_held_seconds_total{master="m"} 1.5`,
+		`proxy_unknown_outcomes_total{master="m"} 2`,
 		`failovers_total{cause="down",outcome="switched"} 1`, `failovers_total{cause="crash",outcome="switched"} 0`,
 		`failover_step_duration_seconds_sum{step="selected"} 1`, `failover_step_duration_seconds_sum{step="switched"} 0`,
 	} {

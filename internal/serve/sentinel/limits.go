@@ -49,8 +49,19 @@ const (
 
 // capacity returns the number of clients that may be connected.
 func (s *Server) capacity() int {
-	reserved := reservedFiles + reservedFilesPerMaster*int(s.masters.Load())
-	return min(s.config.Load().MaxClients, max(s.openFiles-reserved, s.openFiles/4))
+	return min(s.config.Load().MaxClients, max(s.clientFiles()-s.otherFiles(), s.openFiles/4))
+}
+
+// clientFiles returns the number of descriptors that all kinds of clients may use together.
+func (s *Server) clientFiles() int {
+	return s.openFiles - reservedFiles - reservedFilesPerMaster*int(s.masters.Load())
+}
+
+// SpareFiles returns the number of descriptors that the agent's other clients may use. A quarter of all is kept for this port.
+func (s *Server) SpareFiles() int {
+	s.clients.mu.Lock()
+	defer s.clients.mu.Unlock()
+	return max(s.clientFiles()-max(s.clients.admitted, s.openFiles/4), s.openFiles/8)
 }
 
 func openFileLimit() int {

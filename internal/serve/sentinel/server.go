@@ -31,6 +31,8 @@ type Options struct {
 	ID string
 	// Emit puts an event of the server's own on the feed.
 	Emit func(fsm.Event)
+	// OtherFiles returns the number of descriptors that the agent's other clients use.
+	OtherFiles func() int
 }
 
 // Scripts is the queue of notification scripts.
@@ -40,15 +42,16 @@ type Scripts interface {
 
 // Server answers clients. Its methods may be called from any goroutine, before Run too.
 type Server struct {
-	backend   Backend
-	local     *local.Store
-	scripts   Scripts
-	log       hclog.Logger
-	emit      func(fsm.Event)
-	id        string
-	port      int
-	started   time.Time
-	openFiles int
+	backend    Backend
+	local      *local.Store
+	scripts    Scripts
+	log        hclog.Logger
+	emit       func(fsm.Event)
+	id         string
+	port       int
+	started    time.Time
+	openFiles  int
+	otherFiles func() int
 	// commands has the real names, and callable those that rename-command left.
 	commands, callable commandTable
 
@@ -87,7 +90,7 @@ func New(o Options) (*Server, error) {
 	s := &Server{
 		backend: o.Backend, local: o.Local, scripts: o.Scripts, log: o.Log, emit: o.Emit,
 		id: o.ID, port: o.Config.PeerPort(),
-		started: time.Now(), openFiles: openFileLimit(), commands: newCommandTable(), hub: newHub(),
+		started: time.Now(), openFiles: openFileLimit(), otherFiles: o.OtherFiles, commands: newCommandTable(), hub: newHub(),
 	}
 	s.clock.Store(1)
 	s.Reload(o.Config)

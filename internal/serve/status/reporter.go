@@ -68,8 +68,9 @@ type Sources struct {
 	// Local returns the agent's own settings as they are now.
 	Local func() *config.Local
 	// Open reports whether clients need no password.
-	Open   func() bool
-	Fenced func(master string) bool
+	Open    func() bool
+	Fenced  func(master string) bool
+	Proxies func() []api.Proxy
 	// Self is this agent's address, and Announce the form in which clients are told a node's.
 	Self     func() fsm.Addr
 	Announce func(fsm.Addr) fsm.Addr
@@ -89,6 +90,7 @@ func (r *Reporter) Status(ctx context.Context, name string) (api.Status, error) 
 		r.refresh(ctx, masters)
 	}
 	group := r.group(ctx)
+	group.Proxies = slices.DeleteFunc(r.from.Proxies(), func(p api.Proxy) bool { return name != "" && p.Master != name })
 	var masters []Master
 	for _, m := range r.masters(name) {
 		masters = append(masters, Master{

@@ -21,6 +21,7 @@ type Group struct {
 	Ready   bool
 	Epoch   uint64
 	Members []api.Member
+	Proxies []api.Proxy
 	// Exposed means that the agent listens beyond loopback, and Open that it asks for no password.
 	Exposed, Open bool
 	// DefaultUserDefined means that a "user default" line, or ACL SETUSER, takes the place of requirepass.
@@ -53,7 +54,8 @@ func Build(g Group, masters []Master) api.Status {
 	f := g.findings()
 	doc := api.Status{
 		Time: g.Now.UTC(), Healthy: len(f.problems) == 0, Ready: g.Ready, Agent: g.Agent, Raft: g.Raft, Epoch: g.Epoch,
-		Members: g.Members, Masters: make([]api.Master, len(masters)), Problems: f.problems, Warnings: f.warnings,
+		Members: g.Members, Masters: make([]api.Master, len(masters)), Proxies: append([]api.Proxy{}, g.Proxies...),
+		Problems: f.problems, Warnings: f.warnings,
 	}
 	for i, m := range masters {
 		doc.Masters[i] = m.document(g)
@@ -93,6 +95,12 @@ func (g Group) findings() findings {
 	if g.DiskFull {
 		f.problem("disk-full", "this agent's disk is full, so it keeps the group's state in memory",
 			"free space on the disk of its data directory; if the agent stops before that, it returns as a new member")
+	}
+	for _, p := range g.Proxies {
+		if p.State == api.ProxyRefusing {
+			f.problem("proxy-refusing", fmt.Sprintf("this agent's proxy for %s answers commands with errors: %s", p.Master, p.Why),
+				"bring a master back, or send its clients to another agent's proxy; if the name is wrong, correct `sentinel proxy`")
+		}
 	}
 	if g.Exposed && g.Open {
 		f.warnings = append(f.warnings, noPassword(g.DefaultUserDefined))

@@ -2,7 +2,7 @@
 
 import { byId, clock, count, dateTime, el, fill, setText } from "./dom.js";
 import { failoverCard } from "./failovers.js";
-import { agentRows, eventRow } from "./group.js";
+import { agentRows, eventRow, proxyRow } from "./group.js";
 import { findings, masterCard, select, trouble } from "./masters.js";
 
 const pollMS = 1000;
@@ -127,6 +127,8 @@ function renderStatus() {
   setText("raft", `${status.raft.leader_id ? "" : "no leader · "}term ${status.raft.term}`);
   fill(byId("findings"), findings(status));
   fill(byId("agents"), agentRows(status));
+  fill(byId("proxies"), status.proxies.map(proxyRow));
+  byId("proxies-section").hidden = !status.proxies.length;
   renderMasters();
 }
 

@@ -1,4 +1,4 @@
-// The agents and their events.
+// The agents, their proxies and their events.
 
 import { clock, count, el, period, pill, shortID } from "./dom.js";
 
@@ -18,6 +18,21 @@ export function agentRows(status) {
       el("p", "faint", facts.filter(Boolean).join(" · ")),
       down.length > 0 && el("p", "bad", `Votes down: ${down.slice(0, namesShown).join(", ")}${more}`));
   });
+}
+
+const proxyTones = { serving: "good", holding: "risky", refusing: "bad" };
+
+export function proxyRow(proxy) {
+  const facts = [
+    count(proxy.clients, "client") + (proxy.waiting ? `, ${proxy.waiting} waiting` : ""),
+    count(proxy.holds, "hold") + (proxy.holds ? `, ${period(proxy.held_ms)} in all` : ""),
+    count(proxy.unknown_outcomes, "unknown outcome"),
+    proxy.not_run > 0 && `${count(proxy.not_run, "command")} not run`,
+  ];
+  return el("li", "agent",
+    el("div", "title", el("span", "addr", `${proxy.master} at ${proxy.addrs.join(", ")}`), pill(proxyTones[proxy.state], proxy.state)),
+    proxy.why && el("p", "bad", `Master: ${proxy.why}`),
+    el("p", "faint", facts.filter(Boolean).join(" · ")));
 }
 
 const badEvents = new Set(["+sdown", "+odown", "+fence", "-failover-abort-no-good-slave", "-failover-abort-slave-timeout", "-failover-abort-superseded"]);

@@ -1,0 +1,115 @@
+package proxy
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"net"
+	"time"
+
+	"sentineld/internal/wake"
+)
+
+// acceptPause follows an error such as a lack of descriptors.
+const acceptPause = 20 * time.Millisecond
+
+// listener accepts the clients of one proxy at one address.
+type listener struct {
+	socket net.Listener
+	proxy  *proxy
+	cancel context.CancelFunc
+}
+
+func (s *Server) listen(socket net.Listener, p *proxy) *listener {
+	ctx, cancel := context.WithCancel(context.Background())
+	s.tasks.Go(func() {
+		for ctx.Err() == nil {
+			conn, err := socket.Accept()
+			switch {
+			case errors.Is(err, net.ErrClosed):
+				return
+			case err != nil:
+				wake.Sleep(ctx, acceptPause, nil)
+			case !s.admit(p):
+				s.turnAway(p, conn)
+			case s.cfg.ClientTLS == nil:
+				s.handOver(ctx, p, conn)
+			default:
+				s.tasks.Go(func() { s.handOver(ctx, p, conn) })
+			}
+		}
+	})
+	return &listener{socket: socket, proxy: p, cancel: cancel}
+}
+
+func (l *listener) stop() {
+	l.cancel()
+	l.socket.Close()
+}
+
+// handOver passes a connection to the proxy's loop, after a TLS handshake if there is one.
+func (s *Server) handOver(ctx context.Context, p *proxy, conn net.Conn) {
+	c := client{remote: !isLoopback(conn.RemoteAddr())}
+	var err error
+	if s.cfg.ClientTLS == nil {
+		c.sock, err = newSocket(conn)
+	} else {
+		c.sock, err = newSecureSocket(ctx, conn, tls.Server, s.cfg.ClientTLS, s.acceptTurn)
+		c.certified = err == nil && len(c.sock.secure.ConnectionState().VerifiedChains) > 0
+	}
+	if err != nil {
+		s.cfg.Log.Debug("the proxy cannot take a client", "master", p.name, "client", conn.RemoteAddr().String(), "error", err)
+		s.leave(p)
+		return
+	}
+	if !p.post(func() { p.addSession(c) }) {
+		c.sock.close()
+		s.leave(p)
+	}
+}
+
+func isLoopback(addr net.Addr) bool {
+	tcp, ok := addr.(*net.TCPAddr)
+	return ok && tcp.IP.IsLoopback()
+}
+
+// turnAway cannot give a TLS client the reason: a handshake is the cost that the limit is there to bound.
+func (s *Server) turnAway(p *proxy, conn net.Conn) {
+	p.stats.turnedAway.Add(1)
+	if s.cfg.ClientTLS == nil {
+		_, _ = conn.Write(errorReply(errMaxClients)) // a new socket has room for it
+	}
+	conn.Close()
+}
+
+// admit takes a place for a client. It leaves a quarter of the descriptors for links.
+func (s *Server) admit(p *proxy) bool {
+	files := int64(s.cfg.Files())
+	clients := s.clients.Add(1)
+	if clients > min(int64(s.settings.Load().MaxClients), files*3/4) || clients+s.links.Load() > files+files/8 {
+		s.clients.Add(-1)
+		return false
+	}
+	p.stats.clients.Add(1)
+	return true
+}
+
+func (s *Server) leave(p *proxy) {
+	s.clients.Add(-1)
+	p.stats.clients.Add(-1)
+}
+
+func (s *Server) takeLinkFile() bool {
+	if s.links.Add(1)+s.clients.Load() > int64(s.cfg.Files()) {
+		s.links.Add(-1)
+		return false
+	}
+	return true
+}
+
+func (s *Server) returnLinkFile() { s.links.Add(-1) }
+
+// crowded reports whether idle clients should give up their links.
+func (s *Server) crowded() bool {
+	return s.links.Load() > min(maxOwnLinks, (int64(s.cfg.Files())-s.clients.Load())/2)
+}

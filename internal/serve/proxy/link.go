@@ -1,0 +1,396 @@
+package proxy
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"math"
+	"net"
+	"slices"
+	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/redis/resp"
+)
+
+// replyLimits let every reply pass that Redis can make. A script's tables may nest deeply.
+var replyLimits = resp.ReplyLimits{Bytes: math.MaxInt64, Line: math.MaxInt64, Elements: math.MaxInt32, Depth: 16 << 10, RESP3: true}
+
+// link is a connection to the master: a session's own, a shared one, or one that only loads scripts.
+type link struct {
+	proxy *proxy
+	// sock is nil until the connection has been made.
+	sock    *socket
+	profile profile
+	tag     cursorTag
+
+	owner *session
+	// senders has an item for each request in flight on a shared link.
+	senders queue[*session]
+	scripts []string
+	// setup lists the replies that must come before the link is usable.
+	setup queue[setupStep]
+
+	// in holds the start of a frame, of which framer has passed framed bytes.
+	in, out buffer
+	framer  resp.Framer
+	framed  int
+	// streaming is set while the rest of a long frame meets the fate of its start.
+	streaming bool
+	fate      fate
+
+	// proven is set once Redis has answered without an error.
+	proven bool
+	// announced is set once a planned switch has paused the master.
+	announced bool
+	// A link that is retired takes no more requests, and is closed when it has none in flight, or at leaveBy.
+	retired, closed bool
+	leaveBy         time.Time
+	usedAt          time.Time
+	// hasPassword is what the set-up has found out about Redis's default user.
+	hasPassword bool
+
+	awaitsRead, awaitsWrite bool
+}
+
+// usable and isProven may be asked of nil.
+func (l *link) usable() bool {
+	return l != nil && l.sock != nil && l.setup.len() == 0 && !l.retired && !l.closed
+}
+func (l *link) isProven() bool { return l != nil && l.proven }
+
+// newLink begins to connect. It returns nil if no link may be made now.
+func (p *proxy) newLink(key profile, owner *session) *link {
+	if !p.mayDial() || !p.server.takeLinkFile() {
+		return nil
+	}
+	l := &link{proxy: p, profile: key, owner: owner, tag: tagOf(cmp.Or(p.runID, p.addr.String())), usedAt: p.now}
+	if owner == nil {
+		p.others = append(p.others, l)
+	}
+	ctx, addr := p.dialing, p.master.Addr
+	p.tasks.Go(func() {
+		sock, loopback, err := p.dial(ctx, addr, key.certified)
+		if !p.post(func() { l.attach(sock, loopback, err) }) && err == nil {
+			sock.close()
+		}
+	})
+	return l
+}
+
+// dial shows the agent's certificate only for a client that has shown one itself.
+func (p *proxy) dial(ctx context.Context, addr fsm.Addr, certified bool) (sock *socket, loopback bool, err error) {
+	p.dials <- struct{}{}
+	defer func() { <-p.dials }()
+	conn, err := p.server.cfg.Dial(ctx, addr)
+	if err != nil {
+		return nil, false, err
+	}
+	if tcp, ok := conn.(interface {
+		SetKeepAliveConfig(net.KeepAliveConfig) error
+	}); ok {
+		_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true}) // the link works without
+	}
+	loopback = isLoopback(conn.RemoteAddr())
+	if conf := p.server.cfg.NodeTLS(); conf == nil {
+		sock, err = newSocket(conn)
+	} else {
+		conf = conf.Clone()
+		conf.ServerName = addr.Host
+		if !certified {
+			conf.Certificates, conf.GetClientCertificate = nil, nil
+		}
+		sock, err = newSecureSocket(ctx, conn, tls.Client, conf, p.server.dialTurn)
+	}
+	if err == nil {
+		sock.bePatient()
+	}
+	return sock, loopback, err
+}
+
+func (l *link) attach(sock *socket, loopback bool, err error) {
+	if l.closed {
+		if err == nil {
+			sock.close()
+		}
+		return
+	}
+	if err == nil {
+		l.sock, sock.wake = sock, l.wake
+		err = l.proxy.poller.add(sock)
+	}
+	if err != nil {
+		l.lose(err)
+		return
+	}
+	l.beginSetup(loopback)
+	l.wake()
+}
+
+func (l *link) wake() {
+	if !l.awaitsRead {
+		l.awaitsRead = true
+		l.proxy.toRead.push(l)
+	}
+	if l.out.len() > 0 || !l.sock.flushed() {
+		l.wantWrite()
+	}
+}
+
+func (l *link) wantWrite() {
+	if !l.awaitsWrite {
+		l.awaitsWrite = true
+		l.proxy.toWrite.push(l)
+	}
+}
+
+// send queues a request, or a part of one on the sender's own link.
+func (l *link) send(sender *session, request []byte) {
+	if l.owner == nil {
+		l.senders.push(sender)
+	}
+	l.usedAt = l.proxy.now
+	l.out.add(&l.proxy.memory, request)
+	l.wantWrite()
+}
+
+// write leaves an error for read to find, after the replies that came before it.
+func (l *link) write() {
+	l.awaitsWrite = false
+	if l.closed {
+		return
+	}
+	wasLong := l.out.len() >= tightWindow
+	n, _ := l.sock.write(l.out.bytes())
+	l.out.discard(&l.proxy.memory, n)
+	if n > 0 && wasLong && l.owner != nil {
+		l.owner.wake()
+	}
+}
+
+func (l *link) read() {
+	l.awaitsRead = false
+	if l.closed || !l.sock.hasInput() || l.owner != nil && l.owner.outputFull() {
+		return
+	}
+	p := l.proxy
+	room := p.scratch
+	if l.owner != nil {
+		room = room[:l.owner.readLimit()]
+	}
+	n, err := l.sock.read(room)
+	if broken := l.take(room[:n]); broken != nil {
+		err = broken
+	}
+	switch {
+	case l.closed:
+	case err != nil:
+		l.lose(err)
+	case l.retired && l.idle():
+		l.drop()
+	case l.sock.hasInput():
+		l.wake()
+	}
+}
+
+// take passes on the frames in data, and keeps what is left of the last.
+func (l *link) take(data []byte) error {
+	memory := &l.proxy.memory
+	if l.in.len() == 0 {
+		used, err := l.frame(data)
+		if !l.closed {
+			l.in.add(memory, data[used:])
+		}
+		return err
+	}
+	// The buffer is set aside, because a frame may close the link.
+	in := l.in
+	l.in = buffer{}
+	in.add(memory, data)
+	used, err := l.frame(in.bytes())
+	if l.closed {
+		used = in.len()
+	}
+	in.discard(memory, used)
+	l.in = in
+	return err
+}
+
+func (l *link) frame(data []byte) (used int, err error) {
+	for used+l.framed < len(data) && !l.closed {
+		rest := data[used:]
+		if l.owner != nil && !l.framer.Started() && l.setup.len() == 0 && l.owner.awaitsElements(rest) {
+			n := l.owner.beginElements(rest)
+			if n == 0 {
+				break
+			}
+			used += n
+			continue
+		}
+		n, ended, err := l.framer.Frame(rest[l.framed:], &replyLimits)
+		l.framed += n
+		if err != nil || !ended && !l.streaming && l.framed < l.wholeLimit() {
+			return used, err
+		}
+		piece := rest[:l.framed]
+		used, l.framed = used+l.framed, 0
+		if !l.streaming {
+			l.fate, err = l.begin(piece, ended)
+		} else if l.fate.to != nil {
+			l.fate.to.emit(piece)
+		}
+		l.streaming = !ended
+		if err != nil || !ended {
+			return used, err
+		}
+		l.finish()
+	}
+	return used, nil
+}
+
+func (l *link) wholeLimit() int {
+	if l.owner == nil {
+		return maxWholeReply
+	}
+	return l.owner.readLimit()
+}
+
+func (l *link) begin(frame []byte, whole bool) (fate, error) {
+	s := l.owner
+	switch {
+	case l.setup.len() > 0 && (s == nil || !s.isPush(frame)):
+		return fate{}, l.takeSetupReply(frame)
+	case s == nil && l.senders.len() == 0:
+		return fate{}, errors.New("the node sent a reply that nobody asked for")
+	case s == nil:
+		s = *l.senders.first()
+	}
+	f := s.receive(l, frame, whole)
+	l.proven = l.proven || !isError(frame)
+	return f, nil
+}
+
+func (l *link) finish() {
+	f := l.fate
+	l.fate = fate{}
+	if l.owner == nil && l.senders.len() > 0 {
+		l.senders.pop()
+	}
+	switch s := f.answers; {
+	case s == nil:
+		if f.to != nil && f.to.owesInvalidation {
+			f.to.wake()
+		}
+	case !f.skipped:
+		s.answered()
+		s.waitingSince = time.Time{}
+	case s.skipped+1 < s.pending.len():
+		s.skipped++
+	case l == s.own:
+		l.drop()
+	default:
+		s.recover(false)
+	}
+}
+
+func (l *link) idle() bool {
+	if l.owner == nil {
+		return l.senders.len() == 0
+	}
+	return !l.streaming && (l.owner.via != l || l.owner.pending.len() == 0)
+}
+
+// retire closes the link once it has no request in flight.
+func (l *link) retire() {
+	l.retired = true
+	if l.idle() {
+		l.drop()
+	}
+}
+
+// leave gives up a link to a master that has been replaced. After a planned switch, what that
+// node sent last may still be on its way: the reply to a blocked command, or else the end of the link.
+func (l *link) leave() {
+	if l.proxy.hold == nil {
+		l.drop()
+		return
+	}
+	l.leaveBy = l.proxy.now.Add(releaseTime)
+	l.retire()
+}
+
+// lose comes when the other side has ended the link, or it could not be made.
+func (l *link) lose(err error) {
+	p := l.proxy
+	if !l.retired {
+		p.doubt()
+	}
+	settingUp := l.sock == nil || l.setup.len() > 0
+	switch {
+	case l.retired, p.hold != nil, p.obstacle != nil:
+		p.interrupted = true
+	case l.owner != nil && settingUp:
+		l.owner.suspectClosing(fmt.Sprintf("%s the proxy cannot connect to the master: %v", codeNotRun, err))
+	case l.owner != nil:
+		l.owner.suspectClosing("")
+	default:
+		// One client may be the cause. On its own link, it is found out.
+		for _, s := range l.senders.all() {
+			s.unsharedUntil = p.now.Add(tickPeriod)
+		}
+	}
+	l.drop()
+	if settingUp && l.owner == nil {
+		l.rest()
+	}
+}
+
+// drop closes the link, and has its sessions deal with the requests in flight.
+func (l *link) drop() {
+	if l.closed {
+		return
+	}
+	s := l.owner
+	midReply := s != nil && s.midReply()
+	if l.sock != nil && !l.idle() {
+		l.sock.reset()
+	}
+	l.close()
+	if s != nil {
+		s.loseOwnLink(l, midReply)
+		return
+	}
+	for l.senders.len() > 0 {
+		if sender := l.senders.pop(); sender.via == l {
+			sender.recover(false)
+		}
+	}
+	if l.setup.len() > 0 || l.sock == nil {
+		l.proxy.wakeAll()
+	}
+}
+
+func (l *link) close() {
+	if l.closed {
+		return
+	}
+	p := l.proxy
+	l.closed = true
+	l.in.clear(&p.memory)
+	l.out.clear(&p.memory)
+	if l.sock != nil {
+		p.poller.remove(l.sock)
+		l.sock.close()
+	}
+	p.server.returnLinkFile()
+	if l.owner != nil {
+		l.owner.own = nil
+		return
+	}
+	p.others = slices.DeleteFunc(p.others, func(other *link) bool { return other == l })
+	if p.shared[l.profile] == l {
+		delete(p.shared, l.profile)
+	}
+}

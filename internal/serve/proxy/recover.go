@@ -1,0 +1,128 @@
+package proxy
+
+import (
+	"slices"
+
+	"sentineld/internal/redis/resp"
+)
+
+// recover deals with the requests in flight, whose replies will not come. Each that may have had an effect gets an
+// error. So do those before it, which would see that effect if they ran now. The rest are sent again.
+//
+// announced means that the master was paused before the link ended, and so has served no blocked command unseen.
+func (s *session) recover(announced bool) {
+	if s.closing || s.pending.len() == 0 {
+		return
+	}
+	all := s.pending.all()
+	if s.uploading {
+		s.pending.last().refused = true // Redis never got its end
+	}
+	mayHaveRun := func(r request) bool {
+		return r.is(writes) && !r.refused && !r.queued && !(announced && r.kind.blocks())
+	}
+	failing := len(all) - s.retained
+	for i, r := range all {
+		if mayHaveRun(r) {
+			failing = max(failing, i+1)
+		}
+	}
+	resent := len(all) - failing
+	for s.pending.len() > resent && !s.closing {
+		switch r := s.pending.first(); {
+		case mayHaveRun(*r):
+			s.fail(errUnknown)
+		case r.queued:
+			s.invent([]byte(replyQueued)) // the next link queues it again, or the transaction fails
+		default:
+			s.fail(errReplyLost)
+		}
+	}
+	s.rewind()
+}
+
+// rewind makes the requests in flight unsent again.
+func (s *session) rewind() {
+	visible := slices.IndexFunc(s.pending.all(), func(r request) bool { return !r.kind.hidden() })
+	if visible >= 0 {
+		s.skipReply = s.pending.all()[visible].mute && !s.repliesOff
+	}
+	if s.sent > 0 {
+		s.framer, s.framed, s.complete = resp.RequestFramer{}, 0, false
+	}
+	s.pending.truncate(0)
+	s.sent, s.retained, s.skipped, s.via, s.draft = 0, 0, 0, nil, s.tx.draft
+	s.wake()
+}
+
+// fail answers the first request in flight with an error, in such a way that those behind it keep their meaning.
+func (s *session) fail(text string) {
+	r := *s.pending.first()
+	switch {
+	case r.kind.hidden():
+		s.invent(errorReply(text))
+		return
+	case r.kind == kindMulti && !r.queued:
+		// After an error, the commands behind it would run one by one.
+		works := s.multiWorks
+		s.invent([]byte(replyOK))
+		s.multiWorks = works
+		return
+	case r.kind == kindDiscard && s.tx.open, r.kind == kindUnwatch && !r.queued:
+		s.invent([]byte(replyOK))
+		return
+	case r.kind == kindWatch && !r.queued:
+		s.watchLost = true
+	}
+	s.proxy.stats.countFailure(text)
+	// Commands behind these would run as another user, in another database or with a cache that nobody keeps.
+	misleads := r.kind == kindAuth || r.kind == kindHello || r.kind == kindSelect || r.kind == kindReset || r.kind == kindTracking
+	stateUnknown := r.kind == kindExec && text == errUnknown && s.tx.changesState()
+	s.invent(errorReply(text))
+	if misleads && !r.queued || stateUnknown {
+		s.end()
+	}
+}
+
+func (s *session) invent(reply []byte) {
+	s.accept(0, reply)
+	s.answered()
+}
+
+// loseOwnLink comes when the session's own link has been closed, by either side.
+func (s *session) loseOwnLink(l *link, midReply bool) {
+	unflushed := slices.ContainsFunc(s.pending.all(), func(r request) bool { return r.kind == kindFlush })
+	if midReply || unflushed {
+		// Only a closed connection tells the client that a part of a reply, or some messages, will never come.
+		s.end()
+		return
+	}
+	if s.via == l {
+		s.recover(l.announced)
+	}
+	s.watchLost, s.watching = s.watchLost || s.watching, false
+	s.tx.failed = s.tx.failed || s.tx.tooLong
+	s.unconfirmed.elsewhere = s.unconfirmed.exist
+	s.loseID()
+	s.invalidateCache()
+	s.wake()
+}
+
+// suspectClosing comes before loseOwnLink, if no switch explains why the link has ended.
+func (s *session) suspectClosing(why string) {
+	if s.dependsOnLink() || why != "" {
+		s.closedAt, s.closedWhy = s.proxy.doubts, why
+	}
+}
+
+// followRedisInClosing closes the client if a probe has found the same master well, after the client's link had
+// ended. Redis then closed it on purpose: by CLIENT KILL, or for its output buffer. Going on would hide lost messages.
+func (s *session) followRedisInClosing(probedAfter uint64) {
+	switch {
+	case s.closedAt == 0 || s.closedAt > probedAfter:
+	case s.closedWhy != "":
+		s.endWith(s.closedWhy)
+	default:
+		s.end()
+	}
+}

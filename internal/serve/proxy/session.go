@@ -1,0 +1,304 @@
+package proxy
+
+import (
+	"time"
+
+	"sentineld/internal/redis/resp"
+)
+
+// session is one client's connection.
+type session struct {
+	proxy *proxy
+	sock  *socket
+	// index is its place in proxy.sessions.
+	index int
+	state
+
+	// in holds the requests in flight, in its first sent bytes, and then those that wait.
+	in   buffer
+	sent int
+	// framer has passed the first framed bytes of the next request, which are all of it if complete is set.
+	framer   resp.RequestFramer
+	framed   int
+	complete bool
+	// uploading is set while a request that is too long to keep streams through.
+	uploading bool
+	// draft is the transaction as the requests sent so far will leave it.
+	draft draft
+
+	// pending lists the requests in flight, all on via. Those before the last retained are forgotten: in no longer holds them.
+	pending  queue[request]
+	retained int
+	via      *link
+	// confirmations counts the frames that the reply to a subscription still lacks.
+	confirmations int
+	// skipped counts the requests whose replies were thrown away, so that they can be sent again.
+	skipped int
+	block   blockedCommand
+
+	// out holds replies, of which the first released bytes may be written.
+	out      buffer
+	released int
+
+	own, shared *link
+	// unsharedUntil keeps the session on its own link.
+	unsharedUntil time.Time
+	// waiting is set while a request cannot be sent. waitingSince is when that began, with no reply since.
+	waiting      bool
+	waitingSince time.Time
+	// closedAt is the proxy's count of doubts when its own link ended without a known cause, or zero.
+	// If Redis turns out to be well, it has closed the link on purpose, and the client is told closedWhy, if anything.
+	closedAt  uint64
+	closedWhy string
+
+	// goneAt is when the client was seen to have hung up. inputEnded is set once all that it sent has been read.
+	goneAt     time.Time
+	inputEnded bool
+	// closing is set once only the output is left, which the client must go on reading by closeBy.
+	closing, outputEnded, closed bool
+	closeBy                      time.Time
+
+	awaitsStep, awaitsRelease bool
+}
+
+// request is a command in flight.
+type request struct {
+	command
+	// size is its length in session.in.
+	size int32
+	// repeats counts further requests like it, which were merged when they were forgotten.
+	repeats int32
+	// mute is CLIENT REPLY OFF or SKIP, queued is within MULTI, and refused means that Redis said that it did not run.
+	mute, queued, refused bool
+}
+
+// client is a connection that has been accepted.
+type client struct {
+	sock *socket
+	// remote is set unless it comes from loopback, and certified if it has shown a valid certificate.
+	remote, certified bool
+}
+
+func (p *proxy) addSession(c client) {
+	s := &session{proxy: p, sock: c.sock, index: len(p.sessions)}
+	s.remote, s.certified = c.remote, c.certified
+	s.sock.wake = s.wake
+	p.sessions = append(p.sessions, s)
+	if err := p.poller.add(s.sock); err != nil {
+		s.close()
+	}
+	s.wake()
+}
+
+func (s *session) wake() {
+	if !s.awaitsStep {
+		s.awaitsStep = true
+		s.proxy.toStep.push(s)
+	}
+}
+
+// step does what the session can do now, with one read at most.
+func (s *session) step() {
+	s.awaitsStep = false
+	if s.released > 0 || !s.sock.flushed() {
+		s.write()
+	}
+	if s.closing {
+		s.part()
+		return
+	}
+	s.deliverInvalidation()
+	if s.sock.hasInput() && s.wantsInput() {
+		s.read()
+	}
+	s.waiting = false
+	for !s.closing && s.sendNext() {
+	}
+	if s.closing {
+		return
+	}
+	if s.needsLink() {
+		s.connect()
+	}
+	if s.sock.hasInput() && s.wantsInput() {
+		s.wake()
+	}
+	s.resumeReplies()
+	s.endIfDone()
+}
+
+func (s *session) unsent() []byte { return s.in.bytes()[s.sent:] }
+
+func (s *session) wantsInput() bool {
+	limit := s.wholeLimit()
+	if s.complete || s.uploading {
+		limit = s.readLimit()
+	}
+	return !s.inputEnded && len(s.unsent()) < limit
+}
+
+func (s *session) readLimit() int {
+	if !s.admitted {
+		return tightWindow
+	}
+	return s.proxy.memory.limit(readSize, tightWindow)
+}
+
+func (s *session) wholeLimit() int {
+	if !s.admitted {
+		return tightWholeRequest
+	}
+	return s.proxy.memory.limit(maxWholeRequest, tightWholeRequest)
+}
+
+func (s *session) read() {
+	p := s.proxy
+	n, err := s.sock.read(p.scratch[:s.readLimit()])
+	s.in.add(&p.memory, p.scratch[:n])
+	s.inputEnded = err != nil
+}
+
+// emit adds to the output.
+func (s *session) emit(reply []byte) {
+	if s.closing {
+		return
+	}
+	s.out.add(&s.proxy.memory, reply)
+	if !s.awaitsRelease {
+		s.awaitsRelease = true
+		s.proxy.toRelease.push(s)
+	}
+}
+
+// outputLimit is how much output may wait before the session takes no more from Redis.
+func (s *session) outputLimit() int {
+	p := s.proxy
+	switch {
+	case !s.admitted || p.memory.tight():
+		return tightWindow
+	case (len(s.unsent()) > 0 || p.hold != nil) && p.memory.ample():
+		return deepWindow
+	}
+	return window
+}
+
+func (s *session) outputFull() bool {
+	return s.out.len() >= tightWindow && s.out.len() >= s.outputLimit()
+}
+
+func (s *session) write() {
+	if s.closed {
+		return
+	}
+	wasLong := s.out.len() >= tightWindow
+	n, err := s.sock.write(s.out.bytes()[:s.released])
+	if err != nil {
+		s.close()
+		return
+	}
+	s.released -= n
+	s.out.discard(&s.proxy.memory, n)
+	if n > 0 && (wasLong || s.closing) {
+		s.closeBy = s.proxy.now.Add(partingTime)
+		s.wake()
+	}
+}
+
+// resumeReplies reads the session's own link again, after a full output has stopped that.
+func (s *session) resumeReplies() {
+	if l := s.own; l != nil && l.sock != nil && l.sock.hasInput() && !s.outputFull() {
+		l.wake()
+	}
+}
+
+// endIfDone closes a client that has hung up, or that a stopping proxy has nothing more for.
+func (s *session) endIfDone() {
+	p := s.proxy
+	if s.goneAt.IsZero() && (s.inputEnded || s.sock.hungUp) {
+		s.goneAt = p.now
+	}
+	stuck := s.waiting && s.pending.len() == 0 || s.blocked()
+	switch {
+	case s.inputEnded && !s.complete && (s.pending.len() == 0 || s.uploading && len(s.unsent()) < maxHeader):
+		s.end()
+	case !s.goneAt.IsZero() && stuck && p.now.Sub(s.goneAt) >= goneTime:
+		s.end()
+	case p.stopping() && !s.draft.open && !s.midReply() && (s.pending.len() == 0 || s.blocked()):
+		s.end()
+	}
+}
+
+func (s *session) tick(crowded bool) {
+	s.pending.shrink()
+	if s.waiting || s.closing || !s.goneAt.IsZero() || s.out.len() > 0 || s.in.len() > 0 || s.needsLink() {
+		s.wake()
+	} else if crowded && s.own.usable() && !s.dependsOnLink() && s.proxy.now.Sub(s.own.usedAt) > ownIdleTime {
+		s.own.drop()
+	}
+}
+
+// endWith is end after an error.
+func (s *session) endWith(text string) {
+	if !s.midReply() {
+		s.emit(errorReply(text))
+	}
+	s.end()
+}
+
+// end closes the connection once the client has read the replies so far.
+func (s *session) end() {
+	if s.closing {
+		return
+	}
+	s.closing, s.waiting, s.closeBy = true, false, s.proxy.now.Add(partingTime)
+	if s.own != nil {
+		s.own.close()
+	}
+	s.forgetIDs()
+	s.wake()
+}
+
+// part goes on with end. Closing a socket that has unread input resets it, which may cost the
+// client its last replies. So such a client is told of the end first, and its input is thrown away until it hangs up.
+func (s *session) part() {
+	if s.closed {
+		return
+	}
+	p := s.proxy
+	written := s.out.len() == 0 && s.sock.flushed()
+	if written && !s.outputEnded {
+		s.outputEnded = true
+		s.sock.endOutput()
+	}
+	stillSending := len(s.unsent()) > 0 || s.uploading
+	if s.sock.hasInput() && !s.inputEnded {
+		n, err := s.sock.read(p.scratch)
+		s.uploading, s.inputEnded = s.uploading || n > 0, err != nil
+		s.wake()
+		stillSending = stillSending || n > 0
+	}
+	if written && (s.inputEnded || !stillSending) || p.now.After(s.closeBy) {
+		s.close()
+	}
+}
+
+func (s *session) close() {
+	if s.closed {
+		return
+	}
+	s.end()
+	p := s.proxy
+	s.closed, s.sent, s.released = true, 0, 0
+	s.in.clear(&p.memory)
+	s.out.clear(&p.memory)
+	s.endTransaction()
+	p.memory.used.Add(-int64(s.accounted))
+	p.poller.remove(s.sock)
+	s.sock.close()
+
+	last := p.sessions[len(p.sessions)-1]
+	p.sessions[s.index], last.index = last, s.index
+	p.sessions[len(p.sessions)-1] = nil
+	p.sessions = p.sessions[:len(p.sessions)-1]
+	p.server.leave(p)
+}

@@ -1,0 +1,161 @@
+package proxy
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"sentineld/internal/redis/resp"
+)
+
+// setupStep says what to do with the reply to one command of a link's set-up.
+type setupStep uint8
+
+const (
+	// optional may fail: a server that lacks the command, or denies it, still serves the client.
+	optional setupStep = iota
+	required
+	checkPassword
+	checkProtectedMode
+	learnID
+)
+
+// sharedName is the name of the links that no client owns, in CLIENT LIST.
+const sharedName = "sentineld-proxy"
+
+// connect begins to make the session's own link, if that is possible now.
+func (s *session) connect() {
+	if s.closedAt == 0 && s.targetIsReady() {
+		s.own = s.proxy.newLink(s.profile, s)
+	}
+}
+
+// needsLink reports whether the session must have a link even with no request to send.
+func (s *session) needsLink() bool { return s.own == nil && s.listens() && !s.closing }
+
+func (l *link) setUp(step setupStep, words ...string) { l.setUpWith(step, resp.Request(words...)) }
+
+func (l *link) setUpWith(step setupStep, request []byte) {
+	l.setup.push(step)
+	l.out.add(&l.proxy.memory, request)
+}
+
+// beginSetup sends the commands that give a new connection the state that its users expect.
+func (l *link) beginSetup(loopback bool) {
+	key := l.profile
+	if l.sock.secure != nil {
+		// Redis may have logged the connection in as the user that the agent's certificate names.
+		// The reply also shows that Redis has accepted the handshake.
+		l.setUp(required, "RESET")
+	}
+	if key.remote && loopback {
+		// Redis takes the connection for a local one, so the proxy has to apply protected mode.
+		l.setUp(checkPassword, "PING")
+		l.setUp(checkProtectedMode, "CONFIG", "GET", "protected-mode")
+	}
+	if key.loggedIn {
+		l.setUp(required, "AUTH", string(key.user), string(key.password))
+	}
+	if key.resp3 {
+		l.setUp(required, "HELLO", "3")
+	}
+	if key.db != "" {
+		l.setUp(required, "SELECT", key.db)
+	}
+	if l.owner == nil {
+		l.setUp(optional, "CLIENT", "SETNAME", sharedName)
+	} else if !l.owner.replay(l) {
+		l.drop()
+		return
+	}
+	for _, body := range l.scripts {
+		l.setUp(optional, "SCRIPT", "LOAD", body)
+	}
+	if l.setup.len() == 0 {
+		l.endSetup()
+	}
+}
+
+// replay sends the rest of the session's state. It returns false if that names a client which has no link.
+func (s *session) replay(l *link) bool {
+	for _, setting := range s.settings {
+		l.setUp(optional, setting.words...)
+	}
+	if s.askedID {
+		l.setUp(learnID, "CLIENT", "ID")
+	}
+	if !s.replayTracking(l) {
+		return false
+	}
+	// After these, a RESP2 connection takes nothing else.
+	for i, names := range s.subscriptions {
+		for name := range names {
+			l.setUp(required, subscribeCommands[i], name)
+		}
+	}
+	if s.monitoring {
+		l.setUp(required, "MONITOR")
+	}
+	if s.caching != nil {
+		l.setUp(optional, s.caching...)
+	}
+	return s.replayTransaction(l)
+}
+
+var errNotReady = errors.New("the node cannot serve as the master now")
+
+func (l *link) takeSetupReply(reply []byte) error {
+	step := *l.setup.first()
+	switch {
+	case isDemotion(reply) || hasPrefix(reply, "-BUSY "):
+		l.proxy.doubt()
+		l.retired = true
+		return errNotReady
+	case hasPrefix(reply, "-DENIED ") || hasPrefix(reply, "-"+errMaxClients):
+		l.refuse(errorText(reply))
+		return nil
+	case step == checkPassword:
+		l.hasPassword = hasPrefix(reply, "-NOAUTH")
+	case step == checkProtectedMode && !l.hasPassword && !strings.HasSuffix(string(reply), "\r\nno\r\n"):
+		l.refuse(errProtected)
+		return nil
+	case step == required && isError(reply):
+		l.refuse(fmt.Sprintf("%s the proxy cannot restore this connection on the master: %s", codeNotRun, errorText(reply)))
+		return nil
+	case step == learnID:
+		l.owner.learnID(reply)
+	}
+	l.setup.pop()
+	if l.setup.len() == 0 {
+		l.endSetup()
+	}
+	return nil
+}
+
+func errorText(reply []byte) string {
+	token, _ := resp.Cut(reply)
+	return string(token.Text)
+}
+
+// refuse ends a link whose set-up Redis has turned down, and the client that it was for.
+func (l *link) refuse(why string) {
+	if l.owner != nil {
+		l.owner.endWith(why)
+		return
+	}
+	l.drop()
+	l.rest()
+}
+
+func (l *link) endSetup() {
+	l.setup = queue[setupStep]{}
+	switch {
+	case l.owner != nil:
+		l.owner.invalidateCache()
+		l.owner.wake()
+	case l.scripts != nil:
+		l.close()
+	default:
+		l.proxy.wakeAll()
+	}
+}

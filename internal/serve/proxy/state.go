@@ -1,0 +1,199 @@
+package proxy
+
+import (
+	"slices"
+	"strings"
+
+	"sentineld/fsm"
+)
+
+// login is who a connection is to Redis.
+type login struct {
+	user, password    fsm.Secret
+	loggedIn          bool
+	remote, certified bool
+}
+
+// profile is all of a connection's state that a plain command depends on. Sessions with the same one can share a link.
+type profile struct {
+	login
+	// db is empty for database 0.
+	db    string
+	resp3 bool
+}
+
+// state is what Redis has confirmed for a client's connection, and a new link must be given again.
+type state struct {
+	profile
+	// admitted is set once Redis has served this very client. Until then it gets tight limits, and shares no link.
+	admitted bool
+	// pinned is set while all commands must use the session's own link.
+	pinned bool
+
+	settings []setting
+	// subscriptions holds the channels, patterns and shard channels.
+	subscriptions     [3]map[string]struct{}
+	subscriptionBytes int
+	monitoring        bool
+
+	repliesOff, skipReply bool
+
+	tx transaction
+	// multiWorks is set once Redis has accepted MULTI from this user.
+	multiWorks bool
+	// watchLost is set if keys were watched on a link that has ended.
+	watching, watchLost bool
+
+	identity
+	tracker
+	unconfirmed unconfirmedWrites
+
+	// accounted is what the state counts towards the budget.
+	accounted int
+}
+
+// setting is the last CLIENT command that set one thing.
+type setting struct {
+	name  string
+	words []string
+}
+
+// subscribeCommands are in the order of state.subscriptions.
+var subscribeCommands = [3]string{"subscribe", "psubscribe", "ssubscribe"}
+
+func (s *session) subscribed() bool { return s.subscriptionBytes > 0 }
+
+// listens reports whether Redis may send the client something unasked, or another client may name this one.
+func (s *session) listens() bool {
+	return s.subscribed() || s.monitoring || s.tracking != nil || s.askedID
+}
+
+// dependsOnLink reports whether the client could notice the end of its own link.
+func (s *session) dependsOnLink() bool {
+	return s.listens() || s.tx.open || s.watching || s.own != nil && !s.own.idle()
+}
+
+// changeState records a command that Redis has accepted, so its words are valid.
+func (s *session) changeState(k kind, words []string, reply []byte) {
+	switch k {
+	case kindAuth:
+		s.logIn(words[1:])
+	case kindHello:
+		s.hello(words[1:])
+		s.noteToldID(helloID(reply))
+	case kindSelect:
+		s.db = strings.TrimPrefix(words[1], "0")
+	case kindReset:
+		s.reset()
+	case kindSetting:
+		s.set(words)
+	case kindTracking:
+		s.setTracking(words)
+	case kindCaching:
+		s.caching = words
+	case kindMonitor:
+		s.monitoring = true
+	case kindClientID:
+		s.askedID = true
+		s.noteToldID(integerText(reply))
+	}
+	s.stateChanged()
+}
+
+func (s *session) logIn(words []string) {
+	s.user, s.password = "default", fsm.Secret(words[len(words)-1])
+	if len(words) > 1 {
+		s.user = fsm.Secret(words[0])
+	}
+	s.loggedIn, s.multiWorks = true, false
+}
+
+func (s *session) hello(words []string) {
+	if len(words) == 0 {
+		return
+	}
+	s.resp3 = words[0] == "3"
+	for options := words[1:]; len(options) >= 2; options = options[2:] {
+		if strings.EqualFold(options[0], "auth") && len(options) >= 3 {
+			s.logIn(options[1:3])
+			options = options[1:]
+		} else {
+			s.set([]string{"CLIENT", "SETNAME", options[1]})
+		}
+	}
+}
+
+func (s *session) set(words []string) {
+	name := strings.ToLower(strings.Join(words[1:len(words)-1], " "))
+	s.settings = slices.DeleteFunc(s.settings, func(old setting) bool { return old.name == name })
+	s.settings = append(s.settings, setting{name, words})
+}
+
+// reset keeps what RESET keeps.
+func (s *session) reset() {
+	s.endTransaction()
+	s.state = state{
+		profile:  profile{login: login{remote: s.remote, certified: s.certified}},
+		settings: slices.DeleteFunc(s.settings, func(old setting) bool { return !strings.HasPrefix(old.name, "setinfo") }),
+		identity: s.identity, unconfirmed: s.unconfirmed, accounted: s.accounted,
+	}
+}
+
+// changeSubscriptions records a command that Redis has begun to confirm, and returns how many confirmations it gets.
+func (s *session) changeSubscriptions(words []string) (confirmations int) {
+	verb, names := strings.ToLower(words[0]), words[1:]
+	adds := !strings.Contains(verb, "unsub")
+	set := &s.subscriptions[slices.Index(subscribeCommands[:], strings.Replace(verb, "unsub", "sub", 1))]
+	if len(names) == 0 {
+		for name := range *set {
+			names = append(names, name)
+		}
+	}
+	for _, name := range names {
+		switch _, had := (*set)[name]; {
+		case adds && *set == nil:
+			*set = map[string]struct{}{}
+			fallthrough
+		case adds && !had:
+			(*set)[name] = struct{}{}
+			s.subscriptionBytes += len(name) + stateOverhead
+		case !adds && had:
+			delete(*set, name)
+			s.subscriptionBytes -= len(name) + stateOverhead
+		}
+	}
+	if len(*set) == 0 {
+		*set = nil
+	}
+	s.stateChanged()
+	return max(len(names), 1)
+}
+
+func (s *session) stateChanged() {
+	size := len(s.user) + len(s.password) + s.subscriptionBytes
+	noTouch := false
+	for _, setting := range s.settings {
+		size += sizeOf(setting.words)
+		noTouch = noTouch || setting.name == "no-touch"
+	}
+	for _, words := range s.tracking {
+		size += sizeOf(words)
+	}
+	s.proxy.memory.used.Add(int64(size - s.accounted))
+	s.accounted = size
+	s.pinned = s.subscribed() || s.monitoring || s.tracking != nil || noTouch || s.unconfirmed.waits
+	s.shared = nil
+}
+
+func sizeOf(words []string) (size int) {
+	for _, word := range words {
+		size += len(word) + stateOverhead
+	}
+	return size
+}
+
+// outgrowsState reports whether a command could take the session's state beyond its limit.
+func (s *session) outgrowsState(c command, array []byte) bool {
+	adds := c.kind == kindSubscribe || c.kind == kindTracking || c.kind == kindSetting
+	return adds && s.accounted+len(array) > s.proxy.memory.limit(maxState, tightState)
+}
