@@ -1,8 +1,11 @@
 package main
 
 import (
+	"strings"
+
 	"github.com/urfave/cli/v2"
 
+	"sentineld/fsm"
 	"sentineld/internal/cli/client"
 )
 
@@ -11,11 +14,10 @@ func setCommand() *cli.Command {
 		Name:      "set",
 		Usage:     "Change a master's settings",
 		ArgsUsage: "NAME OPTION VALUE [OPTION VALUE ...]",
-		Description: `Takes the options of SENTINEL SET, among them quorum, down-after-milliseconds,
-crash-down-after-milliseconds, failover-timeout, parallel-syncs, auth-user, auth-pass,
-fence, catch-up-milliseconds, forget-replica-after-milliseconds and
-wait-for-data-milliseconds. A value of "-" is read from standard input, which keeps a
-password out of ps and the shell's history.
+		Description: `Takes the options of SENTINEL SET, among them:
+` + optionList() + `
+A value of "-" is read from standard input, which keeps a password out of ps and the
+shell's history.
 
 Examples:
   sentineld set mymaster down-after-milliseconds 3000 fence yes
@@ -32,4 +34,13 @@ Examples:
 			return sayChanged(c, agents, "Changed the settings of "+c.Args().First()+".")
 		}),
 	}
+}
+
+// optionList returns the names of the replicated options, one to a line.
+func optionList() string {
+	var list strings.Builder
+	for _, option := range fsm.DefaultSettings(1).Options() {
+		list.WriteString("  " + option.Name + "\n")
+	}
+	return list.String()
 }
