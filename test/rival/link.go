@@ -46,7 +46,8 @@ func (l *link) send(commands ...[]any) []*redis.Cmd {
 			result.SetErr(err)
 		}
 	}
-	if len(results) > 0 && unanswered(results[len(results)-1].Err()) {
+	// go-redis uses a connection no more once it has answered READONLY.
+	if len(results) > 0 && unanswered(results[len(results)-1].Err()) || redis.IsReadOnlyError(err) {
 		l.close()
 	}
 	return results

@@ -56,6 +56,10 @@ func (v View) reach(r fsm.Replica) (p Position, shown bool) {
 	if i := slices.Index(v.Master.Lineage, before.ReplID); i >= 0 && info.Keys > 0 {
 		return Position{Generation: i, Offset: before.Offset}, true
 	}
+	if info.AOF && info.Keys > 0 && r.RunID != "" && !r.Away && !r.Stale {
+		// The group saw it in sync, so it holds no less than a file from the start of the present generation.
+		return Position{Generation: len(v.Master.Lineage) - 1, Offset: 1}, false
+	}
 	return p, false
 }
 
