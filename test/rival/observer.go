@@ -157,7 +157,7 @@ func (o *observer) disorder() string {
 	}
 	for _, w := range o.watches {
 		// A node that has never reached a master from its new address is one that no agent can know.
-		excused := w.isAgent || w.addr == o.named || w.sight.foreign || w.moved && !w.sight.master
+		excused := w.isAgent || w.addr == o.named || w.sight.foreign || w.moved && !w.sight.master && w.sight.names != o.named
 		if o.astray(w) || !excused && !w.sight.linked {
 			return w.name + " " + w.describe(w.sight, o.nameOf)
 		}

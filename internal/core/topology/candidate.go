@@ -47,6 +47,8 @@ func (v View) Candidate(r fsm.Replica) Candidate {
 		c.Objection = c.Lacks
 	case v.heldBack():
 		c.Objection = MayBeOlder
+	case v.Master.ODown() && v.mayBeOutdone(c) && !v.waitFor(c).over(v.Now):
+		c.Objection = JustStarted
 	}
 	return c
 }
@@ -96,6 +98,8 @@ const (
 	// promoted is a master already, by hand or with all the data, and may have taken writes since.
 	promoted tier = iota
 	hasLatest
+	// hasReloaded holds the data for which a master that loaded nothing is replaced.
+	hasReloaded
 	hasUnproven
 	// failedBefore could not be promoted last time, or cannot catch up with a master that is serving.
 	failedBefore
@@ -121,6 +125,8 @@ func (v View) tier(c Candidate, freshest Position) tier {
 		return failedBefore
 	case v.justFailed(c.Addr) && !c.Info.IsMaster:
 		return failedBefore
+	case v.suspected == LoadedNothing && v.reloaded(replica, c):
+		return hasReloaded
 	case c.Data == Unproven:
 		return hasUnproven
 	}

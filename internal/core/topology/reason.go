@@ -26,6 +26,7 @@ const (
 	WasGoneLong
 	MayBeOlder
 	LoadedOlderFile
+	JustStarted
 	NeverSynced
 	SyncCutShort
 
@@ -56,6 +57,7 @@ var reasons = [...]string{
 	WasAway:         "it was away while a later master took writes",
 	WasGoneLong:     "it was gone for long while the master took writes",
 	LoadedOlderFile: "it restarted from an older file",
+	JustStarted:     "it has just started from a snapshot, and the master may start with newer data",
 	NeverSynced:     "it has never finished a sync",
 	SyncCutShort:    "its full sync was cut short, which left it empty",
 	NotWanted:       "another replica was asked for",

@@ -106,7 +106,7 @@ func (v View) passedUp(c Candidate) bool {
 	master := v.Nodes[v.Master.Addr]
 	length, forever := v.Master.DataWait()
 	wasThere := v.Nodes[c.Addr].Start.Loaded.Add(clockSlack).Before(master.Info.Started())
-	return c.Lacks.EndsWithWait() && master.Start.AfterDown && (length > 0 || forever) && wasThere
+	return (c.Lacks.EndsWithWait() || v.mayBeOutdone(c)) && master.Start.AfterDown && (length > 0 || forever) && wasThere
 }
 
 // trialOver also holds for a master that had long been running when this agent first saw it.

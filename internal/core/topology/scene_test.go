@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -23,6 +24,8 @@ type scene struct {
 	nodes map[string]*node
 	seen  observe.Observations
 	runs  int
+	// Other agents vote that the master lost data, or are late to withdraw their votes that it is down.
+	accused, late bool
 }
 
 type node struct {
@@ -71,7 +74,7 @@ func (s *scene) replica(name string) *fsm.Replica {
 //	A was accepted|accused      the group has taken its new process, or other agents vote against that
 //	promise K | close FLOOR     sync-replicas is K, with B and C as confirmers; a failover has closed the promise
 //	run | X exits | X leaves    the nodes are under `sentineld run`, which reports an end or a shutdown
-//	pass TIME | set OPTION VALUE | pause | resume | agent restarts | agent knows-nothing
+//	pass TIME | set OPTION VALUE | pause | resume | votes stand | agent restarts | agent knows-nothing
 func (s *scene) do(words []string) {
 	switch first, rest := words[0], words[1:]; {
 	case first == "pass":
@@ -96,6 +99,8 @@ func (s *scene) do(words []string) {
 		}
 	case rest[0] == "leaves":
 		s.m.Run.Leaving = append(s.m.Run.Leaving, s.nodes[first].info.RunID)
+	case first == "votes":
+		s.late = true
 	case first == "agent":
 		s.seen, s.m.Votes, s.m.ODownSince = observe.Observations{}, nil, 0
 		if rest[0] == "knows-nothing" {
@@ -115,7 +120,7 @@ func (s *scene) do(words []string) {
 	case rest[0] == "was" && rest[1] == "accepted":
 		s.m.RunID = s.nodes[first].info.RunID
 	case rest[0] == "was" && rest[1] == "accused":
-		s.m.Votes, s.m.ODownSince = []fsm.Vote{{Cause: fsm.CauseDataLoss}}, fsm.At(s.now)
+		s.accused = true
 	case rest[0] == "was":
 		s.record(first, rest[1])
 	default:
@@ -274,10 +279,13 @@ func (s *scene) look() {
 	}
 	master := s.seen[s.m.Addr]
 	wrongRole := master.Current() != nil && !master.Info.IsMaster && s.now.Sub(master.RoleSince) >= s.m.Settings.DownAfter
-	switch down := master.Down != "" || s.m.Run.Stopped != 0 || wrongRole || s.view().accused() || s.view().DataLoss() != NoLoss; {
-	case !down:
+	cause := fsm.CauseDown
+	switch {
+	case s.accused || s.view().DataLoss() != NoLoss:
+		cause = fsm.CauseDataLoss
+	case master.Down == "" && s.m.Run.Stopped == 0 && !wrongRole && !s.late:
 		s.m.Votes, s.m.ODownSince = nil, 0
-	case !s.m.ODown():
-		s.m.Votes, s.m.ODownSince = []fsm.Vote{{Cause: fsm.CauseDown}}, fsm.At(s.now)
+		return
 	}
+	s.m.Votes, s.m.ODownSince = []fsm.Vote{{Cause: cause}}, cmp.Or(s.m.ODownSince, fsm.At(s.now))
 }

@@ -7,7 +7,7 @@ import (
 	"sentineld/fsm"
 )
 
-// startGrace keeps a node that has just loaded an older file from being promoted while its whole site is starting.
+// startGrace keeps a node that has just loaded a snapshot from being promoted while its whole site is starting.
 const startGrace = 5 * time.Second
 
 // Wait is a failover's wait for better data than the replicas in reach hold.
@@ -50,10 +50,14 @@ func (v View) waitFor(c Candidate) Wait {
 	wait := Wait{For: v.mayHoldBetter()}
 	length, forever := m.DataWait()
 	switch {
-	case !m.ODown() || forever && len(wait.For) > 0:
+	case !m.ODown() || forever && len(wait.For) > 0 && c.Data != Unproven:
 	case !slices.Contains(wait.For, m.Addr):
 		// The master is back without its data, and would overwrite the candidate.
 		wait.Until = m.ODownSince.Std()
+	case c.Data == Unproven && forever:
+		wait.Until = c.Info.Started().Add(startGrace)
+	case c.Data == Unproven:
+		wait.Until = c.Info.Started().Add(min(startGrace, length))
 	default:
 		wait.Until = v.waitBegan().Add(length)
 		if settled := c.Info.Started().Add(startGrace); c.Lacks == LoadedOlderFile && m.Settings.WaitForData == fsm.WaitDefault && settled.After(wait.Until) {
@@ -61,6 +65,13 @@ func (v View) waitFor(c Candidate) Wait {
 		}
 	}
 	return wait
+}
+
+// mayBeOutdone reports whether a candidate holds a snapshot of unknown age, and the group waits for a master's data.
+func (v View) mayBeOutdone(c Candidate) bool {
+	length, forever := v.Master.DataWait()
+	fromSnapshot := c.Data == Unproven && !c.Info.AOF && !c.Info.IsMaster && !c.Info.HasLinked()
+	return fromSnapshot && (length > 0 || forever)
 }
 
 // waitBegan returns since when the master has been down with a replica in reach.
@@ -79,8 +90,9 @@ func (v View) waitBegan() time.Time {
 }
 
 // mayHoldBetter returns the master if its data may be intact, and the replicas whose data is not known yet.
+// Votes that a master is down outlast its return by a moment, and say nothing against its data.
 func (v View) mayHoldBetter() (addrs []fsm.Addr) {
-	if master := v.Info(v.Master.Addr); master == nil || master.Loading || v.Serving() != nil {
+	if master := v.Info(v.Master.Addr); master == nil || master.Loading || v.Serving() != nil || master.IsMaster && !v.accused() {
 		addrs = append(addrs, v.Master.Addr)
 	}
 	return slices.Concat(addrs, v.unheard())
