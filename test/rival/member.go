@@ -193,6 +193,7 @@ func (p *play) prepare(m *member, step story.Step) {
 // restartNode gives a node at a new address the master that the agents name, as a start script does.
 func (p *play) restartNode(m *member, step story.Step) {
 	p.prepare(m, step)
+	_ = unix.Rmdir(dumpOf(m)) // what made its saves fail, if anything, would keep it from starting
 	switch {
 	case step.Moved:
 		p.configureNode(m, p.namedMaster())

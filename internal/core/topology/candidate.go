@@ -16,7 +16,9 @@ type Candidate struct {
 	Info     *observe.Info
 	Position Position
 	// reach is its position, or that of the process which wrote its file if the file tells none.
-	reach Position
+	// placed is set if that is shown to lie in the history.
+	reach  Position
+	placed bool
 	// Data is its grade, and Lacks the reason for a grade below Unproven.
 	Data  Data
 	Lacks Reason
@@ -34,7 +36,8 @@ func (v View) Candidate(r fsm.Replica) Candidate {
 		return c
 	}
 	c.Position = PositionOf(v.Master, c.Info)
-	c.reach, _ = v.reach(r)
+	reach, shown := v.reach(r)
+	c.reach, c.placed = reach, shown && reach.Known()
 	c.Data, c.Lacks = v.dataOf(r, c.Info)
 	c = v.heedPromise(r, c)
 	switch {

@@ -191,7 +191,7 @@ func (v View) newer(r fsm.Replica, master *observe.Info) bool {
 
 // leftLater orders two replicas whose files tell no position, after a cold start: the one that ran for longer comes first.
 func (v View) leftLater(a, b Candidate) int {
-	bothPlaced := a.reach.Known() && b.reach.Known() || !a.Info.AOF && !b.Info.AOF
+	bothPlaced := a.placed && b.placed || !a.Info.AOF && !b.Info.AOF
 	if !v.restart.compares || bothPlaced {
 		return 0
 	}
