@@ -54,9 +54,9 @@ type lab struct {
 func runLab(t harness.T, plan labPlan, h *history.History, progress io.Writer) {
 	l := &lab{t: t, plan: plan, held: map[string]bool{}}
 	l.Cluster = netns.NewCluster(t, harness.ClusterOptions{
-		Name: masterName, Agents: plan.agents + 1, Quorum: plan.quorum, DownAfter: downAfter,
+		Name: masterName, Agents: plan.agents + 1, Quorum: plan.quorum, DownAfter: downAfter, Proxies: true,
 		Redis: harness.Options{Timeout: 2 * time.Second, Config: []string{"appendonly yes", "appendfsync no", "repl-diskless-sync-delay " + syncDelay}},
-		Agent: harness.Options{Timeout: 2 * time.Second},
+		Agent: harness.Options{Timeout: 2 * time.Second, Config: []string{"proxy-hold-milliseconds 1500"}},
 	})
 	l.clients = []*netns.Host{l.AddHost("client0"), l.AddHost("client1")}
 	file, err := os.Create(filepath.Join(l.Dir, "faults.log"))

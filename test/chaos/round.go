@@ -4,6 +4,7 @@ package main
 
 import (
 	"cmp"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -39,17 +40,7 @@ func (l *lab) runRound(faults []plannedFault) history.Round {
 	l.journal.Print("in order")
 	master := l.awaitRest()
 	for i, w := range writers {
-		lost := map[int]bool{}
-		for _, write := range w.Lost(master) {
-			lost[write.Seq] = true
-		}
-		for _, write := range w.Writes() {
-			id := int64(i*writerStride + write.Seq)
-			r.Writes = append(r.Writes, history.Write{ID: id, At: write.Acked, Node: write.Node.Host, Copies: write.Replicas})
-			if !lost[write.Seq] {
-				r.Kept = append(r.Kept, id)
-			}
-		}
+		recordWrites(&r, int64(i*writerStride), w, w.Held(master))
 		l.retry(master.Node, "DEL", w.Key)
 	}
 	for _, tidy := range l.afterRound {
@@ -59,11 +50,32 @@ func (l *lab) runRound(faults []plannedFault) history.Round {
 	return r
 }
 
-// startWriters puts a plain writer on each client host, and one that waits for
-// every replica on the first. Each stays with its master until that fails it.
+// recordWrites adds a writer's writes to the round, with base added to their numbers.
+func recordWrites(r *history.Round, base int64, w *harness.Writer, held map[int]int) {
+	for _, write := range w.Writes() {
+		node := history.Proxy
+		if write.Node != nil {
+			node = write.Node.Host
+		}
+		r.Writes = append(r.Writes, history.Write{ID: base + int64(write.Seq), At: write.Acked, Node: node, Copies: write.Replicas})
+	}
+	for _, seq := range w.NotRun() {
+		r.NotRun = append(r.NotRun, base+int64(seq))
+	}
+	for _, seq := range slices.Sorted(maps.Keys(held)) {
+		r.Kept = append(r.Kept, slices.Repeat([]int64{base + int64(seq)}, held[seq])...)
+	}
+}
+
+// startWriters puts a plain writer and one that uses the proxies on each client host, and one that
+// waits for every replica on the first. Each stays with its master, or its proxy, until that fails it.
 func (l *lab) startWriters() []*harness.Writer {
 	const interval = 10 * time.Millisecond
+	backwards := slices.Clone(l.Agents)
+	slices.Reverse(backwards)
 	return []*harness.Writer{
+		l.StartWriter(harness.WriterOptions{Dial: l.clients[0].Dial, Interval: interval, Proxied: true}),
+		l.StartWriter(harness.WriterOptions{Dial: l.clients[1].Dial, Interval: interval, Proxied: true, Agents: backwards}),
 		l.StartWriter(harness.WriterOptions{Dial: l.clients[0].Dial, Interval: interval}),
 		l.StartWriter(harness.WriterOptions{Dial: l.clients[1].Dial, Interval: interval}),
 		l.StartWriter(harness.WriterOptions{Dial: l.clients[0].Dial, Interval: 2 * interval, Wait: len(l.Redis) - 1}),

@@ -40,14 +40,18 @@ func (s summary) add(h *history.History) {
 			t.counts["Faults"]++
 			t.counts["Faults: "+f.Kind]++
 		}
+		t.counts["Writes that a proxy did not run"] += len(r.NotRun)
 		t.countWrites("Writes acknowledged", r.Writes, h, r)
 		t.countWrites("Writes lost", r.Lost(), h, r)
 	}
 }
 
 func (t *tally) countWrites(label string, writes []history.Write, h *history.History, r history.Round) {
-	confirmed, planned := 0, 0
+	confirmed, planned, proxied := 0, 0, 0
 	for _, w := range writes {
+		if w.Node == history.Proxy {
+			proxied++
+		}
 		if w.Copies >= len(h.Nodes)-1 {
 			confirmed++
 		}
@@ -56,6 +60,7 @@ func (t *tally) countWrites(label string, writes []history.Write, h *history.His
 		planned = len(writes)
 	}
 	t.counts[label] += len(writes)
+	t.counts[label+": through a proxy"] += proxied
 	t.counts[label+": confirmed by every replica"] += confirmed
 	t.counts[label+": in rounds without a crash or an automatic failover"] += planned
 }

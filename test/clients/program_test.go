@@ -24,13 +24,24 @@ type program struct {
 
 func startProgram(t *testing.T, c *harness.Cluster, interpreter, file string, args ...string) program {
 	t.Helper()
+	return spawn(t, "AGENTS="+strings.Join(c.AgentAddrs(), ","), interpreter, file, args)
+}
+
+// startPlainProgram has a program connect to an agent's proxy.
+func startPlainProgram(t *testing.T, a *harness.Agent, interpreter, file string, args ...string) program {
+	t.Helper()
+	return spawn(t, "PROXY="+a.ProxyAddr, interpreter, file, args)
+}
+
+func spawn(t *testing.T, where, interpreter, file string, args []string) program {
+	t.Helper()
 	path, err := filepath.Abs(filepath.Join("writers", file))
 	harness.Must(t, err)
 	for _, input := range []string{path, "writers/common.js", "package-lock.json"} {
 		_, err := os.Stat(input) // go test's cache then notices a change
 		harness.Must(t, err)
 	}
-	env := []string{"AGENTS=" + strings.Join(c.AgentAddrs(), ","), "AGENT_PASSWORD=" + agentPassword, "REDIS_PASSWORD=" + redisPassword}
+	env := []string{where, "AGENT_PASSWORD=" + agentPassword, "REDIS_PASSWORD=" + redisPassword}
 	return program{harness.Spawn(t, env, append([]string{interpreter, path}, args...)...), t, file}
 }
 

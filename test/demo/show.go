@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"sentineld/internal/serve/api"
@@ -30,7 +31,7 @@ func show(t harness.T, stay bool) {
 	t.Logf("Starting a master, two replicas and three agents, with quorum 2 and down-after %d ms.", downAfter.Milliseconds())
 	page := fmt.Sprint("127.0.0.1:", harness.Port(t))
 	c := harness.NewCluster(t, harness.ClusterOptions{
-		Name: name, DownAfter: downAfter,
+		Name: name, DownAfter: downAfter, Proxies: true,
 		EachAgent: func(i int, o *harness.Options) {
 			if i == 0 {
 				o.Args = []string{"-http", page}
@@ -46,6 +47,7 @@ func show(t harness.T, stay bool) {
 	harness.Until(t, "a status without warnings", d.inOrder)
 	d.status()
 	d.failOver()
+	d.switchUnderAPlainClient()
 	d.status()
 	if stay {
 		d.stay(page)
@@ -73,6 +75,40 @@ func (d *demo) failOver() {
 	old.WaitSynced(master)
 	d.tellUntil("the group to see the old master in sync", d.inOrder)
 	t.Logf("\n%s is now a replica of %s.", old.Addr(), master.Addr())
+}
+
+func (d *demo) switchUnderAPlainClient() {
+	t, c := d.t, d.cluster
+	a := c.Agents[0]
+	client := c.ProxyClient(a)
+	var count atomic.Int64
+	var stop atomic.Bool
+	var longest time.Duration
+	failed := make(chan error, 1)
+	go func() {
+		var err error
+		for ; err == nil && !stop.Load(); time.Sleep(time.Millisecond) {
+			sent := time.Now()
+			err = client.Incr(t.Context(), "counter").Err()
+			longest = max(longest, time.Since(sent))
+			count.Add(1)
+		}
+		failed <- err
+	}()
+	countMore := func() {
+		goal := count.Load() + 100
+		harness.Until(t, "the plain client to count", func() bool { return count.Load() >= goal || len(failed) > 0 })
+	}
+	countMore()
+	t.Logf("\nA plain client, with no Sentinel support and no retries, is counting through the proxy at %s.", a.ProxyAddr)
+	t.Logf("\n$ sentineld failover %s\n%s", name, a.CLI("failover", name).Output())
+	countMore()
+	stop.Store(true)
+	harness.Must(t, <-failed)
+	t.Logf("The client sent %d increments and got no error. The counter is %s, and the longest wait was %d ms.",
+		count.Load(), client.Get(t.Context(), "counter").Val(), longest.Milliseconds())
+	harness.Until(t, "the replicas to follow", d.inOrder)
+	d.told = len(d.events.All())
 }
 
 // inOrder reports whether the status is healthy, with no warning, and either replica could take over.
@@ -109,6 +145,7 @@ func (d *demo) stay(page string) {
 	c := d.cluster
 	d.t.Logf("The status page is at http://%s/ and the logs are in %s.\nTry these in another terminal:\n", page, c.Dir)
 	d.t.Logf("  %s failover %s -addr %s", harness.Binary(d.t), name, strings.Join(c.AgentAddrs(), ","))
+	d.t.Logf("  redis-cli -u redis://%s -r -1 -i 0.1 INCR counter   # a plain client of the proxy", c.Agents[0].ProxyAddr)
 	for _, r := range c.Redis {
 		d.t.Logf("  kill -STOP %d   # freezes %s; -CONT wakes it", r.PID(), r.Addr())
 	}

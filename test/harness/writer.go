@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -23,6 +24,8 @@ type WriterOptions struct {
 	Node *Redis
 	// Agents are the ones to ask, in turn. The default is all of the cluster's.
 	Agents []*Agent
+	// Proxied writes through the Agents' proxies, and turns to the next after an error.
+	Proxied bool
 	// Dial, if set, reaches agents and Redis nodes in place of their own dialers.
 	Dial DialFunc
 	// Wait sends WAIT for so many replicas after each write, with a limit of one second.
@@ -36,13 +39,14 @@ type Write struct {
 	// Seq is the member that was added to the writer's set.
 	Seq         int
 	Sent, Acked time.Time
-	// Node acknowledged it. It is nil with WriterOptions.Client.
+	// Node acknowledged it. It is nil with WriterOptions.Client and Proxied.
 	Node *Redis
 	// Replicas is the answer of WAIT.
 	Replicas int
 }
 
 // Writer adds rising numbers to a set, and records those that were acknowledged.
+// A Proxied one counts them in a hash instead, so that a write which ran twice shows.
 type Writer struct {
 	// Key names the set.
 	Key string
@@ -55,6 +59,7 @@ type Writer struct {
 
 	mu      sync.Mutex
 	writes  []Write
+	notRun  []int
 	lastErr error
 }
 
@@ -86,7 +91,7 @@ func (w *Writer) run(ctx context.Context) {
 			err = w.write(ctx, client, Write{Seq: seq, Node: node})
 			time.Sleep(w.options.Interval)
 		}
-		if node != nil {
+		if client != nil && client != w.options.Client {
 			client.Close()
 		}
 		w.mu.Lock()
@@ -103,6 +108,11 @@ func (w *Writer) connect(ctx context.Context, turn int) (*redis.Client, *Redis, 
 		return o.Client, nil, nil
 	case o.Node != nil:
 		return w.client(o.Node.Node), o.Node, nil
+	case o.Proxied:
+		a := o.Agents[turn%len(o.Agents)]
+		options := w.clientOptions(w.nodes[0].Node)
+		options.Addr = a.ProxyAddr
+		return redis.NewClient(options), nil, nil
 	}
 	agent := w.client(o.Agents[turn%len(o.Agents)].Node)
 	defer agent.Close()
@@ -120,19 +130,24 @@ func (w *Writer) connect(ctx context.Context, turn int) (*redis.Client, *Redis, 
 	return nil, nil, fmt.Errorf("the agent names %q, which the writer does not know", reply)
 }
 
-func (w *Writer) client(n *Node) *redis.Client {
+func (w *Writer) client(n *Node) *redis.Client { return redis.NewClient(w.clientOptions(n)) }
+
+func (w *Writer) clientOptions(n *Node) *redis.Options {
 	options := n.ClientOptions()
 	if w.options.Dial != nil {
 		options.Dialer = secured(w.options.Dial, n.TLS)
 	}
-	return redis.NewClient(options)
+	return options
 }
 
 func (w *Writer) write(ctx context.Context, client *redis.Client, write Write) (err error) {
 	write.Sent = time.Now()
-	if w.options.Wait == 0 {
+	switch {
+	case w.options.Proxied:
+		err = client.HIncrBy(ctx, w.Key, strconv.Itoa(write.Seq), 1).Err()
+	case w.options.Wait == 0:
 		err = client.SAdd(ctx, w.Key, write.Seq).Err()
-	} else {
+	default:
 		// WAIT counts for the writes of its own connection, which a pipeline keeps.
 		pipe := client.Pipeline()
 		pipe.SAdd(ctx, w.Key, write.Seq)
@@ -144,14 +159,42 @@ func (w *Writer) write(ctx context.Context, client *redis.Client, write Write) (
 			write.Replicas, _ = wait.Int()
 		}
 	}
-	if err != nil {
-		return err
-	}
 	write.Acked = time.Now()
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.writes = append(w.writes, write)
-	return nil
+	if err == nil {
+		w.writes = append(w.writes, write)
+	} else if strings.HasPrefix(err.Error(), "NOTRUN ") {
+		w.notRun = append(w.notRun, write.Seq)
+	}
+	return err
+}
+
+// NotRun returns the numbers of the writes that a proxy has answered with NOTRUN.
+func (w *Writer) NotRun() []int {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return slices.Clip(w.notRun)
+}
+
+// Held returns, by number, how often the node has run each write. Only a Proxied writer can tell more than once.
+func (w *Writer) Held(r *Redis) map[int]int {
+	w.t.Helper()
+	held := map[int]int{}
+	if !w.options.Proxied {
+		members, err := r.Must("SMEMBERS", w.Key).Int64Slice()
+		Must(w.t, err)
+		for _, seq := range members {
+			held[int(seq)] = 1
+		}
+		return held
+	}
+	pairs, err := r.Must("HGETALL", w.Key).Int64Slice()
+	Must(w.t, err)
+	for pair := range slices.Chunk(pairs, 2) {
+		held[int(pair[0])] = int(pair[1])
+	}
+	return held
 }
 
 // Stop ends the writing and waits for the write under way. It may be repeated.
@@ -189,13 +232,8 @@ func (w *Writer) LongestGap() time.Duration {
 func (w *Writer) Lost(r *Redis) []Write {
 	w.t.Helper()
 	writes := slices.Clone(w.Writes())
-	members, err := r.Must("SMEMBERS", w.Key).StringSlice()
-	Must(w.t, err)
-	held := make(map[string]bool, len(members))
-	for _, member := range members {
-		held[member] = true
-	}
-	return slices.DeleteFunc(writes, func(write Write) bool { return held[strconv.Itoa(write.Seq)] })
+	held := w.Held(r)
+	return slices.DeleteFunc(writes, func(write Write) bool { return held[write.Seq] > 0 })
 }
 
 // Check waits for some more writes, stops the writer, and fails the test if

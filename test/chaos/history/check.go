@@ -23,6 +23,7 @@ const (
 	Recovery          Rule = "recovery"
 	ConfirmedWrites   Rule = "confirmed-writes"
 	PlannedWrites     Rule = "planned-writes"
+	ProxiedWrites     Rule = "proxied-writes"
 )
 
 // Violation is a broken promise.
@@ -53,6 +54,7 @@ func Check(h *History) []Violation {
 	for _, r := range h.Rounds {
 		c.recovered(r)
 		c.keptWrites(r)
+		c.proxiedWrites(r)
 	}
 	slices.SortStableFunc(c.found, func(a, b Violation) int { return a.At.Compare(b.At) })
 	return c.found

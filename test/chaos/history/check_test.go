@@ -111,6 +111,8 @@ func TestTheCheckerFindsEachBrokenRuleAndNoOther(t *testing.T) {
 			stop(h, Frozen, "r3")
 			h.Rounds[0].Kept = nil
 		}},
+		{"a write that ran twice", ProxiedWrites, func(h *History) { h.Rounds[0].Kept = append(h.Rounds[0].Kept, 1) }},
+		{"a refused write that ran", ProxiedWrites, func(h *History) { h.Rounds[0].Kept, h.Rounds[0].NotRun = []int64{1, 3}, []int64{3} }},
 		{"any write lost in a planned switch", PlannedWrites, func(h *History) { planned(h); h.Rounds[0].Kept = []int64{1} }},
 	} {
 		t.Run(test.name, func(t *testing.T) {

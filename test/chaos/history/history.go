@@ -125,9 +125,11 @@ type Round struct {
 	Healed time.Time `json:"healed"`
 	// Outcome is the first picture after Healed that was in order, or else the last one taken.
 	Outcome Picture `json:"outcome"`
-	// Writes holds the acknowledged writes, and Kept the IDs that the master had at the end.
+	// Writes holds the acknowledged writes, and Kept the IDs that the master had at the end, each as often as it had run.
 	Writes []Write `json:"writes"`
 	Kept   []int64 `json:"kept"`
+	// NotRun holds the IDs of the writes that a proxy said it had not run.
+	NotRun []int64 `json:"not_run,omitempty"`
 }
 
 // Fault names something that the campaign did.
@@ -146,6 +148,9 @@ type Picture struct {
 	// Writable lists the nodes that took a write.
 	Writable []string `json:"writable"`
 }
+
+// Proxy is the Node of a write that went through a proxy.
+const Proxy = "a proxy"
 
 // Write is one that a node acknowledged.
 type Write struct {

@@ -74,3 +74,18 @@ func (c *checker) keptWrites(r Round) {
 		c.report(ConfirmedWrites, lost[0].At, "%d writes that every replica confirmed are gone, first %d on %s", len(lost), lost[0].ID, lost[0].Node)
 	}
 }
+
+func (c *checker) proxiedWrites(r Round) {
+	runs := map[int64]int{}
+	for _, id := range r.Kept {
+		runs[id]++
+		if runs[id] == 2 {
+			c.report(ProxiedWrites, r.To, "write %d ran twice", id)
+		}
+	}
+	for _, id := range r.NotRun {
+		if runs[id] > 0 {
+			c.report(ProxiedWrites, r.To, "write %d ran, and its proxy said that it had not", id)
+		}
+	}
+}

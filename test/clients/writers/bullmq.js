@@ -1,9 +1,9 @@
 // With "work", runs a BullMQ worker that prints the number of each task that it has done.
 // With "send", sends it rising numbers, and prints each acknowledged one.
 import { Queue, Worker } from "bullmq";
-import { agents, report, writeForever } from "./common.js";
+import { agents, proxy, report, writeForever } from "./common.js";
 
-const connection = {
+const connection = proxy ?? {
   name: "m",
   sentinels: agents,
   sentinelPassword: process.env.AGENT_PASSWORD,

@@ -11,12 +11,15 @@ from celery import Celery
 from kombu.exceptions import OperationalError
 
 app = Celery("queue")
-app.conf.broker_url = ";".join(f"sentinel://:{os.environ['REDIS_PASSWORD']}@{a}" for a in os.environ["AGENTS"].split(","))
-app.conf.broker_transport_options = {
-    "master_name": "m",
-    "sentinel_kwargs": {"password": os.environ["AGENT_PASSWORD"]},
-    "ack_emulation": "no-ack-emulation" not in sys.argv,
-}
+if "PROXY" in os.environ:
+    app.conf.broker_url = f"redis://:{os.environ['REDIS_PASSWORD']}@{os.environ['PROXY']}"
+else:
+    app.conf.broker_url = ";".join(f"sentinel://:{os.environ['REDIS_PASSWORD']}@{a}" for a in os.environ["AGENTS"].split(","))
+    app.conf.broker_transport_options = {
+        "master_name": "m",
+        "sentinel_kwargs": {"password": os.environ["AGENT_PASSWORD"]},
+        "ack_emulation": "no-ack-emulation" not in sys.argv,
+    }
 
 
 @app.task(name="note")
