@@ -14,7 +14,7 @@ import (
 
 func (a *agent) newProxies() *proxy.Server {
 	return proxy.New(proxy.Config{
-		Log: a.log, State: a.store.State, Observe: a.monitor.Observe, Inspect: a.monitor.Inspect,
+		Log: a.log, State: a.store.State, Observe: a.monitor.Observe, Inspect: a.monitor.Inspect, Sync: a.store.Sync,
 		Fenced:    func(master string) bool { return a.fence.Holds(master) },
 		Listen:    func(addr string) (net.Listener, error) { return service.ListenProxy(addr, a.started.TCPKeepAlive) },
 		Dial:      func(ctx context.Context, addr fsm.Addr) (net.Conn, error) { return a.dialer.Dial(ctx, addr, nil) },
@@ -25,7 +25,11 @@ func (a *agent) newProxies() *proxy.Server {
 }
 
 func (a *agent) openProxies(cfg *config.Config) error {
-	return a.proxies.Apply(proxy.Settings(cfg.Proxy))
+	settings := proxy.Settings{Masters: cfg.Proxy.Masters, Hold: cfg.Proxy.Hold, MaxClients: cfg.Proxy.MaxClients, Durable: map[string]bool{}}
+	for _, m := range cfg.Masters {
+		settings.Durable[m.Name] = m.Settings.SyncReplicas > 0
+	}
+	return a.proxies.Apply(settings)
 }
 
 func (a *agent) reloaded(next *config.Config) {

@@ -62,7 +62,7 @@ func TestAHoldIsBoundedAndItsErrorsKeepTransactionsWhole(t *testing.T) {
 	talk(t, client, "PING", "+PONG")
 	master.Kill()
 	harness.Until(t, "the proxy to notice", func() bool { return a.ProxyStatus().State != api.ProxyServing })
-	talk(t, client, "INCR n", "-NOTRUN the command was not run: master m has been out of reach for 500 ms (proxy-hold-milliseconds): it does not answer")
+	talk(t, client, "INCR n", "-NOTRUN the command was not run: master m has been unusable for 500 ms (proxy-hold-milliseconds): it does not answer")
 	talk(t, client, "MULTI", "+OK", "INCR n", "-NOTRUN ...")
 	send(selecting, "SELECT 1", "INCR n")
 	expect(t, selecting, "-NOTRUN ...", resptest.Closed)

@@ -107,7 +107,7 @@ func TestClientsOverTheLimitAreRefusedAndAReloadMovesTheProxy(t *testing.T) {
 	a.WriteConfig()
 	a.Signal(syscall.SIGHUP)
 	a.WaitLog("the proxy listens: master=unknown")
-	talk(t, dial(t, a), "PING", "-NOTRUN the command was not run: master unknown has been out of reach for 100 ms (proxy-hold-milliseconds): the group does not monitor that name")
+	talk(t, dial(t, a), "PING", "-NOTRUN the command was not run: master unknown has been unusable for 100 ms (proxy-hold-milliseconds): the group does not monitor that name")
 	talk(t, first, "PING", "+PONG")
 }
 

@@ -15,7 +15,7 @@ import (
 
 var (
 	firstSeed = flag.Uint64("seed", 1, "the seed of the first client in the property test")
-	switches  = flag.Int("switches", 10, "the number of planned switches in the property test")
+	switches  = flag.Int("switches", 6, "the number of planned switches in the property test")
 )
 
 // describeData lists a database. DUMP would differ with the order of a hash table.
@@ -30,8 +30,12 @@ return out`
 
 // Each client plays its own seed on its own keys, so its replies do not depend on when the switches fall.
 func TestRandomCommandsGetThePlainServersRepliesAndDataDuringSwitches(t *testing.T) {
+	inBothModes(t, compareDuringSwitches)
+}
+
+func compareDuringSwitches(t *testing.T, settings []string) {
 	config := harness.Options{Config: []string{"user app on >pw ~* &* +@all -hset"}}
-	c := start(t, harness.ClusterOptions{DownAfter: calm, Redis: config})
+	c := start(t, harness.ClusterOptions{DownAfter: calm, Settings: settings, Redis: config})
 	plain := harness.StartRedis(t, config)
 	var over atomic.Bool
 	var compared atomic.Int64

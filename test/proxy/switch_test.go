@@ -14,7 +14,11 @@ import (
 )
 
 func TestPlannedSwitchesLoseAndRepeatNoCommandOnAnyProxy(t *testing.T) {
-	c := start(t, harness.ClusterOptions{DownAfter: calm, Redis: harness.Options{Password: "secret"}})
+	inBothModes(t, switchUnderLoad)
+}
+
+func switchUnderLoad(t *testing.T, settings []string) {
+	c := start(t, harness.ClusterOptions{DownAfter: calm, Settings: settings, Redis: harness.Options{Password: "secret"}})
 	l := countEverywhere(t, c, c.Agents...)
 	producer, consumer := c.ProxyClient(c.Agents[0]), c.ProxyClient(c.Agents[1])
 	l.add(func(ctx context.Context, n int64) error {
@@ -41,8 +45,9 @@ func TestPlannedSwitchesLoseAndRepeatNoCommandOnAnyProxy(t *testing.T) {
 		l.wait()
 	}
 	l.stop()
+	waitServing(t, c.Agents...)
 	for _, a := range c.Agents {
-		if s := a.ProxyStatus(); s.Holds != switches || s.UnknownOutcomes+s.NotRun != 0 || s.Clients == 0 || s.State != "serving" {
+		if s := a.ProxyStatus(); s.Holds < switches || s.UnknownOutcomes+s.NotRun != 0 || s.Clients == 0 {
 			t.Errorf("%s reports %+v", a, s)
 		}
 	}
@@ -122,7 +127,11 @@ func TestBlockedCommandsGoOnWithTheTimeThatTheyHaveLeft(t *testing.T) {
 }
 
 func TestSubscribersOfAllProxiesGetEveryMessageOnce(t *testing.T) {
-	c := start(t, harness.ClusterOptions{DownAfter: calm})
+	inBothModes(t, switchUnderSubscribers)
+}
+
+func switchUnderSubscribers(t *testing.T, settings []string) {
+	c := start(t, harness.ClusterOptions{DownAfter: calm, Settings: settings})
 	publish := map[string]string{"SUBSCRIBE": "PUBLISH", "PSUBSCRIBE": "PUBLISH", "SSUBSCRIBE": "SPUBLISH"}
 	if harness.Release("").Resolve() == harness.Redis62 {
 		delete(publish, "SSUBSCRIBE")

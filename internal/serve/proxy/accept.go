@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
+	"net/netip"
 	"time"
 
 	"sentineld/internal/wake"
@@ -49,7 +50,7 @@ func (l *listener) stop() {
 
 // handOver passes a connection to the proxy's loop, after a TLS handshake if there is one.
 func (s *Server) handOver(ctx context.Context, p *proxy, conn net.Conn) {
-	c := client{remote: !isLoopback(conn.RemoteAddr())}
+	c := client{remote: !remoteIP(conn).IsLoopback()}
 	var err error
 	if s.cfg.ClientTLS == nil {
 		c.sock, err = newSocket(conn)
@@ -68,9 +69,9 @@ func (s *Server) handOver(ctx context.Context, p *proxy, conn net.Conn) {
 	}
 }
 
-func isLoopback(addr net.Addr) bool {
-	tcp, ok := addr.(*net.TCPAddr)
-	return ok && tcp.IP.IsLoopback()
+func remoteIP(conn net.Conn) netip.Addr {
+	tcp, _ := conn.RemoteAddr().(*net.TCPAddr) // nil gives the zero address
+	return tcp.AddrPort().Addr().Unmap()
 }
 
 // turnAway cannot give a TLS client the reason: a handshake is the cost that the limit is there to bound.

@@ -6,14 +6,12 @@ import (
 	"strings"
 	"time"
 
+	"sentineld/internal/core/durable"
 	"sentineld/internal/redis/resp"
 )
 
 // shortestBlock is what a command gets whose time has run out on the way. Redis rounds a very short time to 0, which is for ever.
 const shortestBlock = 5 * time.Millisecond
-
-// waitChannel is published to only in order to move a connection's replication offset.
-const waitChannel = "__sentineld__:wait"
 
 // blockedCommand is what is needed to send a blocking command again.
 type blockedCommand struct {
@@ -145,7 +143,7 @@ func (u *unconfirmedWrites) noteWrite(losses uint32, elsewhere bool) {
 func (s *session) prepareWait(l *link) {
 	s.unconfirmed.waits, s.pinned = true, true
 	if s.unconfirmed.elsewhere {
-		s.sendHidden(l, kindWaitMarker, "PUBLISH", waitChannel, "")
+		s.sendHidden(l, kindWaitMarker, "PUBLISH", durable.Channel, "")
 	}
 }
 

@@ -17,5 +17,7 @@
 // sessions share, which saves most system calls. A session has requests in flight on
 // one link at a time, so they keep their order.
 //
-// Of the project it may import fsm, api, observe, plan, resp and wake.
+// Under sync-replicas, links withhold what Redis sends until a barrier has confirmed it.
+//
+// Of the project it may import fsm, api, durable, observe, plan, resp and wake.
 package proxy

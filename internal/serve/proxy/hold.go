@@ -71,7 +71,7 @@ func (p *proxy) flush(order plan.ProxyOrder) {
 		}
 		s.own.announced = true
 		if s.subscribed() && s.pending.len() == 0 && !s.tx.open {
-			s.sendHidden(s.own, kindFlush, "PING")
+			s.sendHidden(s.own, kindFlush, "PING", flushToken)
 		}
 	}
 }
@@ -120,7 +120,7 @@ func (p *proxy) mustMove() bool {
 
 // drained reports whether the session could move to another master and its client not notice.
 func (s *session) drained() bool {
-	if s.closing {
+	if s.closing || s.own.isFlushed() {
 		return true
 	}
 	return !s.uploading && !s.mustFinishTransaction() && (s.pending.len() == 0 || s.blocked() && !s.midReply())
@@ -129,5 +129,5 @@ func (s *session) drained() bool {
 // maySend lets a transaction that is too long for a replay finish while the other requests are held.
 func (s *session) maySend() bool {
 	p := s.proxy
-	return p.open() || p.switching() && !p.hold.flushed && s.mustFinishTransaction()
+	return p.open() || p.switching() && !p.hold.flushed && s.mustFinishTransaction() && p.barrier.obstacle() == nil
 }

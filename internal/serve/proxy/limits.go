@@ -36,6 +36,8 @@ const (
 
 	maxSharedLinks   = 64
 	maxSharedRequest = 16 << 10
+	// maxSharedWithheld bounds the replies on a shared link that wait for a barrier.
+	maxSharedWithheld = 1 << 20
 	// maxOwnLinks is the number of links above which idle clients give theirs up.
 	maxOwnLinks = 4096
 	// maxDials keeps the connections that are being made below Redis's tcp-backlog.
@@ -71,4 +73,15 @@ const (
 	releaseTime = time.Second
 	// restartTime is how long the group has to judge a restarted master before the proxy uses it.
 	restartTime = 3 * time.Second
+
+	// stallTime is how long a barrier may take before new commands are held unsent, so that they cannot end in doubt.
+	stallTime = 300 * time.Millisecond
+	// idleBarrierPeriod is how often a proxy without commands checks that it could confirm them.
+	idleBarrierPeriod = time.Second
+	// renewalPause is the time between two tries for a lease, while the state stays the same.
+	renewalPause = 250 * time.Millisecond
+	// lineSilence is how long the master or the group's leader may take to answer a barrier or a renewal.
+	lineSilence = 3 * time.Second
+	// waitMilliseconds bounds one WAIT of a barrier.
+	waitMilliseconds = "100"
 )

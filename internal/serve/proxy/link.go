@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math"
 	"net"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -25,6 +26,8 @@ type link struct {
 	sock    *socket
 	profile profile
 	tag     cursorTag
+	remote  netip.Addr
+	withholding
 
 	owner *session
 	// senders has an item for each request in flight on a shared link.
@@ -47,8 +50,10 @@ type link struct {
 	announced bool
 	// A link that is retired takes no more requests, and is closed when it has none in flight, or at leaveBy.
 	retired, closed bool
-	leaveBy         time.Time
-	usedAt          time.Time
+	// ended is why the other side has ended the link. It stays open while it withholds something.
+	ended   error
+	leaveBy time.Time
+	usedAt  time.Time
 	// hasPassword is what the set-up has found out about Redis's default user.
 	hasPassword bool
 
@@ -57,9 +62,10 @@ type link struct {
 
 // usable and isProven may be asked of nil.
 func (l *link) usable() bool {
-	return l != nil && l.sock != nil && l.setup.len() == 0 && !l.retired && !l.closed
+	return l != nil && l.sock != nil && l.setup.len() == 0 && l.takesRequests() && !l.closed
 }
-func (l *link) isProven() bool { return l != nil && l.proven }
+func (l *link) takesRequests() bool { return !l.retired && l.ended == nil }
+func (l *link) isProven() bool      { return l != nil && l.proven }
 
 // newLink begins to connect. It returns nil if no link may be made now.
 func (p *proxy) newLink(key profile, owner *session) *link {
@@ -70,10 +76,14 @@ func (p *proxy) newLink(key profile, owner *session) *link {
 	if owner == nil {
 		p.others = append(p.others, l)
 	}
-	ctx, addr := p.dialing, p.master.Addr
+	l.durable, l.ref, l.runID = p.barrier.on, p.master.Ref(), p.master.RunID
+	ctx, addr, host := p.dialing, p.master.Addr, p.master.Addr.Host
+	if p.barrier.remote.IsValid() {
+		addr.Host = p.barrier.remote.String() // a host name may lead to several processes
+	}
 	p.tasks.Go(func() {
-		sock, loopback, err := p.dial(ctx, addr, key.certified)
-		if !p.post(func() { l.attach(sock, loopback, err) }) && err == nil {
+		sock, remote, err := p.dial(ctx, addr, host, key.certified)
+		if !p.post(func() { l.attach(sock, remote, err) }) && err == nil {
 			sock.close()
 		}
 	})
@@ -81,24 +91,24 @@ func (p *proxy) newLink(key profile, owner *session) *link {
 }
 
 // dial shows the agent's certificate only for a client that has shown one itself.
-func (p *proxy) dial(ctx context.Context, addr fsm.Addr, certified bool) (sock *socket, loopback bool, err error) {
+func (p *proxy) dial(ctx context.Context, addr fsm.Addr, host string, certified bool) (sock *socket, remote netip.Addr, err error) {
 	p.dials <- struct{}{}
 	defer func() { <-p.dials }()
 	conn, err := p.server.cfg.Dial(ctx, addr)
 	if err != nil {
-		return nil, false, err
+		return nil, remote, err
 	}
 	if tcp, ok := conn.(interface {
 		SetKeepAliveConfig(net.KeepAliveConfig) error
 	}); ok {
 		_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true}) // the link works without
 	}
-	loopback = isLoopback(conn.RemoteAddr())
+	remote = remoteIP(conn)
 	if conf := p.server.cfg.NodeTLS(); conf == nil {
 		sock, err = newSocket(conn)
 	} else {
 		conf = conf.Clone()
-		conf.ServerName = addr.Host
+		conf.ServerName = host
 		if !certified {
 			conf.Certificates, conf.GetClientCertificate = nil, nil
 		}
@@ -107,10 +117,10 @@ func (p *proxy) dial(ctx context.Context, addr fsm.Addr, certified bool) (sock *
 	if err == nil {
 		sock.bePatient()
 	}
-	return sock, loopback, err
+	return sock, remote, err
 }
 
-func (l *link) attach(sock *socket, loopback bool, err error) {
+func (l *link) attach(sock *socket, remote netip.Addr, err error) {
 	if l.closed {
 		if err == nil {
 			sock.close()
@@ -118,14 +128,18 @@ func (l *link) attach(sock *socket, loopback bool, err error) {
 		return
 	}
 	if err == nil {
-		l.sock, sock.wake = sock, l.wake
+		l.sock, l.remote, sock.wake = sock, remote, l.wake
 		err = l.proxy.poller.add(sock)
 	}
 	if err != nil {
 		l.lose(err)
 		return
 	}
-	l.beginSetup(loopback)
+	if leased := l.proxy.barrier.remote; leased.IsValid() && leased != remote {
+		l.drop()
+		return
+	}
+	l.beginSetup()
 	l.wake()
 }
 
@@ -172,7 +186,7 @@ func (l *link) write() {
 
 func (l *link) read() {
 	l.awaitsRead = false
-	if l.closed || !l.sock.hasInput() || l.owner != nil && l.owner.outputFull() {
+	if l.closed || l.ended != nil || !l.sock.hasInput() || l.withholdsEnough() || l.owner != nil && l.owner.outputFull() {
 		return
 	}
 	p := l.proxy
@@ -181,11 +195,17 @@ func (l *link) read() {
 		room = room[:l.owner.readLimit()]
 	}
 	n, err := l.sock.read(room)
-	if broken := l.take(room[:n]); broken != nil {
-		err = broken
+	take := l.take
+	if l.durable {
+		take = l.withhold
 	}
-	switch {
+	switch broken := take(room[:n]); {
 	case l.closed:
+	case broken != nil:
+		l.lose(broken)
+	case err != nil && l.withheld.len() > 0:
+		l.ended = err
+		p.doubt()
 	case err != nil:
 		l.lose(err)
 	case l.retired && l.idle():
@@ -291,16 +311,15 @@ func (l *link) finish() {
 	case l == s.own:
 		l.drop()
 	default:
-		s.recover(false)
+		s.recover(lost)
 	}
 }
 
-func (l *link) idle() bool {
-	if l.owner == nil {
-		return l.senders.len() == 0
-	}
-	return !l.streaming && (l.owner.via != l || l.owner.pending.len() == 0)
+func (l *link) hasRequests() bool {
+	return l.senders.len() > 0 || l.owner != nil && l.owner.via == l && l.owner.pending.len() > 0
 }
+
+func (l *link) idle() bool { return !l.hasRequests() && !l.streaming && l.withheld.len() == 0 }
 
 // retire closes the link once it has no request in flight.
 func (l *link) retire() {
@@ -327,6 +346,7 @@ func (l *link) lose(err error) {
 	if !l.retired {
 		p.doubt()
 	}
+	l.ended = err
 	settingUp := l.sock == nil || l.setup.len() > 0
 	switch {
 	case l.retired, p.hold != nil, p.obstacle != nil:
@@ -357,14 +377,20 @@ func (l *link) drop() {
 	if l.sock != nil && !l.idle() {
 		l.sock.reset()
 	}
+	how := lost
+	if l.withheld.len() > 0 {
+		how = unconfirmed
+	} else if l.announced && l.ended != nil && !l.framer.Started() {
+		how = announced
+	}
 	l.close()
 	if s != nil {
-		s.loseOwnLink(l, midReply)
+		s.loseOwnLink(l, how, midReply)
 		return
 	}
 	for l.senders.len() > 0 {
 		if sender := l.senders.pop(); sender.via == l {
-			sender.recover(false)
+			sender.recover(how)
 		}
 	}
 	if l.setup.len() > 0 || l.sock == nil {
@@ -380,6 +406,7 @@ func (l *link) close() {
 	l.closed = true
 	l.in.clear(&p.memory)
 	l.out.clear(&p.memory)
+	l.withheld.clear(&p.memory)
 	if l.sock != nil {
 		p.poller.remove(l.sock)
 		l.sock.close()

@@ -14,6 +14,7 @@ const (
 
 const (
 	errUnknown     = codeUnknown + " the connection to the master was lost before its reply: the command may or may not have run"
+	errUnconfirmed = codeUnknown + " too few replicas have confirmed the command (sync-replicas): it may or may not have run, and may be lost"
 	errReplyLost   = codeNotRun + " the connection to the master was lost before its reply: the command has changed nothing"
 	errReplication = "ERR the proxy does not pass replication on: point replicas at the master itself"
 	errMaxClients  = "ERR max number of clients reached"

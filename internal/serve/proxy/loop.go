@@ -35,14 +35,15 @@ type proxy struct {
 	dials chan struct{}
 
 	upstream
+	barrier barrier
 	hold    *hold
 	waiters []waiter
 	// stopAt is set once the proxy is stopping.
 	stopAt time.Time
 
 	// The work of a turn.
-	toRead, toWrite   queue[*link]
-	toStep, toRelease queue[*session]
+	toRead, toWrite  queue[*link]
+	toStep, toAnswer queue[*session]
 }
 
 // inbox carries work from other goroutines into the loop.
@@ -105,7 +106,7 @@ func (p *proxy) run() {
 		s.close()
 	}
 	p.eachLink((*link).close)
-	p.scripts.clear()
+	p.barrier.reset(p)
 	p.tasks.Wait()
 	p.poller.close()
 }
@@ -113,7 +114,7 @@ func (p *proxy) run() {
 // turn deals with all sockets that have news. It sends the requests of all
 // clients together, and before any reply, so that Redis works while the proxy writes.
 func (p *proxy) turn() error {
-	idle := p.toRead.len()+p.toStep.len()+p.toWrite.len()+p.toRelease.len() == 0
+	idle := p.toRead.len()+p.toStep.len()+p.toWrite.len()+p.toAnswer.len() == 0
 	err := p.poller.poll(idle)
 	p.now = time.Now()
 	p.emptyInbox(false)
@@ -127,26 +128,20 @@ func (p *proxy) turn() error {
 	for range p.toWrite.len() {
 		p.toWrite.pop().write()
 	}
-	p.releaseReplies()
 	p.progress()
-	return err
-}
-
-// releaseReplies lets clients have the replies that this turn has gathered. It is the only way
-// by which a byte reaches a client, and so the place to withhold a batch until it is confirmed.
-func (p *proxy) releaseReplies() {
-	for range p.toRelease.len() {
-		s := p.toRelease.pop()
-		s.awaitsRelease = false
-		s.released = s.out.len()
+	for range p.toAnswer.len() {
+		s := p.toAnswer.pop()
+		s.awaitsWrite = false
 		s.write()
 	}
+	return err
 }
 
 // tick does what is due after some time.
 func (p *proxy) tick() {
 	p.expireHold()
 	p.expireLinks()
+	p.tickBarrier()
 	p.probe()
 	crowded, waiting := p.server.crowded(), 0
 	for _, s := range p.sessions {

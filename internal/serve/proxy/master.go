@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -66,6 +67,9 @@ func (p *proxy) look() view {
 		return v
 	}
 	switch seen := cfg.Observe(p.name, v.master.Addr); {
+	case p.server.settings.Load().Durable[p.name] && v.master.Settings.SyncReplicas == 0 && v.master.Promise.Version == 0:
+		v.obstacle = errors.New("this agent's file asks for sync-replicas, and the group has not taken that: " +
+			"upgrade every agent and use `sentineld set`, or delete the line")
 	case cfg.Fenced(p.name):
 		v.obstacle = errors.New("this agent is cut off from its group, and has fenced the master")
 	case seen.Down == fsm.CauseDataLoss:
@@ -101,6 +105,7 @@ func (p *proxy) follow(v view) {
 		return
 	}
 	p.view = v
+	p.followPromise(was.master)
 	if moved(was.master, v.master) {
 		p.leaveOldMaster()
 	} else if v.master != nil && (v.master.Ref() != was.master.Ref() || v.master.RunID != was.master.RunID) {
@@ -233,10 +238,7 @@ func (p *proxy) meetNewProcess(runID string) {
 
 // whyUnusable returns nil unless the master is out of use for longer than a switch takes.
 func (p *proxy) whyUnusable() error {
-	if p.obstacle != nil {
-		return p.obstacle
-	}
-	return p.failure
+	return cmp.Or(p.obstacle, p.failure, p.barrier.obstacle())
 }
 
 func (p *proxy) noteOutage() {
@@ -252,7 +254,9 @@ func (p *proxy) noteOutage() {
 func (p *proxy) mayDial() bool { return p.verified && p.obstacle == nil && !p.switching() }
 
 // open reports whether requests may be sent.
-func (p *proxy) open() bool { return p.hold == nil && p.obstacle == nil && p.restoreUntil.IsZero() }
+func (p *proxy) open() bool {
+	return p.hold == nil && p.obstacle == nil && p.restoreUntil.IsZero() && p.barrier.obstacle() == nil
+}
 
 // beginRestoring brings subscriptions and scripts to the master before any command that could need them.
 func (p *proxy) beginRestoring() {
@@ -274,6 +278,9 @@ func (p *proxy) endRestoringIfDone() {
 		return
 	}
 	p.restorers = slices.DeleteFunc(p.restorers, func(s *session) bool { return s.closing || s.own.usable() })
+	if p.barrier.on && p.barrier.lease == nil {
+		p.restoreUntil = p.now.Add(restoreTime) // a subscriber may wait for its last messages to be confirmed
+	}
 	loading := slices.ContainsFunc(p.others, func(l *link) bool { return l.scripts != nil })
 	if len(p.restorers) == 0 && !loading || p.now.After(p.restoreUntil) {
 		p.restoreUntil, p.restorers = time.Time{}, nil
@@ -281,9 +288,10 @@ func (p *proxy) endRestoringIfDone() {
 	}
 }
 
-// progress ends a turn.
+// progress does what the events of a turn may have made possible.
 func (p *proxy) progress() {
 	p.probe()
+	p.advanceBarrier()
 	p.endRestoringIfDone()
 	p.answerWaiters()
 	p.stats.endTurn(p)
@@ -307,7 +315,7 @@ func (p *proxy) notRun() string {
 	default:
 		why = errors.New("the proxy cannot open a connection to it")
 	}
-	return fmt.Sprintf("%s the command was not run: master %s has been out of reach for %d ms (proxy-hold-milliseconds): %v",
+	return fmt.Sprintf("%s the command was not run: master %s has been unusable for %d ms (proxy-hold-milliseconds): %v",
 		codeNotRun, p.name, p.server.holdLimit().Milliseconds(), why)
 }
 
@@ -318,9 +326,9 @@ func (p *proxy) expireLinks() {
 		late := !l.leaveBy.IsZero() && p.now.After(l.leaveBy)
 		unused := l.owner == nil && l.senders.len() == 0 && p.now.Sub(l.usedAt) > sharedIdleTime
 		if hopeless || late || unused {
-			l.announced = false // its end was not seen, so nothing is proven
 			l.drop()
 		}
+		l.expireWithheld()
 	})
 	for key, l := range p.shared {
 		if l.closed && p.now.Sub(l.usedAt) > sharedIdleTime {

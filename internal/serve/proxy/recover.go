@@ -2,15 +2,25 @@ package proxy
 
 import (
 	"slices"
+	"strings"
 
 	"sentineld/internal/redis/resp"
 )
 
+// ending is how a link has ended.
+type ending uint8
+
+const (
+	lost ending = iota
+	// announced means that the master was paused before, and so has served no blocked command unseen.
+	announced
+	// unconfirmed means that replies have come, and no barrier has confirmed them.
+	unconfirmed
+)
+
 // recover deals with the requests in flight, whose replies will not come. Each that may have had an effect gets an
 // error. So do those before it, which would see that effect if they ran now. The rest are sent again.
-//
-// announced means that the master was paused before the link ended, and so has served no blocked command unseen.
-func (s *session) recover(announced bool) {
+func (s *session) recover(how ending) {
 	if s.closing || s.pending.len() == 0 {
 		return
 	}
@@ -19,7 +29,7 @@ func (s *session) recover(announced bool) {
 		s.pending.last().refused = true // Redis never got its end
 	}
 	mayHaveRun := func(r request) bool {
-		return r.is(writes) && !r.refused && !r.queued && !(announced && r.kind.blocks())
+		return r.is(writes) && !r.refused && !r.queued && (how != announced || !r.kind.blocks())
 	}
 	failing := len(all) - s.retained
 	for i, r := range all {
@@ -30,6 +40,8 @@ func (s *session) recover(announced bool) {
 	resent := len(all) - failing
 	for s.pending.len() > resent && !s.closing {
 		switch r := s.pending.first(); {
+		case mayHaveRun(*r) && how == unconfirmed:
+			s.fail(errUnconfirmed)
 		case mayHaveRun(*r):
 			s.fail(errUnknown)
 		case r.queued:
@@ -77,7 +89,7 @@ func (s *session) fail(text string) {
 	s.proxy.stats.countFailure(text)
 	// Commands behind these would run as another user, in another database or with a cache that nobody keeps.
 	misleads := r.kind == kindAuth || r.kind == kindHello || r.kind == kindSelect || r.kind == kindReset || r.kind == kindTracking
-	stateUnknown := r.kind == kindExec && text == errUnknown && s.tx.changesState()
+	stateUnknown := r.kind == kindExec && strings.HasPrefix(text, codeUnknown) && s.tx.changesState()
 	s.invent(errorReply(text))
 	if misleads && !r.queued || stateUnknown {
 		s.end()
@@ -90,7 +102,7 @@ func (s *session) invent(reply []byte) {
 }
 
 // loseOwnLink comes when the session's own link has been closed, by either side.
-func (s *session) loseOwnLink(l *link, midReply bool) {
+func (s *session) loseOwnLink(l *link, how ending, midReply bool) {
 	unflushed := slices.ContainsFunc(s.pending.all(), func(r request) bool { return r.kind == kindFlush })
 	if midReply || unflushed {
 		// Only a closed connection tells the client that a part of a reply, or some messages, will never come.
@@ -98,7 +110,7 @@ func (s *session) loseOwnLink(l *link, midReply bool) {
 		return
 	}
 	if s.via == l {
-		s.recover(l.announced)
+		s.recover(how)
 	}
 	s.watchLost, s.watching = s.watchLost || s.watching, false
 	s.tx.failed = s.tx.failed || s.tx.tooLong

@@ -21,7 +21,9 @@ func (s *session) receive(l *link, frame []byte, whole bool) fate {
 		return fate{}
 	}
 	if l == s.own && (s.pending.len() == 0 || s.via != l || s.isPush(frame)) {
-		s.emit(frame)
+		if !isOffsetMessage(frame) {
+			s.emit(frame)
+		}
 		return fate{to: s}
 	}
 	if s.skipped > 0 || s.mustRepeat(l, frame, whole) {

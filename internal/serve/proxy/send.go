@@ -131,7 +131,7 @@ func (s *session) chooseLink(r request, next input) *link {
 	mayShare := s.mayShare(r, next)
 	if s.pending.len() > 0 {
 		switch {
-		case s.via.retired:
+		case !s.via.takesRequests():
 			return nil
 		// A read on a shared link may have to be repeated on the session's own, so no write may follow it.
 		case s.via == s.own, mayShare && (!r.is(writes) || s.pending.last().is(writes)):

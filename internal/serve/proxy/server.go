@@ -28,6 +28,8 @@ type Config struct {
 	Observe func(master string, addr fsm.Addr) observe.Observation
 	Inspect func(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error)
 	Fenced  func(master string) bool
+	// Sync returns once State shows all that the group had committed before the call.
+	Sync func(context.Context) error
 
 	// Listen and Dial make TCP connections, without TLS.
 	Listen func(addr string) (net.Listener, error)
@@ -46,6 +48,8 @@ type Settings struct {
 	// Hold is how long a command may wait for a master.
 	Hold       time.Duration
 	MaxClients int
+	// Durable holds the names for which this agent's file asks for sync-replicas.
+	Durable map[string]bool
 }
 
 // Server is all the proxies of one agent. It is safe for concurrent use.
@@ -99,7 +103,9 @@ func (s *Server) Apply(settings Settings) error {
 			open[addr] = name
 		}
 	}
-	s.settings.Store(&Settings{Masters: open, Hold: settings.Hold, MaxClients: settings.MaxClients})
+	inForce := settings
+	inForce.Masters = open
+	s.settings.Store(&inForce)
 	// A proxy whose new address cannot be opened keeps its clients.
 	wanted := slices.Collect(maps.Values(settings.Masters))
 	for name, p := range proxies {

@@ -36,9 +36,7 @@ type session struct {
 	skipped int
 	block   blockedCommand
 
-	// out holds replies, of which the first released bytes may be written.
-	out      buffer
-	released int
+	out buffer
 
 	own, shared *link
 	// unsharedUntil keeps the session on its own link.
@@ -58,7 +56,7 @@ type session struct {
 	closing, outputEnded, closed bool
 	closeBy                      time.Time
 
-	awaitsStep, awaitsRelease bool
+	awaitsStep, awaitsWrite bool
 }
 
 // request is a command in flight.
@@ -100,7 +98,7 @@ func (s *session) wake() {
 // step does what the session can do now, with one read at most.
 func (s *session) step() {
 	s.awaitsStep = false
-	if s.released > 0 || !s.sock.flushed() {
+	if !s.awaitsWrite && (s.out.len() > 0 || !s.sock.flushed()) {
 		s.write()
 	}
 	if s.closing {
@@ -164,9 +162,9 @@ func (s *session) emit(reply []byte) {
 		return
 	}
 	s.out.add(&s.proxy.memory, reply)
-	if !s.awaitsRelease {
-		s.awaitsRelease = true
-		s.proxy.toRelease.push(s)
+	if !s.awaitsWrite {
+		s.awaitsWrite = true
+		s.proxy.toAnswer.push(s)
 	}
 }
 
@@ -191,12 +189,11 @@ func (s *session) write() {
 		return
 	}
 	wasLong := s.out.len() >= tightWindow
-	n, err := s.sock.write(s.out.bytes()[:s.released])
+	n, err := s.sock.write(s.out.bytes())
 	if err != nil {
 		s.close()
 		return
 	}
-	s.released -= n
 	s.out.discard(&s.proxy.memory, n)
 	if n > 0 && (wasLong || s.closing) {
 		s.closeBy = s.proxy.now.Add(partingTime)
@@ -288,7 +285,7 @@ func (s *session) close() {
 	}
 	s.end()
 	p := s.proxy
-	s.closed, s.sent, s.released = true, 0, 0
+	s.closed, s.sent = true, 0
 	s.in.clear(&p.memory)
 	s.out.clear(&p.memory)
 	s.endTransaction()

@@ -20,8 +20,8 @@ const (
 	learnID
 )
 
-// sharedName is the name of the links that no client owns, in CLIENT LIST.
-const sharedName = "sentineld-proxy"
+// The names in CLIENT LIST of the links that no client owns, and of a barrier's line.
+const sharedName, barrierName = "sentineld-proxy", "sentineld-barrier"
 
 // connect begins to make the session's own link, if that is possible now.
 func (s *session) connect() {
@@ -41,14 +41,14 @@ func (l *link) setUpWith(step setupStep, request []byte) {
 }
 
 // beginSetup sends the commands that give a new connection the state that its users expect.
-func (l *link) beginSetup(loopback bool) {
+func (l *link) beginSetup() {
 	key := l.profile
 	if l.sock.secure != nil {
 		// Redis may have logged the connection in as the user that the agent's certificate names.
 		// The reply also shows that Redis has accepted the handshake.
 		l.setUp(required, "RESET")
 	}
-	if key.remote && loopback {
+	if key.remote && l.remote.IsLoopback() {
 		// Redis takes the connection for a local one, so the proxy has to apply protected mode.
 		l.setUp(checkPassword, "PING")
 		l.setUp(checkProtectedMode, "CONFIG", "GET", "protected-mode")

@@ -13,7 +13,7 @@ func (s *session) sharedLink() *link {
 	}
 	p := s.proxy
 	l := p.shared[s.profile]
-	if l != nil && l.retired && !l.closed {
+	if l != nil && !l.takesRequests() && !l.closed {
 		delete(p.shared, s.profile)
 		l = nil
 	}
