@@ -205,12 +205,12 @@ func (n *node) fullSync(l *link) {
 	l.online = true
 	l.toReplica(func() {
 		l.transferring, r.lostPlace = true, true
+		if !accepted && w.kind == Durable {
+			r.forgotAt = w.now
+		}
 		w.afterIn(r.process, w.between(0, 100*time.Millisecond), func() {
 			if r.link != l {
 				return
-			}
-			if !accepted && w.kind == Durable {
-				r.forgotAt = w.now
 			}
 			r.loadSync(snapshot)
 			l.transferring, l.up = false, true
