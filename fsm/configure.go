@@ -276,8 +276,11 @@ func (Resume) kind() string { return "resume" }
 
 func (cmd Resume) apply(c *change) error {
 	m, err := c.editNamed(cmd.Name)
-	if err != nil || !m.Paused || cmd.Expired && (m.PausedUntil == 0 || c.now < m.PausedUntil) {
+	if err != nil || !m.Paused {
 		return err
+	}
+	if timeIsUp := m.PausedUntil != 0 && c.now >= m.PausedUntil; cmd.Expired && !timeIsUp {
+		return nil
 	}
 	m.Paused, m.PausedUntil = false, 0
 	c.emit(m.Event(EventResume, ""))

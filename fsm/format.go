@@ -74,7 +74,8 @@ func formatOfMasters(masters []*Master) int {
 
 func (m *Master) needsFormat2() bool {
 	durable := m.Settings.SyncReplicas > 0 || m.Promise.Version > 0
-	return durable || m.Run.Used || m.Settings.WaitForData != WaitDefault || m.Disk != DiskUnknown || recordsDisk(m.Replicas)
+	usesNewFeature := durable || m.Run.Used || m.Settings.WaitForData != WaitDefault
+	return usesNewFeature || m.Disk != DiskUnknown || recordsDisk(m.Replicas)
 }
 
 func recordsDisk(replicas []Replica) bool {

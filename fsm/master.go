@@ -207,8 +207,8 @@ func (m *Master) check() error {
 	if err := m.Settings.Check(); err != nil {
 		return ErrInvalid.with(fmt.Sprintf("master %s: %v", m.Name, err))
 	}
-	if m.Addr.IsZero() || m.ConfigEpoch > maxCountedEpoch || len(m.Replicas) > MaxReplicas || len(m.Sentinels) > MaxSentinels ||
-		slices.Contains(m.History, nil) {
+	tooLarge := m.ConfigEpoch > maxCountedEpoch || len(m.Replicas) > MaxReplicas || len(m.Sentinels) > MaxSentinels
+	if m.Addr.IsZero() || tooLarge || slices.Contains(m.History, nil) {
 		return ErrInvalid.with(fmt.Sprintf("master %s has no address or exceeds a limit", m.Name))
 	}
 	return nil

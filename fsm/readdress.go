@@ -19,7 +19,8 @@ func (cmd Readdress) Improves(m *Master) bool { return !cmd.from(m).IsZero() }
 
 // from returns the loopback address that cmd replaces, if any.
 func (cmd Readdress) from(m *Master) Addr {
-	if m == nil || cmd.RunID == "" || cmd.To.IsZero() || cmd.To.IsLoopback() || cmd.To == m.Addr {
+	usable := cmd.RunID != "" && !cmd.To.IsZero() && !cmd.To.IsLoopback()
+	if m == nil || !usable || cmd.To == m.Addr {
 		return Addr{}
 	}
 	if m.RunID == cmd.RunID && m.Addr.IsLoopback() {

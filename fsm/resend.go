@@ -24,5 +24,6 @@ func (s *State) TookEffect(cmd Command, before *State) (epoch uint64, ok bool) {
 }
 
 func (cmd Authorize) started(f *Failover) bool {
-	return f.Cause == cmd.Cause && f.From == cmd.Addr && f.Wanted == cmd.Wanted && f.Force == cmd.Force && f.Coordinated == cmd.Coordinated
+	sameRequest := f.Wanted == cmd.Wanted && f.Force == cmd.Force && f.Coordinated == cmd.Coordinated
+	return f.Cause == cmd.Cause && f.From == cmd.Addr && sameRequest
 }

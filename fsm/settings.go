@@ -195,7 +195,7 @@ func (s *Settings) rename(command string, to Secret) error {
 // Check refuses options that are valid alone but not together.
 func (s Settings) Check() error {
 	switch {
-	case s.Quorum < 1 || s.ParallelSyncs < 1 || s.DownAfter <= 0 || s.FailoverTimeout <= 0 || s.CatchUp <= 0:
+	case s.Quorum < 1 || s.ParallelSyncs < 1 || min(s.DownAfter, s.FailoverTimeout, s.CatchUp) <= 0:
 		return errors.New("quorum, parallel-syncs and the timeouts must be above zero")
 	case s.Fence && s.DownAfter < minFenceDownAfter:
 		return fmt.Errorf("fence needs down-after-milliseconds of %d or more to hold writes in time, and it is %d: raise it or turn fence off",

@@ -73,10 +73,13 @@ func (m *Master) Attempt() Attempt { return Attempt{Name: m.Name, Epoch: m.Failo
 
 func (c *change) editAttempt(a Attempt, at ...Step) (*Master, error) {
 	m, err := c.editNamed(a.Name)
-	if err == nil && (m.Failover == nil || m.Failover.Epoch != a.Epoch || !slices.Contains(at, m.Failover.Step())) {
+	if err != nil {
+		return nil, err
+	}
+	if f := m.Failover; f == nil || f.Epoch != a.Epoch || !slices.Contains(at, f.Step()) {
 		return nil, ErrStale
 	}
-	return m, err
+	return m, nil
 }
 
 // Select commits the replica to promote. It may be repeated once, with no
@@ -99,10 +102,11 @@ func (cmd Select) apply(c *change) error {
 	}
 	f := m.Failover
 	replica, known := m.Replica(cmd.To)
+	fallsBack := !f.Source.IsZero() && f.Source != f.From && cmd.Source.IsZero()
 	switch {
 	case !known:
 		return ErrNoSuchReplica
-	case f.Step() == StepSelected && (f.Source.IsZero() || f.Source == f.From || !cmd.Source.IsZero()):
+	case f.Step() == StepSelected && !fallsBack:
 		return ErrStale
 	case f.Step() == StepAuthorized && f.Cause != CauseManual && !m.ODown():
 		return ErrNotAgreed

@@ -134,10 +134,14 @@ func (cmd Adopt) apply(c *change) error {
 		return err
 	}
 	epoch := cmd.Epoch
+	outdated := epoch <= m.ConfigEpoch
+	if epoch == 0 {
+		outdated = m.Is(cmd.To)
+	}
 	switch {
 	case m.Switching() && m.Failover.Step() == StepSelected:
 		return ErrInProgress
-	case cmd.To.IsZero() || epoch > MaxEpoch || epoch != 0 && epoch <= m.ConfigEpoch || epoch == 0 && m.Is(cmd.To):
+	case cmd.To.IsZero() || epoch > MaxEpoch || outdated:
 		return ErrStale
 	case epoch == 0 && c.term == 0:
 		epoch = m.ConfigEpoch

@@ -58,12 +58,13 @@ func (r roster) adopt(ctx context.Context, cmd fsm.Adopt) {
 // confirms reports whether a node's INFO bears out that it has become the master.
 func confirms(m *fsm.Master, info *observe.Info, verified bool) bool {
 	position := topology.PositionOf(m, info)
+	otherHistory := !position.Known() && len(m.Lineage) > 0 && info.ReplID2 == ""
 	switch {
 	case !info.IsMaster || info.Loading || info.RunID == m.RunID:
 		return false
 	case position.Known() && !position.Latest(m) && !position.Forked:
 		return false // a former master that never stopped being one
-	case !position.Known() && len(m.Lineage) > 0 && info.ReplID2 == "" &&
+	case otherHistory &&
 		!slices.ContainsFunc(info.Replicas, func(a observe.Attached) bool { return m.Knows(a.Addr) }):
 		return false // it was never promoted and has none of our replicas: a stale file may name a node that restarted empty
 	}

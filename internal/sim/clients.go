@@ -28,7 +28,10 @@ func (c *writer) rest() {
 
 func (c *writer) write() {
 	w := c.w
-	if a := pick(w, w.agents...); c.conn == nil && a.running() && !w.net.isCut(c.host, a.host) && (a.guard == nil || a.guard.Fenced() == nil) {
+	a := pick(w, w.agents...)
+	fenced := a.guard != nil && a.guard.Fenced() != nil
+	answers := a.running() && !w.net.isCut(c.host, a.host) && !fenced
+	if c.conn == nil && answers {
 		c.conn = &conn{w: w, from: c.host, node: w.nodeAt(a.master().Addr)}
 	}
 	if c.conn == nil {

@@ -58,7 +58,8 @@ func (w *world) drawNodes() {
 		if i > 0 {
 			n.configured = w.nodes[0]
 		}
-		if i == 2 && w.kind != OneHost && w.kind != Restart && w.oneIn(6) {
+		needsAll := w.kind == OneHost || w.kind == Restart
+		if i == 2 && !needsAll && w.oneIn(6) {
 			n.priority = 0
 		}
 		if w.kind == Campaign {

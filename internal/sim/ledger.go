@@ -48,7 +48,8 @@ func (w *world) noteEverywhere() {
 	master := w.master()
 	least := master.data
 	for _, n := range w.nodes {
-		if n.dead || n != master && (!n.linkUp() || n.upstream != master || n.replID != master.replID) {
+		inSync := n.linkUp() && n.upstream == master && n.replID == master.replID
+		if n.dead || n != master && !inSync {
 			return
 		}
 		if n.data.len() < least.len() {

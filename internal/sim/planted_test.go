@@ -21,7 +21,7 @@ func TestFaultsPlantedInTheCoreAreCaught(t *testing.T) {
 		{"a node is down after half the time", "core/health/verdict.go",
 			"consider(fsm.CauseDown, e.seen.Unanswered, e.settings.DownAfter)", "consider(fsm.CauseDown, e.seen.Unanswered, e.settings.DownAfter/2)", Campaign, Witnesses},
 		{"a target always seems to have caught up", "core/plan/proof.go",
-			"target.Offset >= source.Offset ||", "target.Offset >= 0 ||", Planned, PlannedWrites},
+			"target.Offset >= source.Offset", "target.Offset >= 0", Planned, PlannedWrites},
 		{"roles change without a check of the leadership", "core/plan/action.go",
 			"o.Verb <= Pause", "o.Verb == Pause", Campaign, Majority},
 		{"an empty master is no proof of loss", "core/topology/restart.go",

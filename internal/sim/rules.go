@@ -166,7 +166,8 @@ func (w *world) checkOrder(l *leadership, order plan.Order, verified bool) {
 	}
 	m := l.a.master()
 	chosen := m.Switching() && (m.Failover.To == order.Addr || m.Failover.Source == order.Addr)
-	if changesRole && order.Verb != plan.Park && order.Upstream.IsZero() && !chosen && m.Addr != order.Addr {
+	promotes := changesRole && order.Verb != plan.Park && order.Upstream.IsZero()
+	if promotes && !chosen && m.Addr != order.Addr {
 		w.violate(AuthorizedPromotion, fmt.Sprintf("%s promotes %s, which the group has not chosen", l.a.id, order.Addr))
 	}
 }
@@ -189,10 +190,11 @@ func (w *world) missesForgotten() bool {
 // disorder says what keeps the deployment from being in order, or nothing. It leaves out hosts that are gone for good.
 func (w *world) disorder() string {
 	m, master := w.group.state.Master(masterName), w.master()
+	serves := master.running() && master.isMaster && master.runID == m.RunID
 	switch {
 	case m.Failover != nil || m.ODown():
 		return "a failover is under way, or due"
-	case !master.running() || !master.isMaster || master.runID != m.RunID || w.now < master.pausedUntil:
+	case !serves || w.now < master.pausedUntil:
 		return "the master takes no writes"
 	case w.kind.durable() && w.referee.lastPromised < w.now-time.Second:
 		return "no write is confirmed"

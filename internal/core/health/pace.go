@@ -50,7 +50,8 @@ func (d *Detector) pause(n *node, at Moment) time.Duration {
 
 func (d *Detector) infoDue(n *node, at Moment, connection uint64) bool {
 	info, period := n.seen.Info, at.InfoPeriod
-	if n.wantInfo || info == nil || info.Loading || n.askedOn != connection {
+	outdated := info == nil || info.Loading || n.askedOn != connection
+	if n.wantInfo || outdated {
 		return true
 	}
 	// A master's replicas are often still connecting when its agents start. If it denies ROLE, only INFO shows them.

@@ -81,12 +81,15 @@ func (d *Detector) learn(n *node, at Moment, info *observe.Info) {
 	if was.IsMaster != info.IsMaster {
 		d.emitRole(n, info.IsMaster)
 	}
-	if d.isMaster(n) && (restarted || was.Loading && !info.Loading) {
+	hasLoaded := was.Loading && !info.Loading
+	if d.isMaster(n) && (restarted || hasLoaded) {
 		d.Refresh(info.At)
 	}
 	// A replica does not list its own replicas in ROLE, and this one may have joined a chain.
 	newLink := info.LinkUp && (was.Upstream != info.Upstream || !was.LinkUp)
-	if upstream := d.node(info.Upstream); newLink && upstream != nil && !d.isMaster(upstream) && !d.isMaster(n) {
+	upstream := d.node(info.Upstream)
+	chained := upstream != nil && !d.isMaster(upstream) && !d.isMaster(n)
+	if newLink && chained {
 		upstream.wantInfo = true
 	}
 	if finding, isNew := findingFrom(d.master, n.addr, info, d.same); isNew {

@@ -108,8 +108,16 @@ func (o Observation) Disk() fsm.Disk {
 		return fsm.DiskAOF
 	case o.Setup.Snapshots != fsm.DiskUnknown:
 		return o.Setup.Snapshots
-	case o.Info.Saved || o.Info.LoadedKeys > 0 && !o.Info.IsMaster || o.Info.Major < 7 && !o.Start.Empty:
+	case o.Info.Saved || o.loadedFile():
 		return fsm.DiskRDB
 	}
 	return fsm.DiskNone
+}
+
+// loadedFile reports whether the node seems to have started from an RDB file. Redis 6.2 does not count the keys that it loads.
+func (o Observation) loadedFile() bool {
+	if o.Info.Major < 7 {
+		return !o.Start.Empty
+	}
+	return o.Info.LoadedKeys > 0 && !o.Info.IsMaster
 }

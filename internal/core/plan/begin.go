@@ -106,7 +106,8 @@ func (p *Planner) authorized(v view, cause fsm.Cause, err error) step {
 	case cause == fsm.CauseDataLoss:
 		p.notify(Notice{Kind: DataLoss, Node: p.m.Addr})
 	}
-	if !p.refresh() || !p.m.Switching() {
+	p.refresh()
+	if !p.switching() {
 		return step{}
 	}
 	if p.mustProbeAfresh() {

@@ -104,7 +104,8 @@ func (p *Planner) adopt(v view, addr fsm.Addr, successor *observe.Info) step {
 	cmd := fsm.Adopt{Ref: m.Ref(), To: addr, RunID: successor.RunID, ReplID: successor.ReplID, Note: m.Addr.String() + " was found to follow it"}
 	swappedLive := m.RunID == v.Info(m.Addr).RunID
 	return p.commit(cmd, func(err error) step {
-		if err != nil || m.Paused || !swappedLive || !p.inCharge() {
+		mayComplete := swappedLive && !m.Paused && p.inCharge()
+		if err != nil || !mayComplete {
 			return p.endRound(err)
 		}
 		// Whoever swapped the roles may not have saved them, or sent the old master's clients away.

@@ -12,6 +12,7 @@ package plan
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"sentineld/fsm"
@@ -116,7 +117,8 @@ func (p *Planner) Step(in Input) Output {
 // judgeStopped, followMaster, beginFailover, record, revisePromise, repoint and fixStrays. A commit starts another round.
 func (p *Planner) startRound() step {
 	p.nextRound = time.Time{}
-	if !p.refresh() {
+	p.refresh()
+	if p.m == nil {
 		return step{}
 	}
 	m := p.m
@@ -136,16 +138,12 @@ func (p *Planner) startRound() step {
 	return p.judgeStopped()
 }
 
-// refresh has the round go on from the latest state. It reports whether the master is still monitored.
-func (p *Planner) refresh() bool {
+// refresh has the round go on from the latest state, in which the master may have been removed.
+func (p *Planner) refresh() {
 	p.m = p.in.Master
-	if p.m == nil {
-		return false
-	}
-	if p.ref != p.m.Ref() {
+	if p.m != nil && p.ref != p.m.Ref() {
 		p.ref, p.told, p.switchSeen = p.m.Ref(), nil, p.in.Now
 	}
-	return true
 }
 
 // endRound ends the round, after a pause if its last step has failed.
@@ -200,3 +198,10 @@ func (p *Planner) survey(then func(view) step, needed ...fsm.Addr) step {
 	s := NewSurvey(p.m, p.in.Nodes, p.in.Now, needed...)
 	return step{s, func(r Result) step { return then(view{s.View(r.Replies, p.term.Same, p.in.Now)}) }}
 }
+
+// failoverAt reports whether the round's master has a failover under way at one of the steps.
+func (p *Planner) failoverAt(steps ...fsm.Step) bool {
+	return p.m != nil && p.m.Failover != nil && slices.Contains(steps, p.m.Failover.Step())
+}
+
+func (p *Planner) switching() bool { return p.failoverAt(fsm.StepAuthorized, fsm.StepSelected) }

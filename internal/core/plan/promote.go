@@ -62,7 +62,8 @@ func (h *handover) commitSwitch(promoted *observe.Info, err error) step {
 // repointSource comes before any survey. Its commit also tells the other agents of the switch, for which their look-ups are waiting.
 func (h *handover) repointSource() step {
 	p, source := h.p, h.f.Source
-	if h.source == nil || !p.refresh() || p.m.Failover == nil || p.m.Switching() {
+	p.refresh()
+	if h.source == nil || !p.failoverAt(fsm.StepSwitched) {
 		return step{}
 	}
 	next := repointing{send: []fsm.Addr{source}, progress: []fsm.Progress{{Addr: source, Reconf: fsm.ReconfSent}}}
@@ -81,7 +82,8 @@ func (h *handover) giveUp(why error) step {
 	case h.fromMaster() || f.Source.IsZero() || !f.Wanted.IsZero():
 		return p.abort(why, nil)
 	}
-	if !p.refresh() || !p.m.Switching() {
+	p.refresh()
+	if !p.switching() {
 		return step{}
 	}
 	return p.survey(func(v view) step {

@@ -9,8 +9,9 @@ import (
 
 // holdsAll reports whether the target has the source's whole replication stream.
 func holdsAll(target, source *observe.Info) bool {
-	return target.ReplID == source.ReplID && target.Offset >= source.Offset ||
-		target.IsMaster && target.ReplID2 == source.ReplID && target.ForkOffset >= source.Offset
+	caughtUp := target.ReplID == source.ReplID && target.Offset >= source.Offset
+	promotedSince := target.IsMaster && target.ReplID2 == source.ReplID && target.ForkOffset >= source.Offset
+	return caughtUp || promotedSince
 }
 
 // cutOff reports whether the target can get no more from the source. A parked

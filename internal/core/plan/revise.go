@@ -60,7 +60,8 @@ func (s *settling) relink(v view) step {
 	var furthest *observe.Info
 	var addr fsm.Addr
 	for _, c := range s.promise.Confirmers {
-		if info := v.Info(c.Addr); info != nil && info.LinkUp && (furthest == nil || info.Offset > furthest.Offset) {
+		info := v.Info(c.Addr)
+		if linked := info != nil && info.LinkUp; linked && (furthest == nil || info.Offset > furthest.Offset) {
 			furthest, addr = info, c.Addr
 		}
 	}

@@ -83,7 +83,8 @@ func (p *Planner) commitChoice(v view, choice topology.Choice) step {
 		if errors.Is(err, fsm.ErrNotAgreed) {
 			return p.abort(errMasterIsBack, nil)
 		}
-		if err != nil || !p.refresh() || p.m.Failover == nil || p.m.Failover.Step() != fsm.StepSelected {
+		p.refresh()
+		if err != nil || !p.failoverAt(fsm.StepSelected) {
 			return p.endRound(err)
 		}
 		p.reached(Selected)

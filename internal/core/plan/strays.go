@@ -61,7 +61,8 @@ func (v view) graceEnds(r fsm.Replica) time.Time {
 // obeyedLate reports whether r is the target of an aborted switch, and may have been frozen ever since.
 func (v view) obeyedLate(r fsm.Replica) bool {
 	last := v.Master.LastFailover()
-	if last == nil || last.Step() != fsm.StepAborted || last.To != r.Addr || last.ToRunID != v.Nodes[r.Addr].Info.RunID {
+	aborted := last != nil && last.Step() == fsm.StepAborted
+	if !aborted || last.To != r.Addr || last.ToRunID != v.Nodes[r.Addr].Info.RunID {
 		return false
 	}
 	// It is recorded as gone only once down-after has passed.

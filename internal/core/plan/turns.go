@@ -79,8 +79,9 @@ func (v view) need(r fsm.Replica, told attempts) need {
 	toldHere := !told.first.IsZero()
 	overdue := toldHere && v.Now.Sub(told.first) > reconfTimeout
 	resend := v.Now.Sub(told.last) >= resendAfter
+	strayMaster := condition == topology.Stray && info.IsMaster
 	switch {
-	case condition == topology.Stray && info.IsMaster && (r.Reconf == fsm.ReconfDone || overdue):
+	case strayMaster && (r.Reconf == fsm.ReconfDone || overdue):
 		return need{turn: turnOver, tell: resend}
 	case r.Reconf == fsm.ReconfNone, r.Reconf == fsm.ReconfDone, condition == topology.Down, condition == topology.Stranger:
 		return need{turn: turnOver}

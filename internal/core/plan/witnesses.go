@@ -52,7 +52,8 @@ func (p *Planner) closeOnTestimony(v view, then func(view, error) step) step {
 
 func (p *Planner) closePromise(v view, cmd fsm.ClosePromise, then func(view, error) step) step {
 	return p.commit(cmd, func(err error) step {
-		if err != nil || !p.refresh() || !p.m.Switching() {
+		p.refresh()
+		if err != nil || !p.switching() {
 			return p.endRound(err)
 		}
 		return then(p.withState(v), nil)
@@ -72,7 +73,8 @@ func (h *handover) needsDonor() bool {
 // keepPromise lets the promotion go on only if the target has every confirmed write.
 func (h *handover) keepPromise(next func() step) step {
 	p := h.p
-	if !p.refresh() || !p.m.Switching() {
+	p.refresh()
+	if !p.switching() {
 		return step{}
 	}
 	check := func(v view, _ error) step {

@@ -32,7 +32,8 @@ func (v View) Candidate(r fsm.Replica) Candidate {
 	if c.Info != nil && !c.Info.IsMaster {
 		c.Priority = c.Info.Priority
 	}
-	if c.Objection = v.unfit(r, c.Info); c.Objection != NoReason {
+	c.Objection = v.unfit(r, c.Info)
+	if c.Objection != NoReason {
 		return c
 	}
 	c.Position = PositionOf(v.Master, c.Info)
@@ -84,11 +85,13 @@ func (v View) candidates() []Candidate {
 // promotedByHand reports whether someone else made the replica a master after the name had lost its own.
 func (v View) promotedByHand(r fsm.Replica) bool {
 	o := v.Nodes[r.Addr]
-	if o.Current() == nil || !o.Info.IsMaster || v.Serving() != nil || o.RoleSince.Before(v.lastAlive()) {
+	isMaster := o.Current() != nil && o.Info.IsMaster
+	if !isMaster || v.Serving() != nil || o.RoleSince.Before(v.lastAlive()) {
 		return false
 	}
 	byUs := func(f *fsm.Failover) bool {
-		return f != nil && f.From == v.Master.Addr && f.Epoch > v.Master.ConfigEpoch && (f.To == r.Addr || f.Source == r.Addr)
+		ofThisMaster := f != nil && f.From == v.Master.Addr && f.Epoch > v.Master.ConfigEpoch
+		return ofThisMaster && (f.To == r.Addr || f.Source == r.Addr)
 	}
 	wasReplica := o.Promoted || o.Info.RunID == r.RunID && !r.Former
 	return wasReplica && !byUs(v.Master.Failover) && !slices.ContainsFunc(v.Master.History, byUs)
@@ -115,14 +118,17 @@ const (
 func (v View) tier(c Candidate, freshest Position) tier {
 	serving := v.Serving() != nil
 	replica, _ := v.ReplicaAt(c.Addr)
-	switch hasAll := c.Data == Latest && c.Position.Compare(freshest) >= 0; {
-	case v.promotedByHand(replica) || c.Info.IsMaster && !serving && hasAll:
+	hasAll := c.Data == Latest && c.Position.Compare(freshest) >= 0
+	onlyMaster := c.Info.IsMaster && !serving
+	ownMaster := c.Info.IsMaster && (serving || c.Data == Latest)
+	switch {
+	case v.promotedByHand(replica) || onlyMaster && hasAll:
 		return promoted
 	case c.Data == Empty:
 		return isEmpty
 	case c.Data == Behind:
 		return isBehind
-	case c.Info.IsMaster && (serving || c.Data == Latest) || serving && c.Position.Forked:
+	case ownMaster || serving && c.Position.Forked:
 		return diverged
 	case serving && !c.Info.LinkUp:
 		return failedBefore
@@ -139,7 +145,8 @@ func (v View) tier(c Candidate, freshest Position) tier {
 // justFailed reports whether the last automatic attempt of the present outage could not promote the node.
 func (v View) justFailed(addr fsm.Addr) bool {
 	m, last := v.Master, v.Master.LastFailover()
-	return m.ODown() && last != nil && last.To == addr && last.Cause != fsm.CauseManual && last.When(fsm.StepAborted) >= m.ODownSince
+	triedIt := last != nil && last.To == addr && last.Cause != fsm.CauseManual
+	return m.ODown() && triedIt && last.When(fsm.StepAborted) >= m.ODownSince
 }
 
 // compare puts the better of two candidates first, and says why the other loses.

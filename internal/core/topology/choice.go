@@ -34,12 +34,13 @@ func (v View) Choose(request Request) (choice Choice) {
 	var fit, unfit []Candidate
 	for i, c := range all {
 		wanted := v.LeadsTo(request.Wanted, v.Master.Replicas[i].Node)
+		onlyWaits := c.Objection.EndsWithWait() || c.Objection.keepsPromise() && c.Priority != 0
 		switch {
 		case request.Force && wanted && c.Objection.Forceable():
 			choice.Overruled, c.Objection = c.Objection, NoReason
 		case !wanted && !request.Wanted.IsZero() && c.Objection == NoReason:
 			c.Objection = NotWanted
-		case request.Force && request.Wanted.IsZero() && (c.Objection.EndsWithWait() || c.Objection.keepsPromise() && c.Priority != 0):
+		case request.Force && request.Wanted.IsZero() && onlyWaits:
 			c.Objection = NoReason
 		}
 		if c.Objection == NoReason {
@@ -63,13 +64,14 @@ func (v View) Choose(request Request) (choice Choice) {
 
 	// A position says nothing against a node that has none, unless it is the latest.
 	comparable := freshest.Data == Latest || best.Position.Known() && freshest.Data <= best.Data
+	canCatchUp := comparable && !best.Info.IsMaster && choice.Overruled != Foreign
 	switch donor, needsDonor := v.donor(best, all); {
 	case v.Serving() != nil:
 		choice.Source = v.Master.Addr
 	case needsDonor:
 		choice.Source = donor.Addr
 	case v.HoldsPromised(best.Info) && !v.HoldsPromised(freshest.Info):
-	case comparable && !best.Info.IsMaster && choice.Overruled != Foreign && freshest.Position.Compare(best.Position) > 0:
+	case canCatchUp && freshest.Position.Compare(best.Position) > 0:
 		choice.Source = freshest.Addr
 	}
 	return choice

@@ -75,14 +75,16 @@ func (v View) chained(r fsm.Replica, info *observe.Info) bool {
 	above := v.Info(upstream.Addr)
 	byOldConfig := r.RunID != "" && r.RunID != info.RunID && v.wasMaster(upstream.Addr)
 	leftOver := (upstream.Former || byOldConfig) && r.Via != upstream.Addr
-	if leftOver || v.Nodes[upstream.Addr].Down != "" || above != nil && v.IsStranger(upstream.Addr, above) {
+	foreign := above != nil && v.IsStranger(upstream.Addr, above)
+	if leftOver || v.Nodes[upstream.Addr].Down != "" || foreign {
 		return false
 	}
 	for range v.Master.Replicas {
 		if upstream.Addr == r.Addr {
 			return false // a loop, which nothing feeds
 		}
-		if above = v.Info(upstream.Addr); above == nil || above.IsMaster {
+		above = v.Info(upstream.Addr)
+		if above == nil || above.IsMaster {
 			break
 		}
 		upstream, _ = v.ReplicaAt(above.Upstream)
@@ -103,7 +105,8 @@ func (v View) twin(r fsm.Replica) (fsm.Addr, bool) {
 	var chosen fsm.Addr
 	for _, other := range v.Master.Replicas {
 		sameProcess := v.Info(other.Addr) != nil && v.Info(other.Addr).RunID == info.RunID
-		if sameProcess && (chosen.IsZero() || chosen.IsLoopback() && !other.Addr.IsLoopback()) {
+		better := chosen.IsZero() || chosen.IsLoopback() && !other.Addr.IsLoopback()
+		if sameProcess && better {
 			chosen = other.Addr
 		}
 	}

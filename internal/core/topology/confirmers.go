@@ -68,7 +68,8 @@ func (v View) confirmers(master *observe.Info, keep bool) (all []fsm.Confirmer) 
 		c, confirms := confirmerAt(v.Master.Promise.Confirmers, r.Addr)
 		_, inHistory := v.promisedOffset(info)
 		isWitness := info == nil || info.RunID == c.RunID && inHistory
-		if keep && confirms && !c.Leaving && o.Down == "" && isWitness {
+		stays := keep && confirms && !c.Leaving
+		if stays && o.Down == "" && isWitness {
 			all = append(all, c)
 		}
 	}
@@ -108,7 +109,8 @@ func (v View) Reached(p fsm.Promise) bool {
 	var count int
 	for _, c := range p.Confirmers {
 		info := v.Info(c.Addr)
-		if info != nil && info.RunID == c.RunID && info.ReplID == p.ReplID && info.Offset >= p.Floor {
+		inHistory := info != nil && info.RunID == c.RunID && info.ReplID == p.ReplID
+		if inHistory && info.Offset >= p.Floor {
 			count++
 		}
 	}

@@ -30,7 +30,8 @@ const staleFactor = 10
 func (v View) dataOf(r fsm.Replica, info *observe.Info) (Data, Reason) {
 	data, lacks := v.ownGrade(r, info)
 	position := PositionOf(v.Master, info)
-	if data == Latest || data == Empty || lacks == LostLinkLongAgo || !position.Known() {
+	settled := data == Latest || data == Empty || lacks == LostLinkLongAgo
+	if settled || !position.Known() {
 		return data, lacks
 	}
 	for _, other := range v.Master.Replicas {
@@ -50,7 +51,9 @@ func (v View) dataOf(r fsm.Replica, info *observe.Info) (Data, Reason) {
 // that wrote it was seen to. If this agent never saw that process, nothing is shown.
 func (v View) reach(r fsm.Replica) (p Position, shown bool) {
 	info, before := v.Info(r.Addr), v.Nodes[r.Addr].Previous
-	if p = PositionOf(v.Master, info); p.Known() || info.HasLinked() || !info.AOF && !info.IsMaster {
+	p = PositionOf(v.Master, info)
+	tellsPlace := !info.AOF && !info.IsMaster
+	if p.Known() || info.HasLinked() || tellsPlace {
 		return p, true
 	}
 	if i := slices.Index(v.Master.Lineage, before.ReplID); i >= 0 && info.Keys > 0 {
@@ -74,6 +77,7 @@ func (v View) ownGrade(r fsm.Replica, info *observe.Info) (Data, Reason) {
 	position := PositionOf(v.Master, info)
 	_, seen := v.lastPosition()
 	fromFile := !info.HasLinked() && info.RunID != r.RunID
+	fileIsOlder := seen && position.Known() || v.disk(r.Node) == fsm.DiskNone
 	switch {
 	case info.Keys == 0 && !position.Known():
 		return Empty, NeverSynced
@@ -91,7 +95,7 @@ func (v View) ownGrade(r fsm.Replica, info *observe.Info) (Data, Reason) {
 		return Latest, NoReason
 	case fromFile && r.GoneSince != 0 && r.GoneSince.Std().Before(v.lastAlive()):
 		return Behind, LoadedOlderFile
-	case fromFile && !info.AOF && (seen && position.Known() || v.disk(r.Node) == fsm.DiskNone):
+	case fromFile && !info.AOF && fileIsOlder:
 		return Behind, LoadedOlderFile
 	}
 	return Unproven, NoReason
@@ -115,7 +119,8 @@ func (v View) lastAlive() time.Time {
 	for _, r := range v.Master.Replicas {
 		// A link that is up proves little: it outlives a frozen master by repl-timeout.
 		info := v.Info(r.Addr)
-		if info == nil || !info.HasLinked() || info.LinkUp || !v.FollowsMaster(info) || !PositionOf(v.Master, info).Latest(v.Master) {
+		lostLink := info != nil && info.HasLinked() && !info.LinkUp
+		if !lostLink || !v.FollowsMaster(info) || !PositionOf(v.Master, info).Latest(v.Master) {
 			continue
 		}
 		if lost := info.At.Add(-info.LinkDown); lost.After(alive) {

@@ -61,7 +61,8 @@ func (v View) lineage() []string {
 	for _, r := range v.Master.Replicas {
 		info := v.Info(r.Addr)
 		linked := info != nil && info.HasLinked() && v.FollowsMaster(info) && !r.Away
-		if linked && info.ReplID != suspectID && (furthest == nil || info.Offset > furthest.Offset) {
+		trusted := linked && info.ReplID != suspectID
+		if trusted && (furthest == nil || info.Offset > furthest.Offset) {
 			furthest = info
 		}
 	}

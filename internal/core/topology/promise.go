@@ -50,8 +50,9 @@ func (v View) Testimony(onlyStopped bool) (t Testimony) {
 // goes by the committed lineage, because the IDs that a view adds to it are not proven.
 func (v View) promisedOffset(info *observe.Info) (offset int64, inHistory bool) {
 	since := slices.Index(v.recorded, v.Master.Promise.ReplID)
+	intact := info != nil && !info.Loading && !info.LostPlace
 	switch {
-	case info == nil || info.Loading || info.LostPlace || since < 0:
+	case !intact || since < 0:
 		return 0, false
 	case slices.Contains(v.recorded[since:], info.ReplID):
 		return info.Offset, true

@@ -52,8 +52,9 @@ func (v View) News(committed *fsm.Master, format int) (cmd fsm.Record, expiry ti
 		if !reflect.DeepEqual(next, r) {
 			cmd.Replicas = append(cmd.Replicas, next)
 		}
+		mayExpire := r.GoneSince != 0 && committed.Settings.ForgetAfter != 0 && v.Condition(r) == Down
 		// Nothing expires while the master is in trouble: the replica may be the last copy.
-		if r.GoneSince == 0 || committed.Settings.ForgetAfter == 0 || v.Condition(r) != Down || master == nil {
+		if !mayExpire || master == nil {
 			continue
 		}
 		if left := r.GoneSince.Std().Add(committed.Settings.ForgetAfter).Sub(v.Now); left <= 0 {
@@ -100,12 +101,13 @@ func (v View) updated(r fsm.Replica) fsm.Replica {
 func (v View) missedMuch(r fsm.Replica, condition Condition) bool {
 	var since time.Time
 	master, info := v.Serving(), v.Info(r.Addr)
+	getsData := info != nil && (info.LinkUp || info.Syncing || info.Loading)
 	switch {
 	case master == nil:
 		return false
 	case condition == Down:
 		since = r.GoneSince.Std()
-	case condition != Syncing || info.LinkUp || info.Syncing || info.Loading:
+	case condition != Syncing || getsData:
 		return false
 	case info.HasLinked():
 		since = info.At.Add(-info.LinkDown)

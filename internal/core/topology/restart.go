@@ -69,7 +69,10 @@ func (v View) DataLoss() Loss {
 	}
 	master := v.Info(v.Master.Addr)
 	loss := v.suspected
-	if loss == NoLoss || master == nil || v.trialOver() && master.Written() {
+	if loss == NoLoss || master == nil {
+		return NoLoss
+	}
+	if v.trialOver() && master.Written() {
 		return NoLoss
 	}
 	position := PositionOf(v.Master, master)
@@ -106,7 +109,9 @@ func (v View) passedUp(c Candidate) bool {
 	master := v.Nodes[v.Master.Addr]
 	length, forever := v.Master.DataWait()
 	wasThere := v.Nodes[c.Addr].Start.Loaded.Add(clockSlack).Before(master.Info.Started())
-	return (c.Lacks.EndsWithWait() || v.mayBeOutdone(c)) && master.Start.AfterDown && (length > 0 || forever) && wasThere
+	waited := master.Start.AfterDown && (length > 0 || forever)
+	heldBack := c.Lacks.EndsWithWait() || v.mayBeOutdone(c)
+	return heldBack && waited && wasThere
 }
 
 // trialOver also holds for a master that had long been running when this agent first saw it.
@@ -122,7 +127,7 @@ func (v View) trialOver() bool {
 // Acceptable reports whether the new process at the master's address is to be taken as the master, with the data that it has.
 func (v View) Acceptable() bool {
 	master := v.Info(v.Master.Addr)
-	if master == nil || !master.IsMaster || master.Loading || v.DataLoss() != NoLoss {
+	if !takesWrites(master) || v.DataLoss() != NoLoss {
 		return false
 	}
 	switch {

@@ -14,12 +14,16 @@ import (
 func (v View) IsLastCopy() bool {
 	m, info := v.Master, v.Info(v.Master.Addr)
 	upstream, _ := v.ReplicaAt(info.Upstream)
-	if above := v.Info(upstream.Addr); !m.ODown() || m.Paused || info.LinkUp || info.Loading || above != nil && above.IsMaster {
+	above := v.Info(upstream.Addr)
+	followsAMaster := above != nil && above.IsMaster
+	isFed := info.LinkUp || info.Loading || followsAMaster
+	if !m.ODown() || m.Paused || isFed {
 		return false
 	}
 	holdsData := PositionOf(m, info).Latest(m) && !info.LostPlace || info.AOF && info.Keys > 0
 	choice := v.Choose(Request{})
-	return holdsData && v.ours(info.Upstream) && (!choice.Found() || choice.Chosen.Data >= Behind && !choice.Chosen.Info.IsMaster)
+	noneBetter := !choice.Found() || choice.Chosen.Data >= Behind && !choice.Chosen.Info.IsMaster
+	return holdsData && v.ours(info.Upstream) && noneBetter
 }
 
 // SucceededBy reports whether the master that gave top, at the end of the chain that the named master follows, is to take the name.
@@ -43,7 +47,8 @@ func (v View) SucceededBy(addr fsm.Addr, top *observe.Info) bool {
 		info := v.Info(r.Addr)
 		return info != nil && info.LinkUp && v.same(info.Upstream, addr) && !v.IsStranger(r.Addr, info)
 	})
-	return moved || !v.IsStranger(addr, top) && (v.ours(addr) || PositionOf(m, top).Known() || !v.everSynced())
+	mayBeOurs := v.ours(addr) || PositionOf(m, top).Known() || !v.everSynced()
+	return moved || !v.IsStranger(addr, top) && mayBeOurs
 }
 
 // everSynced reports whether the group has seen any replica in sync.

@@ -44,7 +44,7 @@ func (v View) Info(addr fsm.Addr) *observe.Info { return v.Nodes[addr].Current()
 
 // Serving returns the master's INFO if it answers, as a master, and is the process that the group accepted.
 func (v View) Serving() *observe.Info {
-	if info := v.Info(v.Master.Addr); info != nil && info.IsMaster && !info.Loading && !Restarted(v.Master, info) {
+	if info := v.Info(v.Master.Addr); takesWrites(info) && !Restarted(v.Master, info) {
 		return info
 	}
 	return nil
@@ -83,8 +83,11 @@ func (v View) FollowsMaster(info *observe.Info) bool {
 func (v View) disk(node fsm.Node) fsm.Disk {
 	o := v.Nodes[node.Addr]
 	guessed := o.Setup.Snapshots == fsm.DiskUnknown && o.Disk() != fsm.DiskAOF
-	if o.Info == nil || guessed && o.Info.RunID != node.RunID && node.Disk != fsm.DiskUnknown {
+	knownBetter := o.Info != nil && o.Info.RunID != node.RunID && node.Disk != fsm.DiskUnknown
+	if o.Info == nil || guessed && knownBetter {
 		return node.Disk
 	}
 	return o.Disk()
 }
+
+func takesWrites(info *observe.Info) bool { return info != nil && info.IsMaster && !info.Loading }

@@ -24,7 +24,8 @@ func (w Wait) over(now time.Time) bool { return !w.Until.IsZero() && !now.Before
 
 // Waiting returns the wait that alone keeps a master which a quorum sees down from being replaced.
 func (v View) Waiting() (wait Wait, waiting bool) {
-	if (v.Master.ODown() || v.masterRestarted()) && !v.Master.Paused && v.awaitsWitnesses() {
+	lost := v.Master.ODown() || v.masterRestarted()
+	if lost && !v.Master.Paused && v.awaitsWitnesses() {
 		return Wait{For: v.mayKeepPromised(), Witnesses: true}, true
 	}
 	if !v.Master.ODown() || v.Master.Paused || v.Choose(Request{}).Found() {
@@ -102,7 +103,9 @@ func (v View) mayHoldBetter() (addrs []fsm.Addr) {
 func (v View) unheard() (addrs []fsm.Addr) {
 	for _, r := range v.Master.Replicas {
 		info := v.Info(r.Addr)
-		if r.RunID != "" && !r.Away && !r.Stale && (info == nil || info.Loading && !info.Syncing) {
+		wasInSync := r.RunID != "" && !r.Away && !r.Stale
+		unknown := info == nil || info.Loading && !info.Syncing
+		if wasInSync && unknown {
 			addrs = append(addrs, r.Addr)
 		}
 	}

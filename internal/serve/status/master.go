@@ -194,7 +194,8 @@ func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replic
 		f.problem("stranger", "the process at "+doc.Addr+" replicates with nodes of another deployment, and is left alone",
 			"drop it with "+forget+", or send it REPLICAOF yourself if its data may be overwritten")
 	}
-	if r.Away && !doc.Promotable && o.Current() != nil && doc.State != string(failover.Stranger) {
+	isBack := o.Current() != nil && doc.State != string(failover.Stranger)
+	if r.Away && !doc.Promotable && isBack {
 		f.warn("away-replica", "replica "+doc.Addr+" was away while a later master took writes, so it is promoted only if no better node comes in time", "let it sync")
 	}
 }
