@@ -46,6 +46,7 @@ func (c *change) add(m *Master) error {
 			m.Replicas = append(m.Replicas, r)
 		}
 	}
+	m.doubtPromise()
 	m.Sentinels = slices.DeleteFunc(m.Sentinels, func(s Sentinel) bool { return c.hasMemberAt(s.Addr) })
 	c.Removed = slices.DeleteFunc(slices.Clone(c.Removed), func(name string) bool { return name == m.Name })
 	c.Epoch = max(c.Epoch, m.ConfigEpoch)
@@ -86,6 +87,9 @@ func (cmd Import) apply(c *change) error {
 		}
 		switch known := c.Master(m.Name); {
 		case known != nil && cmd.Overwrite:
+			if m.Settings.SyncReplicas == 0 {
+				c.giveUpPromise(c.edit(known), "settings without sync-replicas were restored")
+			}
 			c.configure(c.edit(known), m.Settings)
 		case known == nil && (cmd.Revive || !slices.Contains(c.Removed, m.Name)):
 			if err := c.add(m); err != nil {

@@ -47,6 +47,23 @@ func (m *Master) setPromise(p Promise) {
 	m.Promise = p
 }
 
+// doubtPromise is for a master that comes from another state, which may have missed the last changes
+// of the promise. Until a leader has settled it again, a failover needs every replica as a witness.
+func (m *Master) doubtPromise() {
+	p := m.Promise
+	if !p.Made() {
+		return
+	}
+	p.Least, p.Confirmers = 1, slices.Clone(p.Confirmers)
+	for _, r := range m.Replicas {
+		listed := slices.ContainsFunc(p.Confirmers, func(c Confirmer) bool { return c.Addr == r.Addr })
+		if !listed && r.RunID != "" {
+			p.Confirmers = append(p.Confirmers, Confirmer{Addr: r.Addr, RunID: r.RunID, Listed: r.Addr, Leaving: true})
+		}
+	}
+	m.setPromise(p)
+}
+
 // giveUpPromise announces that the master which the group goes on with may lack confirmed writes.
 func (c *change) giveUpPromise(m *Master, why string) {
 	if !m.Promise.Made() {

@@ -92,6 +92,13 @@ func powerOffNode(w *world) func() { return w.stopNode(w.someNode(), true, false
 func crashMaster(w *world) func()  { return w.stopNode(w.master(), false, false) }
 func wipeMaster(w *world) func()   { return w.stopNode(w.master(), false, true) }
 
+// restartCleanly is SHUTDOWN SAVE.
+func restartCleanly(w *world) func() {
+	n := w.someNode()
+	n.save()
+	return w.stopNode(n, false, false)
+}
+
 // powerOffSite lets the nodes return in any order.
 func powerOffSite(w *world) func() {
 	var starts []func()

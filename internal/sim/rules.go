@@ -109,6 +109,9 @@ func (w *world) checkCommit(before *fsm.Master, outcome fsm.Outcome) {
 		}
 	}
 	if slices.ContainsFunc(outcome.Events, func(e fsm.Event) bool { return e.Type == fsm.EventPromiseGivenUp }) {
+		if w.kind == OneHost {
+			w.violate(DurableWrites, "the promise was given up over one host")
+		}
 		r.givenUpAt = w.now
 		r.forced = r.forced || m.Failover != nil && m.Failover.Force
 	}

@@ -49,7 +49,7 @@ type fault func(w *world) (heal func())
 func (k Kind) faults() []fault {
 	agents := []fault{killAgents, freezeAgents, cutLeader, transferLeadership, plannedSwitch, plannedSwitch}
 	nodes := []fault{crashNode, crashNode, freezeNode, partition, partition, isolateMaster, breakLink}
-	disks := []fault{wipeNode, powerOffNode, powerOffSite, saveDumps}
+	disks := []fault{wipeNode, powerOffNode, powerOffSite, saveDumps, restartCleanly}
 	switch k {
 	case Planned:
 		return append(agents, plannedSwitch, freezeReplica, breakLink)
@@ -101,7 +101,7 @@ func (w *world) strikeAtMilestone(within time.Duration, f fault) (extra time.Dur
 
 func (w *world) drawLossOfHost() time.Duration {
 	if w.oneIn(2) {
-		return w.schedule(w.between(0, time.Second), w.between(0, time.Second), pick[fault](w, loseHost, loseHost, crashNode, wipeNode))
+		return w.schedule(w.between(0, time.Second), w.between(0, time.Second), pick[fault](w, loseHost, loseHost, crashNode, wipeNode, restartCleanly))
 	}
 	plannedSwitch(w)
 	w.referee.milestone = trigger{skip: w.random.IntN(6), do: func() { w.schedule(w.between(0, pick[time.Duration](w, 3, 30)*w.net.delay), 0, loseHost) }}

@@ -18,14 +18,15 @@ import (
 var (
 	ErrNoConfirmers = errors.New("too few replicas are in sync to confirm writes")
 	ErrSwitching    = errors.New("a failover is under way")
+	ErrShared       = errors.New("a redis-sentinel watches the master too, and would fail it over without witnesses: stop it, and run SENTINEL RESET")
 	ErrNotTheMaster = errors.New("the node is not the master that the group has accepted")
 )
 
 // Lease lets a proxy confirm the replies of one master process. It has no end in time.
 type Lease struct {
-	// Ref and RunID name the master. Only replies that were asked of it may be confirmed.
-	Ref   fsm.Ref
-	RunID string
+	// Ref, RunID and ReplID name the master. Only the replies to commands that were sent under a lease with the same three may be confirmed.
+	Ref           fsm.Ref
+	RunID, ReplID string
 	// Need is how many replicas must confirm.
 	Need int
 
@@ -40,14 +41,16 @@ func NewLease(m *fsm.Master, master *observe.Info) (Lease, error) {
 	switch {
 	case m.Switching():
 		return Lease{}, ErrSwitching
+	case len(m.Sentinels) > 0:
+		return Lease{}, ErrShared
 	case !master.IsMaster || master.RunID != m.RunID:
 		return Lease{}, ErrNotTheMaster
 	case !m.Promise.Open() || m.Promise.ReplID != master.ReplID:
 		return Lease{}, ErrNoConfirmers
 	}
-	lease := Lease{Ref: m.Ref(), RunID: m.RunID, Need: need(m), version: m.Promise.Version, syncs: master.Syncs}
+	lease := Lease{Ref: m.Ref(), RunID: m.RunID, ReplID: master.ReplID, Need: need(m), version: m.Promise.Version, syncs: master.Syncs}
 	for _, c := range m.Promise.Confirmers {
-		if !c.Leaving {
+		if !c.Leaving && !lease.Counts(c.Listed) {
 			lease.counted = append(lease.counted, c.Listed)
 		}
 	}
@@ -99,7 +102,10 @@ func (l Lease) Judge(offset int64, r Reading) Verdict {
 	}
 	var count int
 	for _, listed := range l.counted {
-		if slices.ContainsFunc(r.Acks, func(a Ack) bool { return a.Listed == listed && a.Offset >= offset }) {
+		// Of two links under one address, either may be the confirmer's.
+		linked := slices.ContainsFunc(r.Acks, func(a Ack) bool { return a.Listed == listed })
+		behind := slices.ContainsFunc(r.Acks, func(a Ack) bool { return a.Listed == listed && a.Offset < offset })
+		if linked && !behind {
 			count++
 		}
 	}

@@ -139,7 +139,7 @@ func (p *Planner) resumeFailover() step {
 func (p *Planner) advance(v view) step {
 	if p.m.Failover.Step() == fsm.StepAuthorized {
 		p.reached(Elected)
-		return p.prepareChoice(v)
+		return p.selectReplica(p.withState(v))
 	}
 	return p.startHandover(v)
 }

@@ -75,7 +75,7 @@ func (p *Planner) startHandover(v view) step {
 	case h.source == nil:
 		return h.proceed(h.errSourceGone(), h.promote)
 	case !h.fromMaster() && (!h.target.IsMaster || h.needsDonor()):
-		return h.attach()
+		return h.recordID(h.source, h.attach)
 	}
 	return h.findListeners()
 }

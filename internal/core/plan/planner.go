@@ -76,6 +76,7 @@ type Planner struct {
 	nextRound time.Time
 
 	followedAt, abortedAt, unsettledAt time.Time
+	relinked                           relinked
 	// reappearedAt is when a candidate was first seen after the last abort.
 	reappearedAt time.Time
 	// blindVotersAt is when a switch was last found to help none of those who voted for it.

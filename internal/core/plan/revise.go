@@ -13,7 +13,7 @@ const settleWait = time.Second
 
 // revisePromise keeps the promise of sync-replicas in step with the setting and the replicas.
 func (p *Planner) revisePromise() step {
-	if p.m.Settings.SyncReplicas == 0 || p.m.ODown() {
+	if p.m.Settings.SyncReplicas == 0 || p.m.ODown() || !p.inCharge() {
 		return p.repoint()
 	}
 	switch revision, left := p.cached().Revision(), settleWait-p.since(p.unsettledAt); {
@@ -42,6 +42,13 @@ type settling struct {
 	began time.Time
 }
 
+// relinked is how many links a master's process had counted when one version of the promise was in force.
+type relinked struct {
+	version uint64
+	runID   string
+	syncs   int64
+}
+
 func (p *Planner) startSettling(v view) step {
 	revision := v.Revision()
 	s := &settling{p: p, promise: revision.Promise, syncs: -1, began: p.in.Now}
@@ -57,6 +64,11 @@ func (p *Planner) startSettling(v view) step {
 // relink has one replica link anew, after which no proxy confirms anything before it has
 // read the group's state again. The replica that is furthest ahead will not need a full sync.
 func (s *settling) relink(v view) step {
+	p, master := s.p, v.Serving()
+	if r := p.relinked; r.version == s.promise.Version && r.runID == master.RunID && master.Syncs > r.syncs {
+		return s.readFloor() // an earlier try has done it
+	}
+	p.relinked = relinked{s.promise.Version, master.RunID, master.Syncs}
 	var furthest *observe.Info
 	var addr fsm.Addr
 	for _, c := range s.promise.Confirmers {
@@ -68,7 +80,7 @@ func (s *settling) relink(v view) step {
 	if furthest == nil {
 		return s.fail()
 	}
-	s.syncs = v.Serving().Syncs
+	s.syncs = master.Syncs
 	return s.p.send(Order{Addr: addr, Verb: Relink}, func(err error) step {
 		if err != nil {
 			s.p.notify(Notice{Kind: NotRelinked, Node: addr, Reason: Brief(err)})

@@ -19,36 +19,17 @@ var (
 	errNotCompared      = errors.New("the master has restarted and takes writes, and the group has yet to compare its data with every replica's: try again, or use -force")
 )
 
-// prepareChoice closes the promise of a master that is not serving, so that the choice can go by it.
-func (p *Planner) prepareChoice(v view) step {
-	if v.Serving() != nil || !p.m.Promise.Open() {
-		return p.selectReplica(p.withState(v))
-	}
-	return p.hearWitnesses(p.withState(v), func(v view, err error) step {
-		if err != nil && !p.m.Failover.Force {
-			p.notify(Notice{Kind: NoCandidate})
-			return p.abort(err, nil)
-		}
-		return p.selectReplica(v)
-	})
-}
-
 // selectReplica chooses the replica to promote, or aborts the failover.
 func (p *Planner) selectReplica(v view) step {
 	f := p.m.Failover
 	choice := v.Choose(topology.Request{Wanted: f.Wanted, Force: f.Force})
 	if !choice.Found() {
-		p.notify(Notice{Kind: NoCandidate})
-		abort := func() step { return p.abort(errNoCandidate(choice), candidates(choice)) }
-		if v.Serving() == nil {
-			return p.parkKeepers(v, abort)
-		}
-		return abort()
+		return p.abortWithoutCandidate(v, choice)
 	}
 	if f.Cause == fsm.CauseManual && v.Serving() == nil && !f.Force {
 		return p.checkSwitchWithoutMaster(v, choice)
 	}
-	return p.commitChoice(v, choice)
+	return p.confirmChoice(v, choice)
 }
 
 // checkSwitchWithoutMaster lets an operator's switch go on only if the master is not known to take writes.
@@ -60,11 +41,11 @@ func (p *Planner) checkSwitchWithoutMaster(v view, choice topology.Choice) step 
 	case m.Failover.Coordinated:
 		return p.abort(errCannotCoordinate, nil)
 	case m.ODown():
-		return p.commitChoice(v, choice)
+		return p.confirmChoice(v, choice)
 	case takesWrites:
 		return p.abort(errNotCompared, nil)
 	case o.Err == nil || observe.Impaired(o.Err):
-		return p.commitChoice(v, choice)
+		return p.confirmChoice(v, choice)
 	case errors.Is(o.Err, observe.ErrFull) || observe.IsAuth(o.Err):
 		return p.abort(errAlive, nil)
 	}
@@ -74,8 +55,35 @@ func (p *Planner) checkSwitchWithoutMaster(v view, choice topology.Choice) step 
 				return p.abort(errAlive, nil)
 			}
 		}
-		return p.commitChoice(v, choice)
+		return p.confirmChoice(v, choice)
 	}}
+}
+
+func (p *Planner) abortWithoutCandidate(v view, choice topology.Choice) step {
+	p.notify(Notice{Kind: NoCandidate})
+	abort := func() step { return p.abort(errNoCandidate(choice), candidates(choice)) }
+	if p.m.ODown() && v.Serving() == nil {
+		return p.parkKeepers(v, abort)
+	}
+	return abort()
+}
+
+// confirmChoice closes the promise of a master that is not serving, and chooses again by what the witnesses hold.
+func (p *Planner) confirmChoice(v view, choice topology.Choice) step {
+	if v.Serving() != nil || !p.m.Promise.Open() {
+		return p.commitChoice(v, choice)
+	}
+	return p.hearWitnesses(v, func(v view, err error) step {
+		if err != nil {
+			return p.abort(err, nil)
+		}
+		f := p.m.Failover
+		choice := v.Choose(topology.Request{Wanted: f.Wanted, Force: f.Force})
+		if !choice.Found() {
+			return p.abortWithoutCandidate(v, choice)
+		}
+		return p.commitChoice(v, choice)
+	})
 }
 
 func (p *Planner) commitChoice(v view, choice topology.Choice) step {

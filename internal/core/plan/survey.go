@@ -67,7 +67,7 @@ func (s Survey) View(replies []Reply, same func(a, b fsm.Addr) bool, now time.Ti
 		o := nodes[addr]
 		if i := slices.IndexFunc(replies, func(r Reply) bool { return r.Addr == addr }); i >= 0 {
 			o = replies[i].addTo(o, now, s.master.Paused)
-		} else if o.Err == nil {
+		} else if o.Err == nil || observe.Impaired(o.Err) {
 			o.Err = errNoReply
 		}
 		nodes[addr] = o

@@ -3,6 +3,7 @@ package plan
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"sentineld/fsm"
 	"sentineld/internal/core/observe"
@@ -44,6 +45,8 @@ func (p *Planner) closeOnTestimony(v view, then func(view, error) step) step {
 	case t.Complete:
 	case t.Final:
 		cmd.Lost = fmt.Sprintf("the master has restarted, and %v had lost what they confirmed", t.Lost)
+	case p.m.Failover.Force:
+		cmd.Lost = fmt.Sprintf("the failover was forced without the witnesses %v", slices.Concat(t.Silent, t.Lost))
 	default:
 		return then(v, errTooFewWitnesses)
 	}
@@ -82,7 +85,7 @@ func (h *handover) keepPromise(next func() step) step {
 		if _, err := h.promiseGivenUp(h.target); err != nil {
 			return h.giveUp(err)
 		}
-		return next()
+		return h.recordID(h.target, next)
 	}
 	v := p.withState(h.surveyed)
 	switch handedOver := h.fromMaster() && h.source != nil && h.source.Parked() && !h.losesWrites; {
@@ -92,6 +95,23 @@ func (h *handover) keepPromise(next func() step) step {
 		return p.closePromise(v, fsm.ClosePromise{Attempt: p.m.Attempt(), Floor: h.source.Offset}, check)
 	}
 	return p.hearWitnesses(v, check)
+}
+
+// recordID comes before a replica is made a master. One that has resumed from a restarted master has an
+// ID which is not recorded, and shows the promised history only as its second. A promotion would drop that.
+func (h *handover) recordID(replica *observe.Info, next func() step) step {
+	p := h.p
+	if !h.surveyed.HoldsPromised(replica) || slices.Contains(p.m.Lineage, replica.ReplID) {
+		return next()
+	}
+	return p.commit(fsm.Record{Ref: p.m.Ref(), ReplID: replica.ReplID}, func(err error) step {
+		p.refresh()
+		if err != nil || !p.switching() {
+			return p.endRound(err)
+		}
+		h.surveyed = p.withState(h.surveyed)
+		return next()
+	})
 }
 
 // promiseGivenUp returns why the switch goes ahead with a target that may lack confirmed writes, or the error if it must not.

@@ -41,7 +41,7 @@ func (v View) Revision() Revision {
 	switch {
 	case len(wanted) < need || settled.Equal(now):
 		return Revision{}
-	case !now.Made():
+	case !now.Made(), !now.Open() && now.ReplID == master.ReplID:
 		return Revision{RelinkAndSettle, settled}
 	case !inUse:
 		return Revision{Settle, settled}

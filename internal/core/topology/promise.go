@@ -14,7 +14,7 @@ type Testimony struct {
 	// Witnesses still have all that they confirmed, and Furthest is the highest of their offsets.
 	Witnesses []fsm.Addr
 	Furthest  int64
-	// Silent do not answer. Lost answer, and have restarted or been overwritten.
+	// Silent do not answer, or are loading. Lost answer, and have restarted or been overwritten.
 	Silent, Lost []fsm.Addr
 	// Complete means that every confirmed write is on one of the witnesses.
 	Complete bool
@@ -26,8 +26,10 @@ type Testimony struct {
 func (v View) Testimony(onlyStopped bool) (t Testimony) {
 	promise := v.Master.Promise
 	for _, c := range promise.Confirmers {
+		c.Addr = v.addrOf(c)
 		info := v.Nodes[c.Addr].Commandable()
-		if info == nil {
+		// What a confirmer is loading may be a full sync from the master that it confirmed for.
+		if info == nil || info.Loading && info.RunID == c.RunID {
 			t.Silent = append(t.Silent, c.Addr)
 			continue
 		}
@@ -44,6 +46,16 @@ func (v View) Testimony(onlyStopped bool) (t Testimony) {
 	t.Complete = len(t.Silent)+len(t.Lost) < promise.Least
 	t.Final = len(t.Silent) == 0 && v.masterRestarted()
 	return t
+}
+
+// addrOf finds a confirmer's process also after the group has taken another address for it.
+func (v View) addrOf(c fsm.Confirmer) fsm.Addr {
+	for _, r := range v.Master.Replicas {
+		if info := v.Info(r.Addr); info != nil && info.RunID == c.RunID {
+			return r.Addr
+		}
+	}
+	return c.Addr
 }
 
 // promisedOffset returns how far a node's data reaches into the history of the promise. It
@@ -97,7 +109,7 @@ func (v View) mayKeepPromised() (addrs []fsm.Addr) {
 		return append(addrs, v.Testimony(false).Silent...)
 	}
 	for _, r := range v.Master.Replicas {
-		if v.Info(r.Addr) == nil {
+		if info := v.Info(r.Addr); info == nil || info.Loading {
 			addrs = append(addrs, r.Addr)
 		}
 	}
@@ -109,6 +121,9 @@ func (v View) mayKeepPromised() (addrs []fsm.Addr) {
 func (v View) Binding() bool {
 	return v.Master.Promise.Made() && (v.keepsPromised() || len(v.mayKeepPromised()) > 0)
 }
+
+// mustProve reports whether the master has restarted, and only a failover can keep the confirmed writes.
+func (v View) mustProve() bool { return v.masterRestarted() && !v.Master.Paused && v.Binding() }
 
 // awaitsWitnesses reports whether the master is not serving, and the nodes in reach cannot show that they have every confirmed write.
 func (v View) awaitsWitnesses() bool {

@@ -20,6 +20,9 @@ func (v View) IsLastCopy() bool {
 	if !m.ODown() || m.Paused || isFed {
 		return false
 	}
+	if v.mustProve() {
+		return false
+	}
 	holdsData := PositionOf(m, info).Latest(m) && !info.LostPlace || info.AOF && info.Keys > 0
 	choice := v.Choose(Request{})
 	noneBetter := !choice.Found() || choice.Chosen.Data >= Behind && !choice.Chosen.Info.IsMaster
@@ -32,8 +35,8 @@ func (v View) SucceededBy(addr fsm.Addr, top *observe.Info) bool {
 	switch {
 	case !top.IsMaster || top.Loading || top.RunID == former.RunID:
 		return false
-	case v.masterRestarted() && !m.Paused && v.Binding():
-		return false // only a failover keeps the confirmed writes
+	case v.mustProve():
+		return false
 	case len(m.Lineage) == 0 || PositionOf(m, top).Latest(m):
 		return true
 	case top.ReplID != former.ReplID:
