@@ -181,13 +181,11 @@ func (w *world) checkFence(n *node) {
 	}
 }
 
-// missesForgotten reports whether a node that an operator made the group forget has not become a confirmer again.
+// missesForgotten reports whether the group has lost sight of a node that an operator made it forget, or has left a replica chained to one.
 func (w *world) missesForgotten() bool {
-	m := w.group.state.Master(masterName)
-	return slices.ContainsFunc(w.referee.forgotten, func(n *node) bool {
-		r, known := m.Replica(n.addr)
-		return !m.Is(n.addr) && (!known || !r.Via.IsZero())
-	})
+	m, forgotten := w.group.state.Master(masterName), w.referee.forgotten
+	chained := slices.ContainsFunc(m.Replicas, func(r fsm.Replica) bool { return !r.Via.IsZero() })
+	return slices.ContainsFunc(forgotten, func(n *node) bool { return chained || !m.Knows(n.addr) })
 }
 
 // disorder says what keeps the deployment from being in order, or nothing. It leaves out hosts that are gone for good.

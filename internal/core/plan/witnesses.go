@@ -117,7 +117,11 @@ func (h *handover) recordID(replica *observe.Info, next func() step) step {
 // promiseGivenUp returns why the switch goes ahead with a target that may lack confirmed writes, or the error if it must not.
 func (h *handover) promiseGivenUp(target *observe.Info) (why string, err error) {
 	switch v := h.surveyed; {
-	case !v.Master.Promise.Made() || v.HoldsPromised(target):
+	case !v.Master.Promise.Made():
+		return "", nil
+	case v.HoldsPromised(target) && v.Floor() < v.Master.Promise.Floor:
+		return "the nodes that had the last confirmed writes have all restarted", nil
+	case v.HoldsPromised(target):
 		return "", nil
 	case h.f.Force:
 		return fmt.Sprintf("the failover was forced, and %s may lack confirmed writes", h.f.To), nil

@@ -74,10 +74,24 @@ func (v View) promisedOffset(info *observe.Info) (offset int64, inHistory bool) 
 	return 0, false
 }
 
-// HoldsPromised reports whether the promise is closed, and the node has every write that it covers.
+// HoldsPromised reports whether the promise is closed, and the node has every write of it that can still be saved.
 func (v View) HoldsPromised(info *observe.Info) bool {
 	offset, inHistory := v.promisedOffset(info)
-	return inHistory && !v.Master.Promise.Open() && offset >= v.Master.Promise.Floor
+	return inHistory && !v.Master.Promise.Open() && offset >= v.Floor()
+}
+
+// Floor is that of the closed promise, unless every node that had reached it has lost its data. It is then as far as the others reach.
+func (v View) Floor() int64 {
+	floor, keepers := v.Master.Promise.Floor, v.Keepers()
+	if len(keepers) == 0 || len(v.mayKeepPromised()) > 0 {
+		return floor
+	}
+	var furthest int64
+	for _, addr := range keepers {
+		offset, _ := v.promisedOffset(v.Info(addr))
+		furthest = max(furthest, offset)
+	}
+	return min(floor, furthest)
 }
 
 func (v View) masterRestarted() bool {
@@ -91,7 +105,8 @@ func (v View) Keepers() (addrs []fsm.Addr) {
 		return v.Testimony(false).Witnesses
 	}
 	for _, r := range v.Master.Replicas {
-		if v.HoldsPromised(v.Info(r.Addr)) {
+		info := v.Info(r.Addr)
+		if offset, inHistory := v.promisedOffset(info); inHistory && (info.RunID == r.RunID || offset >= v.Master.Promise.Floor) {
 			addrs = append(addrs, r.Addr)
 		}
 	}
@@ -134,7 +149,7 @@ func (v View) awaitsWitnesses() bool {
 		t := v.Testimony(false)
 		return !t.Complete && !t.Final
 	}
-	return !v.keepsPromised()
+	return !slices.ContainsFunc(v.Keepers(), func(addr fsm.Addr) bool { return v.HoldsPromised(v.Info(addr)) })
 }
 
 // heedPromise corrects the grade of a candidate for a master that is not serving.
