@@ -107,7 +107,7 @@ func (k *keeper) offerProvisional(ctx context.Context, n *node) error {
 func offerMasters(ctx context.Context, n *node, masters fsm.Import) error {
 	_, err := propose(ctx, n.toLeader, masters)
 	if isRefusal(err) && fsm.FormatOf(masters) > 1 {
-		n.store.log.Warn("the group cannot take this agent's wait-for-data-milliseconds yet: set it again when every agent is upgraded", "reason", err)
+		n.store.log.Warn("the group cannot take this agent's newer settings, such as wait-for-data-milliseconds and sync-replicas, yet: set them again when every agent is upgraded", "reason", err)
 		_, err = propose(ctx, n.toLeader, masters.InFormat1())
 	}
 	return err

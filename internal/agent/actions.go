@@ -27,6 +27,11 @@ func forClient(err error) error {
 }
 
 func (a *agent) Propose(ctx context.Context, cmd fsm.Command) error {
+	if set, isSet := cmd.(fsm.Set); isSet {
+		if err := a.checkSyncReplicas(ctx, set); err != nil {
+			return err
+		}
+	}
 	return forClient(a.store.Change(ctx, cmd))
 }
 

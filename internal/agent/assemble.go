@@ -110,7 +110,8 @@ func (a *agent) assemble() (err error) {
 	a.Reporter = status.NewReporter(status.Sources{
 		Config: cfg, Store: a.store, Monitor: a.monitor, Failovers: a.manager, Neighbours: a.neighbours,
 		Local: func() *config.Local { return &a.local.Get().Local }, Open: a.server.Open, Fenced: a.fence.Holds, Proxies: a.proxies.Status,
-		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same,
+		Bypassing: a.newBypassFinder().Hosts,
+		Self:      a.advertised, Announce: a.Announce, Same: a.dialer.Same,
 	})
 	a.subscribe()
 	return nil

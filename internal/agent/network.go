@@ -70,6 +70,8 @@ func (a *agent) advertised() fsm.Addr {
 type question struct {
 	Reach *failover.Question `json:"reach,omitempty"`
 	Claim *fsm.Ref           `json:"claim,omitempty"`
+	// ProxyPorts names a master.
+	ProxyPorts string `json:"proxy_ports,omitempty"`
 }
 
 func (a *agent) answer(ctx context.Context, data []byte) ([]byte, error) {
@@ -81,11 +83,17 @@ func (a *agent) answer(ctx context.Context, data []byte) ([]byte, error) {
 		return json.Marshal(a.manager.Answer(ctx, *q.Reach))
 	case q.Claim != nil:
 		return json.Marshal(a.neighbours.Consent(*q.Claim))
+	case q.ProxyPorts != "":
+		ports, err := a.proxies.Ports(ctx, q.ProxyPorts)
+		if err != nil {
+			return nil, err
+		}
+		return json.Marshal(ports)
 	}
 	return nil, errors.New("unknown question")
 }
 
-func ask[A failover.Answer | coexist.Consent](ctx context.Context, a *agent, member string, q question) (answer A, err error) {
+func ask[A failover.Answer | coexist.Consent | []int](ctx context.Context, a *agent, member string, q question) (answer A, err error) {
 	data, err := json.Marshal(q)
 	if err == nil {
 		data, err = a.store.Ask(ctx, member, data)

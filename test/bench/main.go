@@ -45,8 +45,16 @@ func experiments() []experiment {
 		{"scale-10", "10 masters with a replica each", scale(10)},
 		{"scale-100", "100 masters with a replica each", scale(100)},
 		{"scale-1000", "1,000 masters with a replica each (stand-in nodes)", scale(1000)},
+		{"proxy", "The proxy's speed", proxySpeed},
+		{"proxy-planned", "A client of each proxy in a planned switch", proxyInSwitch},
+		{"durable", "Durable mode, with sync-replicas 1", durableMode},
 		{saturation, "Every core saturated", saturated},
 	}
+}
+
+// baseline names what a row measures sentineld against, if that is not redis-sentinel.
+func (e experiment) baseline() string {
+	return map[string]string{"proxy": "The other", "proxy-planned": "–", "durable": "With the mode off"}[e.name]
 }
 
 type options struct {
@@ -132,7 +140,7 @@ func choose(only string, names []string) ([]string, error) {
 }
 
 func measure(ctx context.Context, e experiment, o options, earlier report.Results) (report.Row, error) {
-	row := report.Row{Name: e.name, Title: e.title, Setting: setting()}
+	row := report.Row{Name: e.name, Title: e.title, Baseline: e.baseline(), Setting: setting()}
 	err := harness.Run(ctx, "bench-"+e.name, keptFiles{}, func(t harness.T) {
 		b := &bench{T: t, options: o, row: e.name, started: time.Now(), earlier: earlier}
 		harness.Binary(t)

@@ -16,22 +16,24 @@ import (
 )
 
 func lookups(b *bench) []report.Measure {
+	const lookUp = "GET-MASTER-ADDR-BY-NAME"
 	asMany := report.Target{Text: "at least as many", Advantage: 1}
 	plain := report.Measure{Label: "`redis-benchmark` of GET-MASTER-ADDR-BY-NAME", Unit: "/s", More: true, Target: asMany}
 	piped := report.Measure{Label: "The same with `-P 16`", Unit: "/s", More: true, Target: asMany}
 	b.trials(1, nil, func(t trial) {
 		for range min(b.runs, 5) {
-			b.record(t.product, &plain, b.redisBenchmark(t.Agents[0], 150_000, 1))
-			b.record(t.product, &piped, b.redisBenchmark(t.Agents[0], 1_500_000, 16))
+			b.record(t.product, &plain, b.redisBenchmark(t.Agents[0].Addr(), "-n", "150000", "SENTINEL", lookUp, masterName))
+			b.record(t.product, &piped, b.redisBenchmark(t.Agents[0].Addr(), "-n", "1500000", "-P", "16", "SENTINEL", lookUp, masterName))
 		}
 	})
 	return []report.Measure{plain, piped}
 }
 
-// redisBenchmark returns the requests a second of 50 clients.
-func (b *bench) redisBenchmark(a *harness.Agent, requests, pipeline int) float64 {
-	result := harness.Exec(b, nil, "redis-benchmark", "-h", a.Host, "-p", strconv.Itoa(a.Port), "--csv",
-		"-n", strconv.Itoa(requests), "-P", strconv.Itoa(pipeline), "SENTINEL", "GET-MASTER-ADDR-BY-NAME", masterName)
+// redisBenchmark returns the requests a second, of 50 clients unless args say otherwise.
+func (b *bench) redisBenchmark(addr string, args ...string) float64 {
+	host, port, err := net.SplitHostPort(addr)
+	harness.Must(b, err)
+	result := harness.Exec(b, nil, append([]string{"redis-benchmark", "-h", host, "-p", port, "--csv"}, args...)...)
 	lines, err := csv.NewReader(strings.NewReader(result.Stdout)).ReadAll()
 	if err != nil || result.Code != 0 || len(lines) == 0 || len(lines[0]) < 2 {
 		b.Fatalf("redis-benchmark ended with %s", result)

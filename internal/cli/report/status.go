@@ -199,6 +199,9 @@ func masterState(m api.Master) span {
 	if m.State == api.MasterOK {
 		state.style = good
 	}
+	if m.SyncReplicas > 0 {
+		state.text += fmt.Sprintf(", sync-replicas %d", m.SyncReplicas)
+	}
 	if m.Paused {
 		state.text += ", paused"
 		if state.style == good {
@@ -240,6 +243,9 @@ func replicaRow(m api.Master, r api.Replica) row {
 	remark := span{plain, fmt.Sprintf("promotable, priority %d", r.Priority)}
 	if !r.Promotable {
 		remark = span{risky, "not promotable: " + r.WhyNot}
+	}
+	if slices.Contains(m.Confirmers, r.Addr) {
+		remark.text += "; confirms writes"
 	}
 	if r.Follows != "" && r.Follows != m.Addr {
 		remark.text += "; follows " + r.Follows

@@ -76,7 +76,7 @@ func (s *Syncer) proposeFromFile(ctx context.Context, cmd fsm.Command) error {
 		return err
 	}
 	if _, err = s.o.Group.Propose(ctx, fsm.InFormat1(cmd)); err == nil {
-		s.o.Log.Warn("the group cannot take the config file's wait-for-data-milliseconds yet: use `sentineld set` when every agent is upgraded", "reason", refusal)
+		s.o.Log.Warn("the group cannot take the config file's newer settings, such as wait-for-data-milliseconds and sync-replicas, yet: use `sentineld set` when every agent is upgraded", "reason", refusal)
 	}
 	return err
 }

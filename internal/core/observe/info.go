@@ -27,6 +27,7 @@ type Info struct {
 	// AOFBase is the size of the AOF's base file. LoadedKeys is how many keys the
 	// node read when it last loaded an RDB file, and zero before Redis 7.
 	AOFBase, LoadedKeys int64
+	Clients             int
 	// Keys counts all databases.
 	Keys int64
 	// Saved is set once the process has written an RDB file. Unsaved counts the changes since then, or since its start.
@@ -122,6 +123,8 @@ func ParseInfo(text string, at time.Time) (*Info, error) {
 
 func (i *Info) set(key, value string) {
 	switch key {
+	case "connected_clients":
+		i.Clients = int(number(value))
 	case "run_id":
 		i.RunID = identifier(value)
 	case "redis_version":

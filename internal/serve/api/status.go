@@ -94,6 +94,9 @@ type Master struct {
 	PausedUntil time.Time `json:"paused_until,omitzero"`
 	// Fenced means that this agent holds the master's writes.
 	Fenced bool `json:"fenced"`
+	// SyncReplicas is that setting, and Confirmers lists the replicas that can confirm writes for it now.
+	SyncReplicas int      `json:"sync_replicas"`
+	Confirmers   []string `json:"confirmers"`
 	// RedisSentinels lists the redis-sentinel processes that watch this master too.
 	RedisSentinels []string `json:"redis_sentinels"`
 	// Failover is the one under way.

@@ -48,6 +48,8 @@ func newCollector(backend Backend) collector {
 	gauge("master_paused", "1 while automatic failover is paused.", "master")
 	gauge("master_fenced", "1 while this agent holds the master's writes.", "master")
 	gauge("master_replicas", "Known replicas.", "master")
+	gauge("master_sync_replicas", "Replicas that must confirm before a proxy replies; 0 is off.", "master")
+	gauge("master_confirmers", "Replicas that can confirm now.", "master")
 	gauge("replica_up", "1 if the replica answers and its link is up.", "master", "replica")
 	gauge("replica_promotable", "1 if an automatic failover may choose the replica.", "master", "replica")
 	gauge("replica_lag_bytes", "Bytes by which the replica trails the master.", "master", "replica")
@@ -131,6 +133,8 @@ func (s scrape) master(m api.Master) {
 	s.flag("master_paused", m.Paused, m.Name)
 	s.flag("master_fenced", m.Fenced, m.Name)
 	s.set("master_replicas", float64(len(m.Replicas)), m.Name)
+	s.set("master_sync_replicas", float64(m.SyncReplicas), m.Name)
+	s.set("master_confirmers", float64(len(m.Confirmers)), m.Name)
 	s.findings(m.Name, "problem", m.Problems)
 	s.findings(m.Name, "warning", m.Warnings)
 	for _, replica := range m.Replicas {

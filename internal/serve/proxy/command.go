@@ -156,6 +156,12 @@ var commands = func() map[string]command {
 	return table
 }()
 
+// Writes reports whether a command, by its name in lower case, is known to change data or to run others that may.
+func Writes(name string) bool {
+	c := commands[name]
+	return c.is(writes) && c.kind != kindByClientID || c.kind == kindExec || name == "evalsha" || name == "fcall"
+}
+
 // longestName exceeds every key of commands.
 const longestName = 32
 

@@ -199,5 +199,28 @@ func (s *Server) Status() []api.Proxy {
 	return docs
 }
 
+// Ports returns the local ports of a proxy's connections to its master.
+func (s *Server) Ports(ctx context.Context, master string) ([]int, error) {
+	p, found := s.proxy(master), make(chan []int, 1)
+	collect := func() {
+		var ports []int
+		p.eachLink(func(l *link) {
+			if l.sock != nil {
+				ports = append(ports, l.sock.localPort())
+			}
+		})
+		found <- ports
+	}
+	if p == nil || !p.post(collect) {
+		return nil, nil
+	}
+	select {
+	case ports := <-found:
+		return ports, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
 // Files returns how many descriptors the proxies use.
 func (s *Server) Files() int { return int(s.clients.Load() + s.links.Load()) }

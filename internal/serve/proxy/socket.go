@@ -204,4 +204,14 @@ func (s *socket) reset() {
 	_ = unix.SetsockoptLinger(s.fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1})
 }
 
+func (s *socket) localPort() int {
+	switch addr, _ := unix.Getsockname(s.fd); addr := addr.(type) {
+	case *unix.SockaddrInet4:
+		return addr.Port
+	case *unix.SockaddrInet6:
+		return addr.Port
+	}
+	return 0
+}
+
 func (s *socket) close() { _ = unix.Close(s.fd) }

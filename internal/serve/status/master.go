@@ -30,6 +30,8 @@ type Master struct {
 	// InCharge is why the group leaves the master to others, or nil.
 	InCharge error
 	Fenced   bool
+	// Bypassing lists the hosts of clients that write without a proxy, under sync-replicas.
+	Bypassing []string
 	// Collision is where this agent was told to monitor the name, if other data is there.
 	Collision fsm.Addr
 }
@@ -73,6 +75,7 @@ func (m Master) document(g Group) api.Master {
 	if fix != "" {
 		f.problem("cannot-failover", "it could not fail over now: "+doc.WhyNot, fix)
 	}
+	m.checkDurable(g, &f, &doc)
 	m.checkSetUp(g, &f)
 	m.checkNames(g, &f)
 	m.checkSharing(g, &f)

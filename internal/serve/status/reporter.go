@@ -3,6 +3,7 @@ package status
 import (
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"sentineld/failover"
@@ -22,6 +23,8 @@ const (
 	freshMasters = 20
 	freshAge     = 500 * time.Millisecond
 	freshWait    = 50 * time.Millisecond
+	// bypassWait bounds the search, among as many masters, for clients that bypass the proxies.
+	bypassWait = 300 * time.Millisecond
 	// peerTimeout is how long a peer's ping may take before the peer counts as silent.
 	peerTimeout = time.Second
 )
@@ -68,9 +71,10 @@ type Sources struct {
 	// Local returns the agent's own settings as they are now.
 	Local func() *config.Local
 	// Open reports whether clients need no password.
-	Open    func() bool
-	Fenced  func(master string) bool
-	Proxies func() []api.Proxy
+	Open      func() bool
+	Fenced    func(master string) bool
+	Proxies   func() []api.Proxy
+	Bypassing func(context.Context, *fsm.Master) (hosts []string)
 	// Self is this agent's address, and Announce the form in which clients are told a node's.
 	Self     func() fsm.Addr
 	Announce func(fsm.Addr) fsm.Addr
@@ -98,11 +102,26 @@ func (r *Reporter) Status(ctx context.Context, name string) (api.Status, error) 
 			InCharge: r.from.Neighbours.InCharge(m), Collision: r.from.Neighbours.Collision(m.Name), Fenced: r.from.Fenced(m.Name),
 		})
 	}
+	if len(masters) <= freshMasters {
+		r.findBypassing(ctx, masters)
+	}
 	doc := Build(group, masters)
 	if name != "" && len(masters) == 1 {
 		doc.Masters[0].Settings = r.settings(masters[0].Master)
 	}
 	return doc, nil
+}
+
+func (r *Reporter) findBypassing(ctx context.Context, masters []Master) {
+	ctx, cancel := context.WithTimeout(ctx, bypassWait)
+	defer cancel()
+	var asking sync.WaitGroup
+	for i, m := range masters {
+		if m.Settings.SyncReplicas > 0 {
+			asking.Go(func() { masters[i].Bypassing = r.from.Bypassing(ctx, m.Master) })
+		}
+	}
+	asking.Wait()
 }
 
 // History covers the named master, or all masters if the name is empty.

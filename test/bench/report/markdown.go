@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -29,7 +30,7 @@ func (r Results) Markdown() string {
 // Markdown returns the row's table under a heading.
 func (r Row) Markdown() string {
 	var out strings.Builder
-	fmt.Fprintf(&out, "### %s\n\n| Measure | redis-sentinel | sentineld | Ratio | Target | Verdict |\n|---|--:|--:|--:|---|---|\n", r.Title)
+	fmt.Fprintf(&out, "### %s\n\n| Measure | %s | sentineld | Ratio | Target | Verdict |\n|---|--:|--:|--:|---|---|\n", r.Title, cmp.Or(r.Baseline, "redis-sentinel"))
 	for _, m := range r.Measures {
 		fmt.Fprintf(&out, "| %s | %s | %s | %s | %s | %s |\n", m.Label, m.cell(m.Sentinel), m.cell(m.Sentineld), m.ratio(), m.Target.Text, m.Verdict())
 	}

@@ -20,6 +20,8 @@ type Results struct {
 type Row struct {
 	Name  string `json:"name"`
 	Title string `json:"title"`
+	// Baseline heads the column of Measure.Sentinel, if that holds something other than redis-sentinel.
+	Baseline string `json:"baseline,omitempty"`
 	// Setting names the machine, the versions and the day.
 	Setting  string    `json:"setting"`
 	Measures []Measure `json:"measures"`

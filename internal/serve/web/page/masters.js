@@ -40,6 +40,7 @@ export function masterCard(m) {
       pill(m.state === "ok" ? "good" : "bad", stateNames[m.state] ?? m.state),
       m.waiting && pill("risky", m.waiting.until ? `waiting for data until ${dateTime(m.waiting.until)}` : "waiting for data"),
       m.paused && pill("risky", m.paused_until ? `paused until ${dateTime(m.paused_until)}` : "paused"),
+      m.sync_replicas > 0 && pill(m.confirmers.length < m.sync_replicas ? "bad" : "accent", `sync-replicas ${m.sync_replicas}, ${m.confirmers.length} can confirm`),
       m.fenced && pill("bad", "fenced"),
       el("span", "faint", `epoch ${m.epoch}`),
       el("span", m.votes.length ? "votes bad" : "votes faint", `${m.votes.length} of ${m.quorum} down votes`),
