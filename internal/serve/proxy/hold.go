@@ -70,7 +70,7 @@ func (p *proxy) flush(order plan.ProxyOrder) {
 			continue
 		}
 		s.own.announced = true
-		if s.subscribed() && s.pending.len() == 0 && !s.tx.open {
+		if s.subscribed() && s.pending.len() == 0 && !s.tx.open && !s.uploading {
 			s.sendHidden(s.own, kindFlush, "PING", flushToken)
 		}
 	}

@@ -54,7 +54,7 @@ type inbox struct {
 }
 
 func newProxy(name string, server *Server) (*proxy, error) {
-	poller, err := newPoller()
+	poller, err := newPoller(&server.staying)
 	if err != nil {
 		return nil, err
 	}

@@ -2,10 +2,15 @@ package proxy
 
 import (
 	"errors"
+	"runtime"
+	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
+
+// stayMilliseconds bounds a wait in place.
+const stayMilliseconds = 10
 
 // poller tells sockets when they can be read or written. It reports each change once, so
 // a socket that is left unread for back-pressure costs nothing. Only interrupt is safe for concurrent use.
@@ -14,14 +19,19 @@ type poller struct {
 	// sockets is indexed by descriptor.
 	sockets []*socket
 	events  [256]unix.EpollEvent
+	// busy is set if the last wait brought news of a socket.
+	busy bool
+	// Only one of an agent's proxies may wait in place, and only if that leaves the scheduler another place for Raft.
+	mayStay bool
+	staying *atomic.Bool
 }
 
-func newPoller() (*poller, error) {
+func newPoller(staying *atomic.Bool) (*poller, error) {
 	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err != nil {
 		return nil, err
 	}
-	p := &poller{epoll: epoll}
+	p := &poller{epoll: epoll, mayStay: runtime.GOMAXPROCS(0) > 1, staying: staying}
 	p.interrupts, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
 	if err == nil {
 		err = p.watch(p.interrupts, unix.EPOLLIN)
@@ -53,14 +63,11 @@ func (p *poller) remove(s *socket) {
 
 // poll wakes the sockets that have news. With block set it waits for some, or for interrupt.
 func (p *poller) poll(block bool) error {
-	timeout := 0
-	if block {
-		timeout = -1
-	}
-	n, err := unix.EpollWait(p.epoll, p.events[:], timeout)
+	n, err := p.wait(block)
 	if errors.Is(err, unix.EINTR) {
 		return nil
 	}
+	p.busy = !block && p.busy
 	for _, event := range p.events[:max(n, 0)] {
 		if int(event.Fd) == p.interrupts {
 			continue
@@ -70,8 +77,31 @@ func (p *poller) poll(block bool) error {
 		s.readable = s.readable || s.hungUp || event.Events&unix.EPOLLIN != 0
 		s.writable = s.writable || event.Events&(unix.EPOLLOUT|unix.EPOLLHUP|unix.EPOLLERR) != 0
 		s.wake()
+		p.busy = true
 	}
 	return err
+}
+
+// wait fills events. A proxy that has just had work keeps its place in Go's scheduler for a moment. Giving
+// it up wakes other threads twice for each request, which costs a lone client a tenth of its speed.
+func (p *poller) wait(block bool) (int, error) {
+	switch {
+	case !block:
+		return p.waitInPlace(0)
+	case p.busy && p.mayStay && p.staying.CompareAndSwap(false, true):
+		defer p.staying.Store(false)
+		return p.waitInPlace(stayMilliseconds)
+	}
+	return unix.EpollWait(p.epoll, p.events[:], -1)
+}
+
+// waitInPlace does not tell the scheduler, whose signal for preemption still interrupts it.
+func (p *poller) waitInPlace(milliseconds uintptr) (int, error) {
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&p.events[0])), uintptr(len(p.events)), milliseconds, 0, 0)
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
 }
 
 // interrupt adds to a counter that is never read: each addition is an event, and 64 bits do not run out.

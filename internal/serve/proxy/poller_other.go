@@ -5,6 +5,7 @@ package proxy
 import (
 	"errors"
 	"os"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 )
@@ -19,7 +20,7 @@ type poller struct {
 	asked          []unix.PollFd
 }
 
-func newPoller() (*poller, error) {
+func newPoller(*atomic.Bool) (*poller, error) {
 	reader, writer, err := os.Pipe()
 	if err != nil {
 		return nil, err

@@ -60,6 +60,8 @@ type Server struct {
 	proxies atomic.Pointer[map[string]*proxy]
 
 	memory, clients, links atomic.Int64
+	// staying is shared by the pollers.
+	staying atomic.Bool
 	// acceptTurn and dialTurn are held by the TLS handshake that is computing.
 	acceptTurn, dialTurn chan struct{}
 

@@ -73,8 +73,23 @@ func (s *session) dependsOnLink() bool {
 	return s.listens() || s.tx.open || s.watching || s.own != nil && !s.own.idle()
 }
 
-// changeState records a command that Redis has accepted, so its words are valid.
+// fewestWords is the length of the shortest command of a kind that Redis accepts.
+func fewestWords(k kind) int {
+	switch k {
+	case kindAuth, kindSelect:
+		return 2
+	case kindSetting, kindTracking:
+		return 3
+	}
+	return 1
+}
+
+// changeState records a command that Redis has accepted.
 func (s *session) changeState(k kind, words []string, reply []byte) {
+	if len(words) < fewestWords(k) {
+		s.end() // the reply is another command's, as when Redis 7.0 puts a message among the results of EXEC
+		return
+	}
 	switch k {
 	case kindAuth:
 		s.logIn(words[1:])
