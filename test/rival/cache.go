@@ -14,7 +14,7 @@ import (
 )
 
 // method is raised by a change to how stories are played or measured, which outdates every cached play.
-const method = 2
+const method = 3
 
 // cache is a directory of the peer's plays. An empty name keeps none.
 type cache string
