@@ -200,7 +200,9 @@ func (d *Detector) dataLoss(now time.Time) topology.Loss {
 	}
 	nodes := d.Observations()
 	for addr, o := range nodes {
-		if o.Current() != nil && o.Info.At.Before(master.Start.Seen) {
+		outdated := o.Current() != nil && o.Info.At.Before(master.Start.Seen)
+		// A verdict that stands is not withdrawn for the moment until the replicas have answered.
+		if outdated && master.Down == "" {
 			o.Err = errNotAskedYet
 			nodes[addr] = o
 		}
