@@ -29,7 +29,7 @@ func TestTheDropInMakesARestartAndACrashOfRedisASwitch(t *testing.T) {
 	master := s.master(old)
 	master.do("sentineld history -json | grep -c '\"lossless\": *true' | grep -x 2")
 	s.settle()
-	master.do("sudo kill -KILL $(" + redisCLI + "INFO server | tr -d '\\r' | sed -n s/^process_id://p)")
+	master.do("sudo sh -c \"kill -KILL $(" + redisCLI + "INFO server | tr -d '\\r' | sed -n s/^process_id://p)\"")
 	s.master(master).do("sentineld history", "its process ended")
 	s.awaitHealthy()
 }
