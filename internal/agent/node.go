@@ -14,7 +14,7 @@ import (
 
 func (a *agent) Instruct(ctx context.Context, node sentinel.NodeReport) (api.Instruction, error) {
 	if a.store.Provisional() {
-		return api.Instruction{}, fmt.Errorf("%w: this agent has no group yet", sentinel.ErrNoQuorum)
+		return api.Instruction{}, fmt.Errorf("%w: this agent has no group yet. Until a node runs, agents find each other only by `join`", sentinel.ErrNoQuorum)
 	}
 	if !node.Addr.IsNumeric() && !a.local.Get().ResolveHostnames {
 		return api.Instruction{}, fmt.Errorf("%s is a host name, which needs `sentinel resolve-hostnames yes` on the agents", node.Addr.Host)

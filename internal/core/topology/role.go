@@ -32,8 +32,10 @@ func (v View) StartAs(addr fsm.Addr) Role {
 	switch {
 	case m.Switching():
 		return AwaitSwitch
-	case addr != m.Addr:
+	case addr != m.Addr && (m.Paused || v.InPlace(m.Addr)):
 		return StartAsReplica
+	case addr != m.Addr:
+		return StartInStandby // the master may come back at another IP address, and the leader points the node there
 	case m.Run.Stopped == 0:
 		return AwaitOther
 	case m.Paused:

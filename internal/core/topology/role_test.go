@@ -31,7 +31,8 @@ func TestANodeStartsOnlyInTheRoleThatKeepsTheData(t *testing.T) {
 		want              Role
 	}{
 		{name: "a replica", story: "B exits", node: "B", want: StartAsReplica},
-		{name: "a replica before its master", story: "A exits; B exits", node: "B", want: StartAsReplica},
+		{name: "a replica before its master", story: "A exits; B exits", node: "B", want: StartInStandby},
+		{name: "the same during a pause", story: "pause; A exits; B exits", node: "B", want: StartAsReplica},
 		{name: "a replica during a switch", story: "B exits", node: "B", failover: failoverAt(fsm.StepSelected, "A", "B"), want: AwaitSwitch},
 		{name: "a master whose replicas run", story: "A exits", node: "A", want: AwaitFailover},
 		{name: "the same while the failover is retried", story: "A exits; pass 1h", node: "A", want: AwaitFailover},

@@ -11,11 +11,12 @@ import (
 )
 
 // The rules in this file are for nodes under `sentineld run`. Such a node never starts as a master by
-// itself. The one that has the name starts in standby: as a replica of nothing, which takes no
-// write and feeds no replica. The leader promotes it once its data is known to be the newest.
+// itself. While no master serves, it starts in standby: as a replica of nothing, which takes no
+// write and feeds no replica. The leader promotes the node whose data is the newest.
 
 // firstStartGrace leaves running nodes time to tell a group that has lost its state who the master is.
-const firstStartGrace = 2 * time.Second
+// One may first have to give up on an agent that is gone.
+const firstStartGrace = 5 * time.Second
 
 // restart is the judgement on a name whose master's process is gone.
 type restart struct {

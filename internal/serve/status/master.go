@@ -264,7 +264,7 @@ func (m Master) checkSetUp(g Group, f *findings) {
 		}
 		f.warn("denied-command", fmt.Sprintf("%s: denied or renamed on %s", strings.Join(denied, ", "), strings.Join(where, ", ")), fix)
 	}
-	if m.Nodes[m.Addr].Setup.SyncsAtOnce(len(m.Replicas)) {
+	if !m.Run.Used && m.Nodes[m.Addr].Setup.SyncsAtOnce(len(m.Replicas)) {
 		f.warn("diskless-sync-delay", "the master starts full syncs at once, so if it restarts empty its replicas may be wiped before a failover",
 			"set repl-diskless-sync yes, repl-diskless-sync-delay 5 and repl-diskless-sync-max-replicas 0 on every node")
 	}
