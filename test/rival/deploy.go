@@ -29,19 +29,16 @@ func (p *play) buildNetwork() {
 
 // deploy builds the story's deployment, and returns when it is in order and has clients.
 func (p *play) deploy() {
+	p.prepareNodes()
+	if p.underRun() {
+		p.deployAgents()
+	}
 	p.deployNodes()
 	if p.story.Has(story.StartNeighbour) {
 		p.deployNeighbourNodes()
 	}
-	for range p.story.Agents {
-		p.addAgent()
-	}
-	for i, a := range p.agents {
-		p.configureAgent(a, p.firstMaster)
-		if p.story.Loopback && i == 0 {
-			p.configureAgent(a, fmt.Sprint("127.0.0.1 ", nodePort))
-		}
-		p.restartAgent(a, story.Step{})
+	if !p.underRun() {
+		p.deployAgents()
 	}
 	if p.story.Early {
 		p.await(harness.Patience, 0, p.unknown)
@@ -55,19 +52,40 @@ func (p *play) deploy() {
 	p.clients.start(p.t)
 }
 
-// deployNodes gives the master one generation of data before its backup, and another before its replicas sync.
-func (p *play) deployNodes() {
+func (p *play) deployAgents() {
+	for range p.story.Agents {
+		p.addAgent()
+	}
+	for i, a := range p.agents {
+		p.configureAgent(a, p.firstMaster)
+		if p.story.Loopback && i == 0 {
+			p.configureAgent(a, fmt.Sprint("127.0.0.1 ", nodePort))
+		}
+		p.restartAgent(a, story.Step{})
+	}
+}
+
+func (p *play) prepareNodes() {
 	for i, setup := range p.story.Nodes {
 		name := fmt.Sprint("node", i)
 		m := p.newNode(name, p.addHost(name), nodePort)
-		m.setup = setup
+		m.setup, m.supervised = setup, p.underRun()
 		p.nodes = append(p.nodes, m)
 	}
 	master := p.nodes[0]
 	p.firstHost, p.firstMaster = master.host, master.HostPort()
 	p.observer.named = master.Addr()
+}
+
+// deployNodes gives the master one generation of data before its backup, and another before its replicas sync.
+func (p *play) deployNodes() {
+	master := p.nodes[0]
 	p.configureNode(master, "")
 	p.restartNode(master, story.Step{})
+	harness.Until(p.t, "the first master", func() bool {
+		harness.Sleep(p.t, pollPeriod/2)
+		return master.redis.Role() == "master"
+	})
 	p.clients.burst(master.Node, story.Grow)
 	master.Must("SAVE")
 	var err error

@@ -32,7 +32,7 @@ type settings struct {
 func main() {
 	var s settings
 	caches, _ := os.UserCacheDir() // without one, the cache lies in the working directory
-	flag.StringVar(&s.kind, "kind", "both", "whose life the stories are about: nodes, agents or both; known plays faults that sentineld once had")
+	flag.StringVar(&s.kind, "kind", "all", "whose life the stories are about: nodes, agents, both, run (nodes under sentineld run) or all; known plays faults that sentineld once had")
 	flag.StringVar(&s.seeds, "seeds", "1-20", "the seeds, as in 1-500 or 3,17; a single story is shown in full, and its logs are kept")
 	flag.IntVar(&s.parallel, "parallel", 40, "the most plays to run at once; fewer run while the machine is busy")
 	flag.StringVar(&s.binary, "binary", "", "the sentineld to test (default: a build of this checkout)")
@@ -92,9 +92,10 @@ func run(ctx context.Context, s settings, args []string) error {
 func draw(kind, seeds string) ([]story.Story, error) {
 	kinds := map[string][]story.Kind{
 		"nodes": {story.OfNodes}, "agents": {story.OfAgents}, "both": {story.OfNodes, story.OfAgents}, "known": {story.Known},
+		"run": {story.UnderRun}, "all": {story.OfNodes, story.OfAgents, story.UnderRun},
 	}[kind]
 	if kinds == nil {
-		return nil, fmt.Errorf("-kind takes nodes, agents, both or known, not %q", kind)
+		return nil, fmt.Errorf("-kind takes nodes, agents, both, run, all or known, not %q", kind)
 	}
 	const most = 100_000
 	var stories []story.Story

@@ -33,6 +33,9 @@ type member struct {
 	launch func()
 	write  func()
 	setup  story.Node
+	// redis is set for a node, and supervised for one under `sentineld run`.
+	redis      *harness.Redis
+	supervised bool
 	// up says that the story has the process running, whether or not it has ended by itself.
 	up bool
 	// moved says that it has left the address that the agents first knew it by.
@@ -60,7 +63,7 @@ func (p *play) options(name string, host *netns.Host, port int) harness.Options 
 
 func (p *play) newNode(name string, host *netns.Host, port int) *member {
 	r := harness.NewRedis(p.t, p.options(name, host, port))
-	return &member{Node: r.Node, name: name, host: host, launch: r.Start, write: r.WriteConfig}
+	return &member{Node: r.Node, name: name, host: host, launch: r.Start, write: r.WriteConfig, redis: r}
 }
 
 // newAgent prepares an agent. That it does not start is a part of the outcome, so nothing waits for it.
@@ -115,6 +118,9 @@ func (p *play) syncDelay() int {
 // configureAgent writes the agent's config file anew. The master is "host port".
 func (p *play) configureAgent(m *member, master string) {
 	m.Config = p.monitor(masterName, master)
+	if p.underRun() {
+		m.Config = append(m.Config, "join "+p.agentAddrs())
+	}
 	if p.shared != nil {
 		m.Config = append(m.Config, p.monitor("shared", p.shared.HostPort())...)
 	}
@@ -143,7 +149,10 @@ func (p *play) end(act story.Act, members []*member) {
 		m.up = false
 		if act == story.Stop {
 			m.Signal(unix.SIGTERM)
-		} else {
+			continue
+		}
+		// A parent outlives the crash of its server, and reports it.
+		if crashed := m.supervised && m.Running() && killServer(m.PID()); !crashed || act == story.PowerOff {
 			_ = unix.Kill(-m.PID(), unix.SIGKILL) // with the child that it forked for a sync; it may have ended already
 		}
 	}
@@ -200,7 +209,11 @@ func (p *play) restartNode(m *member, step story.Step) {
 	case m.setup.FixedConfig:
 		m.write()
 	}
-	m.launch()
+	if m.supervised {
+		p.launchUnderRun(m)
+	} else {
+		m.launch()
+	}
 	m.up = true
 	p.observer.watchNode(m)
 }

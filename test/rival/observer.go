@@ -198,7 +198,10 @@ func (o *observer) nodePIDs() (pids []int) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for _, w := range o.watches {
-		if !w.isAgent {
+		switch {
+		case w.member.supervised:
+			pids = append(pids, serversOf(w.member.PID())...)
+		case !w.isAgent:
 			pids = append(pids, w.member.PID())
 		}
 	}

@@ -41,7 +41,7 @@ func Draw(kind Kind, seed uint64) Story {
 	a.deployment()
 	a.earlyLife()
 	switch kind {
-	case OfNodes:
+	case OfNodes, UnderRun:
 		a.lifeOfNodes()
 	case OfAgents:
 		a.lifeOfAgents()

@@ -11,6 +11,8 @@ type Kind string
 const (
 	OfNodes  Kind = "nodes"
 	OfAgents Kind = "agents"
+	// UnderRun stories are those of nodes, with sentineld's nodes under `sentineld run`.
+	UnderRun Kind = "run"
 	// Known stories each end with a fault that sentineld once had.
 	Known Kind = "known"
 )

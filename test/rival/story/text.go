@@ -18,6 +18,7 @@ func (s Story) String() string {
 	}
 	fmt.Fprintf(&b, "  A full sync is sent %s and loaded %s.\n", s.Sync, s.Load)
 	fmt.Fprintf(&b, "  %d agents, quorum %d, down-after %v, failover-timeout %v.\n", s.Agents, s.Quorum, s.DownAfter, s.FailoverTimeout)
+	b.WriteString(when(s.Kind == UnderRun, "  sentineld starts the nodes with `sentineld run`.\n"))
 	b.WriteString(when(s.Forever, "  sentineld waits for data for ever.\n"))
 	b.WriteString(when(s.Loopback, "  agent0 runs on the host of node0, and names it as 127.0.0.1.\n"))
 	b.WriteString(when(s.Early, "  The steps begin as soon as CKQUORUM says OK.\n"))

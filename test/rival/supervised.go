@@ -1,0 +1,64 @@
+//go:build netns
+
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"sentineld/test/harness"
+	"sentineld/test/rival/story"
+)
+
+// roleWait is how long a step waits for a node under `sentineld run`, which may rightly not start yet.
+const roleWait = time.Second
+
+func (p *play) underRun() bool { return p.story.Kind == story.UnderRun && p.product == ours }
+
+func (p *play) agentAddrs() string {
+	var addrs []string
+	for _, a := range p.agents {
+		addrs = append(addrs, a.Addr())
+	}
+	return strings.Join(addrs, ",")
+}
+
+// launchUnderRun starts the node's parent. Its config file keeps any replicaof line, which the parent must overrule.
+func (p *play) launchUnderRun(m *member) {
+	r := m.redis
+	r.Prefix = append(m.host.Prefix(), harness.Binary(p.t), "run", masterName, "-node", r.Addr(), "-addr", p.agentAddrs(),
+		"-state-file", filepath.Join(r.Dir, "run.json"), "-switch-timeout", "3s", "--")
+	r.Launch()
+	for start := time.Now(); time.Since(start) < roleWait && r.Role() == ""; {
+		harness.Sleep(p.t, pollPeriod/4)
+	}
+}
+
+// serversOf returns the children of a parent: its server, or none while it waits for a role.
+func serversOf(parent int) (pids []int) {
+	files, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", parent)) // the pattern is well formed
+	for _, file := range files {
+		children, _ := os.ReadFile(file) // the thread may have ended
+		for child := range strings.FieldsSeq(string(children)) {
+			if pid, err := strconv.Atoi(child); err == nil {
+				pids = append(pids, pid)
+			}
+		}
+	}
+	return pids
+}
+
+// killServer kills the server below a parent, with the child that it forked for a sync. It reports whether there was one.
+func killServer(parent int) bool {
+	servers := serversOf(parent)
+	for _, pid := range servers {
+		_ = unix.Kill(-pid, unix.SIGKILL) // it may have ended since
+	}
+	return len(servers) > 0
+}
