@@ -6,12 +6,13 @@ BUILD    = CGO_ENABLED=0 go build -trimpath -ldflags '$(LDFLAGS)' -o bin/sentine
 PREFIX   ?= /usr/local
 DIST     ?= dist
 TARGETS  ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+IMAGE    ?= sentineld:dev
 SEED     ?= 1
 ROUNDS   ?= 20
 SEEDS    ?= 1-20
 FUZZTIME ?= 30s
 
-.PHONY: build test test-systemd lint demo chaos rival bench fuzz package install clean help redis
+.PHONY: build test test-systemd test-kubernetes lint demo chaos rival bench fuzz package image compose install clean help redis
 
 build: ## Build bin/sentineld
 	$(BUILD)
@@ -26,6 +27,9 @@ test: redis ## Run the tests that need only Go and Redis; TAGS=netns,tools adds 
 test-systemd: ## Follow the deployment and migration pages on three booted hosts, as root on Debian
 	@scripts/debian-root >/dev/null
 	go test -count=1 -timeout 20m -tags netns,systemd $(ARGS) ./test/systemd
+
+test-kubernetes: ## Run the Compose file and the Helm chart on a cluster of one node, as root on Debian
+	tools=$$(scripts/cluster-tools all) && PATH=$$PATH:$$tools go test -v -count=1 -timeout 40m -tags kubernetes -exec $(CURDIR)/scripts/sandbox $(ARGS) ./test/kubernetes
 
 lint: ## Run go vet and golangci-lint on all code
 	scripts/lint
@@ -49,6 +53,12 @@ fuzz: ## Run every fuzz test for FUZZTIME
 package: ## Write binaries, packages and checksums into dist/
 	@VERSION='$(VERSION)' LDFLAGS='$(LDFLAGS)' TARGETS='$(TARGETS)' DIST='$(DIST)' scripts/package
 
+image: ## Build the container image IMAGE with docker, podman or buildah
+	@VERSION='$(VERSION)' LDFLAGS='$(LDFLAGS)' IMAGE='$(IMAGE)' scripts/image
+
+compose: image ## Start three Redis nodes and three agents with Docker Compose
+	SENTINELD_IMAGE='$(IMAGE)' docker compose --file deploy/compose/compose.yaml up --detach
+
 install: bin/sentineld ## Install the binary, its manual and its completions under PREFIX
 	scripts/install bin/sentineld '$(DESTDIR)' '$(PREFIX)'
 
@@ -56,7 +66,7 @@ clean: ## Delete bin/ and dist/
 	rm -rf bin dist
 
 help: ## List these targets
-	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{ printf "%-13s %s\n", $$1, $$2 }'
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{ printf "%-16s %s\n", $$1, $$2 }'
 
 redis:
 	@scripts/need-redis

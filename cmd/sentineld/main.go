@@ -49,6 +49,7 @@ func commands() []*cli.Command {
 		snapshotCommand(),
 		recoverCommand(),
 		exportCommand(),
+		copySelfCommand(),
 		versionCommand(),
 		manCommand(),
 		completionCommand(),

@@ -1,0 +1,14 @@
+# Nothing provisions volumes: the test makes them.
+apiVersion: storage.k8s.io/v1
+kind: StorageClass
+metadata:
+  name: local
+  annotations: {storageclass.kubernetes.io/is-default-class: "true"}
+provisioner: kubernetes.io/no-provisioner
+volumeBindingMode: WaitForFirstConsumer
+---
+apiVersion: v1
+kind: Namespace
+metadata:
+  name: test
+  labels: {pod-security.kubernetes.io/enforce: restricted}
