@@ -51,6 +51,8 @@ func TestTheProxyLendsNobodyAnotherLogin(t *testing.T) {
 	known, stranger := dial(t, a), dial(t, a)
 	talk(t, known, "AUTH agent's", "+OK", "SET k v", "+OK", "GET k", `"v"`)
 	talk(t, stranger, "GET k", "-NOAUTH...", "AUTH wrong", "-WRONGPASS...", "GET k", "-NOAUTH...")
+	send(known, "LPOP none", "AUTH wrong", "GET k")
+	expect(t, known, "$-1", "-WRONGPASS...", `"v"`)
 	talk(t, known, "RESET", "+RESET", "GET k", "-NOAUTH...")
 
 	// A shared link stays logged in when a password is set later.

@@ -199,11 +199,13 @@ func (g *generator) draw() {
 		g.add(1, g.pick("SELECT "+fmt.Sprint(g.IntN(databases)), "CLIENT SETNAME $n", "BLPOP $k 0", "MULTI", "GET", "UNWATCH"))
 	case g.inMulti || roll < 72:
 		g.add(1, g.dataCommand())
+	case roll < 76 && g.commands == nil: // behind other commands, a plain Redis 8 would not answer it
+		g.add(1, "AUTH app wrong")
 	case roll < 78:
 		g.inMulti = true
 		g.add(1, "MULTI")
 	case roll < 90:
-		g.add(1, g.pick("SELECT "+fmt.Sprint(g.IntN(databases)), "SELECT 99", "HELLO 2", "HELLO 3", "HELLO 3 AUTH app pw", "AUTH app pw", "AUTH app wrong",
+		g.add(1, g.pick("SELECT "+fmt.Sprint(g.IntN(databases)), "SELECT 99", "HELLO 2", "HELLO 3", "HELLO 3 AUTH app pw", "AUTH app pw",
 			"AUTH default any", "CLIENT SETNAME $n", "NOSUCH $v", "GET", "EXEC", "DISCARD"))
 	case roll < 92:
 		g.add(1, "SCRIPT LOAD "+script)

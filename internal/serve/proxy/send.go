@@ -46,8 +46,8 @@ func (s *session) sendNext() bool {
 		return idle && !s.outputFull() && s.answerLocally(c, next)
 	}
 	r := s.plan(c, next)
-	if r.kind == kindExec && s.mustAbort() && !idle {
-		return false // it may be an earlier transaction that has failed
+	if !idle && s.mustBeFirst(r) {
+		return false
 	}
 	l := s.chooseLink(r, next)
 	if l == nil {
@@ -64,6 +64,12 @@ func (s *session) sendNext() bool {
 	s.noteSent(l, r)
 	s.advance(r, next)
 	return true
+}
+
+// mustBeFirst reports whether a request has to wait for the replies to all before it. The transaction
+// that has failed may be an earlier one. And Redis 8 does not answer a wrong password while it has other replies to send.
+func (s *session) mustBeFirst(r request) bool {
+	return r.kind == kindExec && s.mustAbort() || r.kind == kindAuth || r.kind == kindHello
 }
 
 // nextInput returns no array while the request is incomplete and may still be kept whole.
