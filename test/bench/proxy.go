@@ -15,9 +15,9 @@ import (
 
 // The loads of redis-benchmark, as its flags.
 var (
-	fiftyClients   = []string{"-t", "set", "-c", "50", "-n", "150000"}
-	fiftyPipelines = []string{"-t", "set", "-c", "50", "-n", "1000000", "-P", "16"}
-	oneClient      = []string{"-t", "set", "-c", "1", "-n", "20000"}
+	fiftyClients   = []string{"-t", "set", "-c", "50", "-n", "100000"}
+	fiftyPipelines = []string{"-t", "set", "-c", "50", "-n", "600000", "-P", "16"}
+	oneClient      = []string{"-t", "set", "-c", "1", "-n", "10000"}
 )
 
 const (
