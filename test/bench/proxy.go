@@ -80,13 +80,18 @@ func proxySpeed(b *bench) []report.Measure {
 	// They take turns, so that a change in the machine's speed meets all alike.
 	var plain, piped, added [4]report.Samples
 	for range min(b.runs, 5) {
-		var latency [4]float64
 		for i, addr := range addrs {
 			plain[i].Add(b.redisBenchmark(addr, fiftyClients...))
 			piped[i].Add(b.redisBenchmark(addr, fiftyPipelines...))
+			b.progress(product(names[i]), "%.0f/s, pipelined %.0f/s", plain[i].Median(), piped[i].Median())
+		}
+	}
+	// A lone client's latency doubles or halves with the cores that the processes land on, so it takes more samples.
+	for range 5 * min(b.runs, 5) {
+		var latency [4]float64
+		for i, addr := range addrs {
 			latency[i] = 1e6 / b.redisBenchmark(addr, oneClient...)
 			added[i].Add(latency[i] - latency[direct])
-			b.progress(product(names[i]), "%.0f/s, pipelined %.0f/s, %.1f µs", plain[i].Median(), piped[i].Median(), latency[i])
 		}
 	}
 	var measures []report.Measure

@@ -175,7 +175,7 @@ func TestScriptsCachesAndCursorsSurviveAPlannedSwitch(t *testing.T) {
 	c := start(t, harness.ClusterOptions{DownAfter: calm})
 	a, b := c.Agents[0], c.Agents[1]
 	loader, scanner := dial(t, a), dial(t, a)
-	sha := loader.Do("SCRIPT", "LOAD", "return redis.call('INCR', KEYS[1])").Text
+	sha := loader.Do("SCRIPT", "LOAD", "return redis.call('INCR', KEYS[1])"+strings.Repeat(" ", 50<<10)).Text
 	l, caller := newLoad(t), c.ProxyClient(b)
 	l.add(func(ctx context.Context, n int64) error {
 		got, err := caller.EvalSha(ctx, sha, []string{"calls"}).Int64()

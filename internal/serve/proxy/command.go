@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"bytes"
 	"strings"
 
 	"sentineld/internal/redis/resp"
@@ -173,6 +174,9 @@ func classify(request []byte, whole bool) command {
 	}
 	var room [longestName]byte
 	name := appendLower(room[:0], word)
+	if bytes.IndexByte(name, '|') >= 0 {
+		return unknown
+	}
 	if string(name) == "client" || string(name) == "script" {
 		name = appendLower(append(name, '|'), resp.Argument(request, 1))
 	}

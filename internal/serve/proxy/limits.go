@@ -59,7 +59,7 @@ const (
 	ownIdleTime = time.Second
 	// unsharedTime is how long a session keeps to its own link after a shared one has held it up.
 	unsharedTime = 10 * time.Second
-	// goneTime is how long the requests of a client that has hung up may wait or block.
+	// goneTime is how long the requests of a client that has hung up may wait.
 	goneTime = 300 * time.Millisecond
 	// partingTime is how long a client that is being closed may go without reading its last replies.
 	partingTime = 2 * time.Second

@@ -45,6 +45,8 @@ type link struct {
 	announced bool
 	// A link that is retired takes no more requests, and is closed when it has none in flight, or at leaveBy.
 	retired, closed bool
+	// cancelled is set once its output has been closed, to end a blocked command.
+	cancelled bool
 	// ended is why the other side has ended the link. It stays open while it withholds something.
 	ended   error
 	leaveBy time.Time
@@ -218,6 +220,7 @@ func (l *link) lose(err error) {
 	case l.owner != nil && settingUp:
 		l.owner.suspectClosing(fmt.Sprintf("%s the proxy cannot connect to the master: %v", codeNotRun, err))
 	case l.owner != nil:
+		l.owner.expelled = true
 		l.owner.suspectClosing("")
 	default:
 		// One client may be the cause. On its own link, it is found out.

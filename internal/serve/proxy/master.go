@@ -209,7 +209,7 @@ func (p *proxy) takeProbe(doubts uint64, info *observe.Info, err error) {
 // judge returns why the outcome of a probe rules the node out, or nil.
 func (p *proxy) judge(info *observe.Info, err error) error {
 	switch {
-	case observe.IsAuth(err) || observe.IsDenied(err) || errors.Is(err, observe.ErrFull):
+	case observe.IsAuth(err) || observe.IsDenied(err) || errors.Is(err, observe.ErrFull) || errors.Is(err, observe.ErrBusy):
 		return nil // the agent cannot ask, which is no reason to turn clients away
 	case err != nil:
 		return errors.New("it does not answer")

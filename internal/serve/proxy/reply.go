@@ -37,7 +37,9 @@ func (s *session) receive(l *link, frame []byte, whole bool) fate {
 		return fate{}
 	}
 	// Only an answer on its own link shows that Redis lets this client in.
-	s.admitted = s.admitted || !isError(frame) && l == s.own
+	if l == s.own && !isError(frame) {
+		s.admitted, s.expelled = true, false
+	}
 	if s.accept(l.tag, frame) {
 		return fate{to: s, answers: s}
 	}
@@ -158,7 +160,7 @@ func (s *session) interpret(tag cursorTag, k kind, array, reply []byte) []byte {
 		}
 	}
 	if isError(reply) {
-		s.noteError(k)
+		s.noteError(k, array, reply)
 		return reply
 	}
 	switch k {
@@ -189,8 +191,11 @@ func (s *session) interpret(tag cursorTag, k kind, array, reply []byte) []byte {
 	return reply
 }
 
-func (s *session) noteError(k kind) {
+func (s *session) noteError(k kind, array, reply []byte) {
 	s.confirmations = 0
+	if k == kindHello && s.own != nil && resp.Argument(array, 4) != nil && !hasPrefix(reply, "-WRONGPASS") {
+		s.own.retired = true // it may have logged in before it failed, so the next link gets the login that is recorded
+	}
 	if k == kindMulti && s.pending.len() > 1 {
 		// The user has lost the right to MULTI, and the commands behind it have run one by one.
 		s.endWith("ERR MULTI was refused with commands behind it, which may have run")

@@ -37,6 +37,9 @@ func (s *session) sendNext() bool {
 	case !idle && (s.pending.last().is(alone) || s.skipped > 0), s.proxy.stopping() && !s.draft.open:
 		return false
 	}
+	if !next.whole && !s.admitted && !s.knocked && !s.draft.open {
+		return s.knock(next)
+	}
 	c := classify(next.array, next.whole)
 	if !next.whole && c.kind != plain && c.kind != kindEval && c.kind != kindScriptLoad {
 		return s.refuseInput(resp.ProtocolError(fmt.Sprintf("through the proxy, this command may have %d bytes", s.wholeLimit())))
@@ -70,6 +73,19 @@ func (s *session) sendNext() bool {
 // that has failed may be an earlier one. And Redis 8 does not answer a wrong password while it has other replies to send.
 func (s *session) mustBeFirst(r request) bool {
 	return r.kind == kindExec && s.mustAbort() || r.kind == kindAuth || r.kind == kindHello
+}
+
+// knock asks whether Redis serves a client whose first request is long. If it does, the request is kept like any other.
+func (s *session) knock(next input) bool {
+	r := s.plan(unknown, next)
+	l := s.chooseLink(r, next)
+	if l == nil {
+		return s.wait(r, next)
+	}
+	s.knocked = true
+	s.sendHidden(l, kindHidden, "PING")
+	s.pending.last().traits |= alone
+	return false
 }
 
 // nextInput returns no array while the request is incomplete and may still be kept whole.

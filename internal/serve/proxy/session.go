@@ -41,6 +41,11 @@ type session struct {
 	own, shared *link
 	// unsharedUntil keeps the session on its own link.
 	unsharedUntil time.Time
+	// expelled is set from when Redis has closed its own link until it has served it on another.
+	expelled bool
+	// knocked is set once a PING has asked whether Redis serves it, and dialAfter delays its next link.
+	knocked   bool
+	dialAfter time.Time
 	// waiting is set while a request cannot be sent. waitingSince is when that began, with no reply since.
 	waiting      bool
 	waitingSince time.Time
@@ -52,6 +57,10 @@ type session struct {
 	// goneAt is when the client was seen to have hung up. inputEnded is set once all that it sent has been read.
 	goneAt     time.Time
 	inputEnded bool
+	// deaf is set once it can be sent nothing more.
+	deaf bool
+	// stuckSince is when its output and its input were first found full, with no progress since.
+	stuckSince time.Time
 	// closing is set once only the output is left, which the client must go on reading by closeBy.
 	closing, outputEnded, closed bool
 	closeBy                      time.Time
@@ -153,12 +162,12 @@ func (s *session) read() {
 	p := s.proxy
 	n, err := s.sock.read(p.scratch[:s.readLimit()])
 	s.in.add(&p.memory, p.scratch[:n])
-	s.inputEnded = err != nil
+	s.inputEnded, s.stuckSince = err != nil, time.Time{}
 }
 
 // emit adds to the output.
 func (s *session) emit(reply []byte) {
-	if s.closing {
+	if s.closing || s.deaf {
 		return
 	}
 	s.out.add(&s.proxy.memory, reply)
@@ -190,13 +199,18 @@ func (s *session) write() {
 	}
 	wasLong := s.out.len() >= tightWindow
 	n, err := s.sock.write(s.out.bytes())
-	if err != nil {
+	if err != nil && s.closing {
 		s.close()
 		return
 	}
+	if err != nil {
+		// The commands that it sent before it hung up are still run.
+		s.deaf, s.sock.hungUp, n = true, true, s.out.len()
+		s.wake()
+	}
 	s.out.discard(&s.proxy.memory, n)
 	if n > 0 && (wasLong || s.closing) {
-		s.closeBy = s.proxy.now.Add(partingTime)
+		s.closeBy, s.stuckSince = s.proxy.now.Add(partingTime), time.Time{}
 		s.wake()
 	}
 }
@@ -206,96 +220,4 @@ func (s *session) resumeReplies() {
 	if l := s.own; l != nil && l.sock != nil && l.sock.hasInput() && !s.outputFull() {
 		l.wake()
 	}
-}
-
-// endIfDone closes a client that has hung up, or that a stopping proxy has nothing more for.
-func (s *session) endIfDone() {
-	p := s.proxy
-	if s.goneAt.IsZero() && (s.inputEnded || s.sock.hungUp) {
-		s.goneAt = p.now
-	}
-	stuck := s.waiting && s.pending.len() == 0 || s.blocked()
-	switch {
-	case s.inputEnded && !s.complete && (s.pending.len() == 0 || s.uploading && len(s.unsent()) < maxHeader):
-		s.end()
-	case !s.goneAt.IsZero() && stuck && p.now.Sub(s.goneAt) >= goneTime:
-		s.end()
-	case p.stopping() && !s.draft.open && !s.midReply() && (s.pending.len() == 0 || s.blocked()):
-		s.end()
-	}
-}
-
-func (s *session) tick(crowded bool) {
-	s.pending.shrink()
-	if s.waiting || s.closing || !s.goneAt.IsZero() || s.out.len() > 0 || s.in.len() > 0 || s.needsLink() {
-		s.wake()
-	} else if crowded && s.own.usable() && !s.dependsOnLink() && s.proxy.now.Sub(s.own.usedAt) > ownIdleTime {
-		s.own.drop()
-	}
-}
-
-// endWith is end after an error.
-func (s *session) endWith(text string) {
-	if !s.midReply() {
-		s.emit(errorReply(text))
-	}
-	s.end()
-}
-
-// end closes the connection once the client has read the replies so far.
-func (s *session) end() {
-	if s.closing {
-		return
-	}
-	s.closing, s.waiting, s.closeBy = true, false, s.proxy.now.Add(partingTime)
-	if s.own != nil {
-		s.own.close()
-	}
-	s.forgetIDs()
-	s.wake()
-}
-
-// part goes on with end. Closing a socket that has unread input resets it, which may cost the
-// client its last replies. So such a client is told of the end first, and its input is thrown away until it hangs up.
-func (s *session) part() {
-	if s.closed {
-		return
-	}
-	p := s.proxy
-	written := s.out.len() == 0 && s.sock.flushed()
-	if written && !s.outputEnded {
-		s.outputEnded = true
-		s.sock.endOutput()
-	}
-	stillSending := len(s.unsent()) > 0 || s.uploading
-	if s.sock.hasInput() && !s.inputEnded {
-		n, err := s.sock.read(p.scratch)
-		s.uploading, s.inputEnded = s.uploading || n > 0, err != nil
-		s.wake()
-		stillSending = stillSending || n > 0
-	}
-	if written && (s.inputEnded || !stillSending) || p.now.After(s.closeBy) {
-		s.close()
-	}
-}
-
-func (s *session) close() {
-	if s.closed {
-		return
-	}
-	s.end()
-	p := s.proxy
-	s.closed, s.sent = true, 0
-	s.in.clear(&p.memory)
-	s.out.clear(&p.memory)
-	s.endTransaction()
-	p.memory.used.Add(-int64(s.accounted))
-	p.poller.remove(s.sock)
-	s.sock.close()
-
-	last := p.sessions[len(p.sessions)-1]
-	p.sessions[s.index], last.index = last, s.index
-	p.sessions[len(p.sessions)-1] = nil
-	p.sessions = p.sessions[:len(p.sessions)-1]
-	p.server.leave(p)
 }

@@ -121,3 +121,23 @@ func TestAReplyThatBelongsToNoCommandCannotConfirmAMalformedOne(t *testing.T) {
 	}
 	resptest.Dial(t, addr).Want("+PONG", "PING")
 }
+
+func TestEveryListedCommandMayComeWithAnyNumberOfWords(t *testing.T) {
+	server, addr := startServer(t, harness.StartRedis(t, harness.Options{}))
+	defer server.Close()
+	for name := range commands {
+		for _, words := range [][]string{{name}, strings.Split(name, "|")} {
+			// Its output is closed, so a command that blocks or subscribes ends at once.
+			client := resptest.Dial(t, addr)
+			for range 4 {
+				client.Send(resptest.Request(words...))
+				words = append(words, "1")
+			}
+			harness.Must(t, client.Conn.(*net.TCPConn).CloseWrite())
+			for client.Next().Kind != 0 {
+			}
+			client.Close()
+		}
+	}
+	resptest.Dial(t, addr).Want("+PONG", "PING")
+}

@@ -25,7 +25,7 @@ const sharedName, barrierName = "sentineld-proxy", "sentineld-barrier"
 
 // connect begins to make the session's own link, if that is possible now.
 func (s *session) connect() {
-	if s.closedAt == 0 && s.targetIsReady() {
+	if s.closedAt == 0 && !s.proxy.now.Before(s.dialAfter) && s.targetIsReady() {
 		s.own = s.proxy.newLink(s.profile, s)
 	}
 }
@@ -107,8 +107,15 @@ var errNotReady = errors.New("the node cannot serve as the master now")
 func (l *link) takeSetupReply(reply []byte) error {
 	step := *l.setup.first()
 	switch {
-	case isDemotion(reply) || hasPrefix(reply, "-BUSY "):
+	case isDemotion(reply):
 		l.proxy.doubt()
+		l.retired = true
+		return errNotReady
+	case hasPrefix(reply, "-BUSY ") && step != optional:
+		// The node is still the master, and other clients must get through with SCRIPT KILL.
+		if l.owner != nil {
+			l.owner.dialAfter = l.proxy.now.Add(tickPeriod)
+		}
 		l.retired = true
 		return errNotReady
 	case hasPrefix(reply, "-DENIED ") || hasPrefix(reply, "-"+errMaxClients):

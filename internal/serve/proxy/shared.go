@@ -2,7 +2,7 @@ package proxy
 
 // mayShare reports whether a request would mean the same on any connection with the session's profile.
 func (s *session) mayShare(r request, next input) bool {
-	return r.is(shareable) && s.admitted && !s.pinned && !s.draft.open && next.whole && len(next.array) <= maxSharedRequest &&
+	return r.is(shareable) && s.admitted && !s.expelled && !s.pinned && !s.draft.open && next.whole && len(next.array) <= maxSharedRequest &&
 		!s.proxy.now.Before(s.unsharedUntil) && !s.outputFull()
 }
 

@@ -196,7 +196,7 @@ func (s *session) stateChanged() {
 	}
 	s.proxy.memory.used.Add(int64(size - s.accounted))
 	s.accounted = size
-	s.pinned = s.subscribed() || s.monitoring || s.tracking != nil || noTouch || s.unconfirmed.waits
+	s.pinned = s.subscribed() || s.monitoring || s.tracking != nil || s.askedID || noTouch || s.unconfirmed.waits
 	s.shared = nil
 }
 

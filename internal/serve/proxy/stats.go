@@ -44,7 +44,7 @@ func (st *stats) endTurn(p *proxy) {
 	switch {
 	case now.why != nil && p.overdue(p.now):
 		now.state = api.ProxyRefusing
-	case now.why != nil, p.hold != nil, wasHeld && !(p.open() && p.verified):
+	case now.why != nil, p.hold != nil, wasHeld && (!p.open() || !p.verified):
 		now.state = api.ProxyHolding
 	}
 	if wasHeld {
