@@ -85,14 +85,11 @@ type load struct {
 	rounds  []*atomic.Int64
 }
 
-func newLoad(t *testing.T) *load {
-	l := &load{t: t}
-	t.Cleanup(l.stop)
-	return l
-}
+func newLoad(t *testing.T) *load { return &load{t: t} }
 
 // add returns the count of rounds that have succeeded. A round that fails ends its worker, and fails the test.
 func (l *load) add(round func(ctx context.Context, n int64) error) *atomic.Int64 {
+	l.t.Cleanup(l.stop) // before the worker's client is closed
 	done := new(atomic.Int64)
 	l.rounds = append(l.rounds, done)
 	l.workers.Go(func() {

@@ -84,6 +84,12 @@ func TestTheProxySpeaksTLSOnBothSidesAndLendsNoCertificate(t *testing.T) {
 		t.Errorf("got %d bytes, %v", len(got), err)
 	}
 
+	// Newer servers can log a connection in by its certificate.
+	master := c.Master()
+	master.Must("ACL", "SETUSER", harness.CertificateName, "on", "~*", "&*", "+@all")
+	master.Do("CONFIG", "SET", "tls-auth-clients-user", "CN")
+	talk(t, dialTLS(t, c.Agents[0], secure.TLS.Config()), "ACL WHOAMI", `"default"`)
+
 	anonymous := secure.TLS.Config()
 	anonymous.Certificates = nil
 	talk(t, dialTLS(t, c.Agents[0], anonymous), "PING", "-NOTRUN the proxy cannot connect to the master: ...")
