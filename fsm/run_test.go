@@ -43,3 +43,19 @@ func TestARegistrationChangesWhatItShouldAndARepeatNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestARecordFromBeforeAReplicasShutdownDoesNotUndoIt(t *testing.T) {
+	m := NewMaster("m", Addr{"a", 1}, DefaultSettings(2))
+	r := Replica{Node: Node{Addr: Addr{"b", 1}, RunID: "run"}}
+	m.Replicas = []Replica{r}
+	state := New()
+	for i, cmd := range []Command{
+		Import{Masters: []*Master{m}}, Register{Name: "m", Addr: r.Addr, Leaving: "run"},
+		Register{Name: "m", Addr: r.Addr, Stopped: true}, Record{Ref: m.Ref(), Replicas: []Replica{r}},
+	} {
+		state, _ = state.Apply(Entry{Index: uint64(i + 1), At: Time(i + 1), Command: cmd})
+	}
+	if got := state.Master("m").Replicas[0].GoneSince; got != 3 {
+		t.Errorf("it is gone since %d", got)
+	}
+}

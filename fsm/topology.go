@@ -101,6 +101,9 @@ func (cmd Record) apply(c *change) error {
 	for _, r := range cmd.Replicas {
 		if i := m.replicaIndex(r.Addr); i >= 0 && m.Replicas[i].Addr == r.Addr {
 			r.Node, r.Reconf = r.bounded(), m.Replicas[i].Reconf
+			if slices.Contains(m.Run.Leaving, r.RunID) {
+				r.GoneSince = max(r.GoneSince, m.Replicas[i].GoneSince) // its end may have been reported meanwhile
+			}
 			m.Replicas[i] = r
 		}
 	}

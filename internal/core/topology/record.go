@@ -87,6 +87,9 @@ func (v View) updated(r fsm.Replica) fsm.Replica {
 	if condition != InSync || !v.GetsStream(info) {
 		return r
 	}
+	if endedSince := v.Master.Run.Used && info.At.Before(r.GoneSince.Std()); endedSince {
+		return r // `sentineld run` has been quicker than the probes
+	}
 	r.Node, r.Away, r.Stale, r.GoneSince, r.Via = identify(r.Node, info), false, false, 0, fsm.Addr{}
 	if upstream, chained := v.ReplicaAt(info.Upstream); chained {
 		r.Via = upstream.Addr

@@ -164,30 +164,52 @@ func (v View) firstBack() time.Time {
 	return slices.MaxFunc([]time.Time{first, v.Master.ODownSince.Std()}, time.Time.Compare)
 }
 
-// replicaHasMore reports whether a failover would end with newer data than the master has loaded.
+// replicaHasMore reports whether a failover would end with newer data than the master has loaded. If
+// no replica may be promoted, it reports whether the master would overwrite what may be the latest data.
 func (v View) replicaHasMore(master *observe.Info) bool {
 	choice := v.Choose(Request{})
-	return choice.Found() && slices.ContainsFunc(v.Master.Replicas, func(r fsm.Replica) bool {
+	return slices.ContainsFunc(v.Master.Replicas, func(r fsm.Replica) bool {
+		if !choice.Found() {
+			return v.Candidate(r).Data <= Unproven && v.newer(r, master)
+		}
 		return (r.Addr == choice.Chosen.Addr || r.Addr == choice.Source) && v.newer(r, master)
 	})
 }
 
 func (v View) newer(r fsm.Replica, master *observe.Info) bool {
 	c, own := v.Candidate(r), PositionOf(v.Master, master)
+	if c.Data == Empty {
+		return false
+	}
 	leftoverDump := !c.Info.HasLinked() && !c.Info.IsMaster && v.disk(r.Node) == fsm.DiskNone
 	switch {
-	case c.Data == Empty || leftoverDump:
+	case leftoverDump:
 		return false
 	case own.Known() && !master.AOF && c.Position.Known():
 		return c.Position.Compare(own) > 0
-	case master.Keys == 0:
-		return c.Info.Keys > 0 && (!own.Known() || master.AOF)
+	case master.Keys == 0 && (!own.Known() || master.AOF):
+		return c.Info.Keys > 0
 	case master.AOF:
 		return false // it holds all that the master had written
+	case c.Info.AOF && !c.Info.HasLinked() && !c.Position.Known():
+		return v.aofBeatsSnapshot(r, c, own)
 	case len(v.Master.Lineage) == 0:
 		return c.Info.Offset > master.Offset
 	}
 	return !own.Known() && c.Position.Latest(v.Master) && !r.Stale
+}
+
+// aofBeatsSnapshot compares a replica's AOF, which tells no position, with the master's RDB file at own.
+// An AOF goes on to its process's end, and a snapshot does so only if it was saved at a shutdown.
+func (v View) aofBeatsSnapshot(r fsm.Replica, c Candidate, own Position) bool {
+	m := v.Master
+	savedAtShutdown := m.Disk == fsm.DiskRDB && slices.Contains(m.Run.Leaving, m.RunID)
+	if c.placed && own.Known() {
+		order := c.reach.Compare(own)
+		return order > 0 || order == 0 && !savedAtShutdown
+	}
+	wasInSync := (r.RunID != "" || len(m.Lineage) == 0) && !r.Away && !r.Stale
+	return wasInSync && !savedAtShutdown
 }
 
 // leftLater orders two replicas whose files tell no position, after a cold start: the one that ran for longer comes first.
