@@ -83,7 +83,7 @@ func checkArgs(c *cli.Context, least, most int) error {
 
 // usageError reports a mistake on the command line, with the command's synopsis.
 func usageError(c *cli.Context, err error) error {
-	if strings.HasSuffix(err.Error(), ": parse error") && slices.ContainsFunc(c.Command.Flags, isDuration) { // all that package flag says of a bad duration
+	if strings.Contains(err.Error(), ": parse error") && slices.ContainsFunc(c.Command.Flags, isDuration) { // all that package flag says of a bad duration
 		err = fmt.Errorf("%w (a duration needs a unit, such as 30m or 500ms)", err)
 	}
 	synopsis := strings.TrimSpace(c.Command.HelpName + " " + c.Command.ArgsUsage)

@@ -34,6 +34,9 @@ Examples:
 			&cli.DurationFlag{Name: "switch-timeout", Value: 20 * time.Second, EnvVars: []string{"SENTINELD_SWITCH_TIMEOUT"}, Usage: "on SIGTERM, try a planned switch for this `DURATION`; 0 makes none"},
 			&cli.StringFlag{Name: "http", EnvVars: []string{"SENTINELD_NODE_HTTP"}, Usage: "serve /healthz and /readyz on `HOST:PORT`"},
 		),
+		OnUsageError: func(c *cli.Context, err error, _ bool) error {
+			return usageError(c, fmt.Errorf(`%w (the server's own arguments go after "--")`, err))
+		},
 		Action: withClient(1, unlimited, func(c *cli.Context, agents *client.Client) error {
 			cfg, err := nodeConfig(c)
 			if err != nil {
@@ -69,10 +72,16 @@ func nodeConfig(c *cli.Context) (cfg parent.Config, err error) {
 	if cfg.Wait < 0 || cfg.SwitchTimeout < 0 {
 		return cfg, errors.New("-wait and -switch-timeout cannot be negative")
 	}
+	if err := errors.Join(fsm.CheckName(cfg.Name), parent.CheckCommand(cfg.Command)); err != nil {
+		return cfg, err
+	}
 	if file := c.String("redis-password-file"); file != "" {
-		if cfg.Password, err = config.ReadSecret(file); err != nil {
+		if cfg.Password, err = config.ReadSecret(file); err == nil {
+			err = parent.CheckPassword(cfg.Command, cfg.Password)
+		}
+		if err != nil {
 			return cfg, fmt.Errorf("-redis-password-file: %w", err)
 		}
 	}
-	return cfg, errors.Join(fsm.CheckName(cfg.Name), parent.CheckCommand(cfg.Command))
+	return cfg, nil
 }

@@ -15,9 +15,9 @@ func BenchmarkCrashToNewMaster(b *testing.B) {
 	for b.Loop() {
 		old, w := c.Master(), c.StartWriter(harness.WriterOptions{})
 		old.KillServer()
-		c.WaitNewMaster(old)
 		w.WaitWrites(3)
 		w.Stop()
+		c.WaitNewMaster(old)
 		gaps = append(gaps, w.LongestGap())
 		old.Wait()
 		old.Start()

@@ -34,6 +34,8 @@ func TestMistakesOnTheCommandLineAreRefused(t *testing.T) {
 	t.Parallel()
 	for line, want := range map[string]string{
 		"m -- true":                                             "-node is missing",
+		"m -node 127.0.0.1:1 -- sh -ec true":                    "would drop the arguments",
+		"m -node 127.0.0.1:1 true --port 1":                     `go after "--"`,
 		"m -node 6379 -- true":                                  "is not host:port",
 		"m -node 0.0.0.0:6379 -- true":                          "others cannot reach",
 		"m -node 127.0.0.1:1":                                   `name the server after "--"`,
@@ -52,8 +54,8 @@ func TestTheParentForwardsSignalsReapsAndOutlivesNoServer(t *testing.T) {
 	t.Parallel()
 	c := harness.NewRunCluster(t, harness.ClusterOptions{Agents: 1, Replicas: 1})
 	c.Agents[0].Start()
-	const script = `(sh -c 'echo $$ >orphan' &); trap 'echo got USR1' USR1; trap 'exit 7' HUP; echo started; while :; do sleep 0.05; done`
-	p := harness.Spawn(t, nil, harness.Binary(t), "run", c.Name, "-node", c.Redis[1].Addr(), "-addr", c.Agents[0].Addr(), "--", "sh", "-c", script)
+	const script = `: "$@"; (sh -c 'echo $$ >orphan' &); trap 'echo got USR1' USR1; trap 'exit 7' HUP; echo started; while :; do sleep 0.05; done`
+	p := harness.Spawn(t, nil, harness.Binary(t), "run", c.Name, "-node", c.Redis[1].Addr(), "-addr", c.Agents[0].Addr(), "--", "sh", "-c", script, "sh")
 	p.WaitLog("started\n")
 	harness.Until(t, "the orphan to be reaped", func() bool {
 		text, _ := os.ReadFile(filepath.Join(filepath.Dir(p.LogFile), "orphan")) // it may not exist yet
@@ -96,4 +98,13 @@ func TestAPasswordFileReachesTheServerAndNotTheLog(t *testing.T) {
 	if shown := c.Redis[0].Log(); strings.Contains(shown, "#1") {
 		t.Errorf("the password shows in:\n%s", shown)
 	}
+
+	replica := c.Redis[1]
+	replica.Must("CONFIG", "REWRITE")
+	replica.Stop()
+	replica.Start()
+	replica.Stop()
+	harness.Must(t, os.WriteFile(file, []byte("another"), 0o600))
+	replica.Launch()
+	replica.WaitLog(`the "user default" line in ` + replica.ConfigFile + " overrides this password")
 }

@@ -1,9 +1,12 @@
 package run
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,7 +15,7 @@ import (
 	"sentineld/internal/serve/api"
 )
 
-// secretsPath is where the server reads its passwords: a pipe, so that they show neither in ps nor on disk.
+// secretsPath is where the server reads its passwords: a pipe, so that they do not show in ps.
 const secretsPath = "/dev/fd/3"
 
 // CheckCommand refuses a command line that cannot be started, or that sets what the group decides.
@@ -26,8 +29,45 @@ func CheckCommand(command []string) error {
 			return fmt.Errorf("leave out %s: the group gives the server its role", option)
 		}
 	}
+	if dropsArguments(command) {
+		return errors.New(`this script would drop the arguments that give the server its role: name the server itself, or write sh -c 'exec redis-server ... "$@"' sh`)
+	}
 	if _, err := exec.LookPath(command[0]); err != nil {
 		return fmt.Errorf("cannot run the server: %w", err)
+	}
+	return nil
+}
+
+// dropsArguments reports whether the command is a shell whose script would not pass on all that is added to it.
+func dropsArguments(command []string) bool {
+	if !slices.Contains([]string{"sh", "ash", "bash", "dash", "zsh"}, filepath.Base(command[0])) {
+		return false
+	}
+	i := slices.IndexFunc(command, func(arg string) bool {
+		return strings.HasPrefix(arg, "-") && !strings.HasPrefix(arg, "--") && strings.Contains(arg, "c")
+	})
+	// The first word after the script becomes its $0.
+	return i >= 0 && (len(command) < i+3 || !strings.Contains(command[i+1], "$@"))
+}
+
+// CheckPassword refuses a config file whose "user default" line would override the password. CONFIG REWRITE writes one.
+func CheckPassword(command []string, password fsm.Secret) error {
+	hash := fmt.Sprintf("#%x", sha256.Sum256([]byte(password)))
+	for i, arg := range command[1:] {
+		if before := command[i]; strings.HasPrefix(before, "--") && before != "--include" {
+			continue
+		}
+		text, _ := os.ReadFile(arg) // most arguments are no files
+		for line := range strings.Lines(string(text)) {
+			words := strings.Fields(line)
+			if len(words) < 2 || !strings.EqualFold(words[0], "user") || words[1] != "default" {
+				continue
+			}
+			hasPassword := slices.Contains(words, hash) || slices.Contains(words, ">"+string(password))
+			if !hasPassword || slices.Contains(words, "nopass") {
+				return fmt.Errorf(`the "user default" line in %s overrides this password: delete that line`, arg)
+			}
+		}
 	}
 	return nil
 }
