@@ -14,7 +14,7 @@ func TestThePageShowsARealFailoverAndSaysWhenItIsStale(t *testing.T) {
 	t.Parallel()
 	const login = "default:hunter2"
 	s := startSite(t, harness.ClusterOptions{
-		Name: "sessions", Agent: harness.Options{Password: "hunter2"},
+		Name: "sessions", Proxies: true, Agent: harness.Options{Password: "hunter2"},
 		Redis: harness.Options{Config: []string{"repl-diskless-sync no", "repl-diskless-sync-delay 5"}},
 	})
 	a, old := s.Agents[0], s.Redis[0]
@@ -24,6 +24,7 @@ func TestThePageShowsARealFailoverAndSaysWhenItIsStale(t *testing.T) {
 	b.shows(".master", "sessions", "Can fail over", s.Redis[1].Addr(), s.Redis[2].Addr(), "lag ")
 	b.shows(".agent:has(.accent)", s.Leader().Addr(), "leader")
 	b.shows("#stream", "live")
+	b.shows("#proxies", "sessions at "+a.ProxyAddr, "serving", "0 clients")
 
 	// The pause holds the votes still for long enough to see them.
 	a.Must("SENTINEL", "PAUSE", s.Name)

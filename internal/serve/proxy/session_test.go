@@ -133,7 +133,7 @@ func TestEveryListedCommandMayComeWithAnyNumberOfWords(t *testing.T) {
 				client.Send(resptest.Request(words...))
 				words = append(words, "1")
 			}
-			harness.Must(t, client.Conn.(*net.TCPConn).CloseWrite())
+			_ = client.Conn.(*net.TCPConn).CloseWrite() // QUIT has closed it already
 			for client.Next().Kind != 0 {
 			}
 			client.Close()
