@@ -39,7 +39,7 @@ func startServer(t *testing.T, node *harness.Redis) (server *Server, addr string
 		},
 		NodeTLS: func() *tls.Config { return nil }, Files: func() int { return 1000 },
 	})
-	harness.Must(t, server.Apply(Settings{Masters: map[string]string{"": "m"}, Hold: 100 * time.Millisecond, MaxClients: 10}))
+	harness.Must(t, server.Apply(Settings{Masters: map[string]string{"": "m"}, Hold: time.Minute, MaxClients: 1000}))
 	return server, listener.Addr().String()
 }
 
