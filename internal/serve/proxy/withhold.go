@@ -151,7 +151,9 @@ func (p *proxy) followPromise(was *fsm.Master) {
 	if wanted == b.on && (sameMaster || !wanted) {
 		return
 	}
-	handedOver := isHandover(was, m)
+	// Only a proxy that had answered the drain in time gets the flush. Any other may have sent a read to the old master after the promotion.
+	drained := p.hold != nil && p.hold.flushed && m != nil && p.hold.attempt.Epoch == m.ConfigEpoch
+	handedOver := drained && isHandover(was, m)
 	p.eachLink(func(l *link) {
 		switch {
 		case l.durable && (handedOver && l.belongsTo(was) || !wanted && sameMaster):
