@@ -235,5 +235,8 @@ func (cmd Abort) apply(c *change) error {
 		event, m.Failover.Candidates = EventAbortNoReplica, cmd.Candidates
 	}
 	c.abort(m, event, cmd.Reason)
+	if m.ODown() {
+		c.recallConfirmers(m)
+	}
 	return nil
 }
