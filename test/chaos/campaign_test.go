@@ -11,8 +11,9 @@ import (
 )
 
 func TestAShortSeededCampaignBreaksNoRule(t *testing.T) {
+	t.Parallel()
 	const rounds = 6
-	for _, plan := range planLabs(1, 2*rounds, 0) {
+	for _, plan := range (mode{}).planLabs(1, 2*rounds, 0) {
 		t.Run(fmt.Sprint(plan.agents, " agents"), func(t *testing.T) {
 			t.Parallel()
 			var h history.History
@@ -32,10 +33,10 @@ func describe(p labPlan) (faults []string) {
 }
 
 func TestEachLabOfACampaignIsPlannedAgainFromItsOwnSeed(t *testing.T) {
-	labs, total := planLabs(7, 50, 0), 0
+	labs, total := (mode{}).planLabs(7, 50, 0), 0
 	for i, p := range labs {
 		total += len(p.rounds)
-		if again := planLabs(p.seed, len(p.rounds), p.agents); len(again) != 1 || !slices.Equal(describe(p), describe(again[0])) {
+		if again := (mode{}).planLabs(p.seed, len(p.rounds), p.agents); len(again) != 1 || !slices.Equal(describe(p), describe(again[0])) {
 			t.Errorf("%s gives another plan", p)
 		}
 		if i > 0 && describe(p)[0] == describe(labs[0])[0] {
@@ -48,8 +49,8 @@ func TestEachLabOfACampaignIsPlannedAgainFromItsOwnSeed(t *testing.T) {
 }
 
 func TestALongPlanHasEveryKindOfFaultAndNoEmptyRound(t *testing.T) {
-	seen := map[string]bool{}
-	for _, round := range planLab(1, 300, 3).rounds {
+	seen, durable := map[string]bool{}, mode{durable: true}
+	for _, round := range durable.planLab(1, 300, 3).rounds {
 		if len(round) == 0 {
 			t.Error("a round is empty")
 		}
@@ -57,7 +58,7 @@ func TestALongPlanHasEveryKindOfFaultAndNoEmptyRound(t *testing.T) {
 			seen[f.kind.name] = true
 		}
 	}
-	if len(seen) != len(faultKinds()) {
+	if len(seen) != len(durable.faultKinds()) {
 		t.Errorf("only %v occur", seen)
 	}
 }

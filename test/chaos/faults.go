@@ -21,6 +21,8 @@ const (
 	stopsOneAgent
 	losesMember
 	losesData
+	stopsNode
+	resizes
 )
 
 // faultKind is one way to break a lab.
@@ -45,9 +47,9 @@ func faultKinds() []faultKind {
 		{"restart-agent", 2, stopsOneAgent, onAgent((*lab).terminate)},
 		{"kill-majority", 1, passes, onMajority((*lab).kill)},
 		{"freeze-majority", 1, passes, onMajority((*lab).freeze)},
-		{"kill-node", 5, passes, onNode((*lab).kill)},
+		{"kill-node", 5, stopsNode, onNode((*lab).kill)},
 		{"freeze-node", 4, passes, onNode((*lab).freeze)},
-		{"restart-node", 2, passes, onNode((*lab).bounce)},
+		{"restart-node", 2, stopsNode, onNode((*lab).bounce)},
 		{"wipe-node", 4, losesData, wipeNode},
 		{"partition", 5, passes, partition},
 		{"partial-partition", 3, passes, partialPartition},
@@ -129,8 +131,9 @@ func (l *lab) bounce(p process) (lift func()) {
 	return nil
 }
 
+// terminate leaves an agent its vote for as long as its proxy waits for the replies in flight.
 func (l *lab) terminate(p process) (lift func()) {
-	over := l.outage(p.Host, history.Dead)
+	over := l.outage(p.Host, history.Leaving)
 	p.Signal(syscall.SIGTERM)
 	return func() {
 		if code := p.Wait(); code != 0 {

@@ -48,23 +48,38 @@ type lab struct {
 	held       map[string]bool
 	commands   sync.WaitGroup
 	afterRound []func()
+
+	// In a durable lab, spareNode is the Redis node that does not run, if any.
+	spareNode *harness.Redis
+	// strangers are the replicas that were added or forgotten in this round.
+	strangers []*harness.Redis
+	// leastSyncReplicas is the lowest setting of this round.
+	leastSyncReplicas int
+}
+
+func nodeConfig() []string {
+	return []string{"appendonly yes", "appendfsync no", "repl-diskless-sync-delay " + syncDelay}
 }
 
 // runLab carries out a plan, records it in h, and fails t on any violation.
 func runLab(t harness.T, plan labPlan, h *history.History, progress io.Writer) {
 	l := &lab{t: t, plan: plan, held: map[string]bool{}}
-	l.Cluster = netns.NewCluster(t, harness.ClusterOptions{
+	options := harness.ClusterOptions{
 		Name: masterName, Agents: plan.agents + 1, Quorum: plan.quorum, DownAfter: downAfter, Proxies: true,
-		Redis: harness.Options{Timeout: 2 * time.Second, Config: []string{"appendonly yes", "appendfsync no", "repl-diskless-sync-delay " + syncDelay}},
-		Agent: harness.Options{Timeout: 2 * time.Second, Config: []string{"proxy-hold-milliseconds 1500"}},
-	})
+		Redis: harness.Options{Timeout: 2 * time.Second, Config: nodeConfig()},
+		Agent: harness.Options{Timeout: 2 * time.Second, Config: []string{fmt.Sprint("proxy-hold-milliseconds ", plan.hold.Milliseconds())}},
+	}
+	if plan.durable {
+		options.Replicas, options.Settings = 3, []string{fmt.Sprint("sync-replicas ", plan.syncReplicas)}
+	}
+	l.Cluster = netns.NewCluster(t, options)
 	l.clients = []*netns.Host{l.AddHost("client0"), l.AddHost("client1")}
 	file, err := os.Create(filepath.Join(l.Dir, "faults.log"))
 	harness.Must(t, err)
 	defer file.Close()
 	l.journal = log.New(file, "", log.Ltime|log.Lmicroseconds)
 
-	*h = history.History{Seed: plan.seed, Quorum: plan.quorum, DownAfter: downAfter, GroupSize: plan.agents}
+	*h = history.History{Seed: plan.seed, Quorum: plan.quorum, DownAfter: downAfter, GroupSize: plan.agents, Durable: plan.durable}
 	for _, r := range l.Redis {
 		h.Nodes = append(h.Nodes, r.Host)
 	}
@@ -91,6 +106,9 @@ func (l *lab) start() {
 	}
 	l.spare, l.Agents = l.Agents[l.plan.agents], l.Agents[:l.plan.agents]
 	l.spareUsed = l.outage(l.spare.Host, history.Dead)
+	if l.plan.durable {
+		l.makeSpare(l.Redis[len(l.Redis)-1])
+	}
 	l.Start()
 }
 
@@ -193,7 +211,7 @@ func (l *lab) master() *harness.Redis {
 
 // picture asks every agent and node, and tries a write on each node.
 func (l *lab) picture() history.Picture {
-	p := history.Picture{Named: map[string]string{}}
+	p := history.Picture{Named: map[string]string{}, Spares: len(l.observer.history.Nodes) - len(l.Redis)}
 	for _, a := range l.Agents {
 		if addr, err := a.MasterAddr(masterName); err == nil {
 			p.Named[a.Host] = history.HostOf(addr)

@@ -26,9 +26,12 @@ const roundsPerLab = 20
 
 func main() {
 	seed := flag.Uint64("seed", 1, "seed of the first lab; each further lab takes the next")
-	rounds := flag.Int("rounds", 40, "rounds in all, each of one to three overlapping faults")
+	rounds := flag.Int("rounds", 40, "rounds in all, each of a few overlapping faults")
 	agents := flag.Int("agents", 0, "agents in a lab, 3 or 5 (default: both, in turn)")
 	parallel := flag.Int("parallel", 2, "labs to run at once")
+	var m mode
+	flag.BoolVar(&m.durable, "durable", false, "set sync-replicas, change the replicas too, and check the promise of durable mode")
+	flag.StringVar(&m.without, "without", "", "with -durable, leave out sync-replicas or witnesses, to see the rules break")
 	saved := flag.String("check", "", "judge this saved history.json and run nothing")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -37,10 +40,14 @@ func main() {
 	switch {
 	case flag.NArg() > 0 || *rounds < 1 || *parallel < 1 || *agents != 0 && *agents != 3 && *agents != 5:
 		err = errors.New("-rounds and -parallel take 1 or more, -agents takes 3 or 5, and there are no arguments")
+	case m.without != "" && (!m.durable || m.without != withoutSetting && m.without != withoutWitnesses):
+		err = fmt.Errorf("-without takes %s or %s, and needs -durable", withoutSetting, withoutWitnesses)
 	case *saved != "":
 		err = checkSaved(*saved)
+	case m.without == withoutWitnesses:
+		err = campaignWithoutWitnesses(ctx, m.planLabs(*seed, *rounds, *agents), *parallel)
 	default:
-		err = campaign(ctx, planLabs(*seed, *rounds, *agents), *parallel)
+		err = campaign(ctx, m.planLabs(*seed, *rounds, *agents), *parallel)
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "chaos:", err)

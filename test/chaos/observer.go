@@ -72,6 +72,18 @@ func (o *observer) latest() (leader, master string) {
 	return o.leader, o.newest.Master
 }
 
+// follows returns the host that a node was last seen to follow.
+func (o *observer) follows(node string) string {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for _, r := range slices.Backward(o.history.Roles) {
+		if r.Node == node {
+			return r.Follows
+		}
+	}
+	return ""
+}
+
 // newClient returns a client that sits out a freeze.
 func newClient(n *harness.Node) *redis.Client {
 	options := n.ClientOptions()
@@ -132,6 +144,8 @@ func (o *observer) recordEvent(s *history.Session, m *redis.Message) {
 			announce.From, announce.To = words[1], words[3]
 		}
 		s.Switches = append(s.Switches, announce)
+	case "-promise":
+		o.history.GivenUp = append(o.history.GivenUp, now)
 	case "+new-epoch":
 		epoch, _ := strconv.ParseUint(m.Payload, 10, 64) // and likewise zero
 		s.Epochs = append(s.Epochs, epoch)

@@ -11,13 +11,24 @@ import (
 
 const downAfter = time.Second
 
+// mode is the kind of campaign.
+type mode struct {
+	durable bool
+	// without names a safeguard that a durable campaign lacks, if any.
+	without string
+}
+
 // labPlan is all that a seed decides. Targets are chosen by role, such as the
 // leader or the master, so which host a fault hits also depends on the run.
 type labPlan struct {
+	mode
 	seed           uint64
 	agents, quorum int
 	// join gives the agents each other's addresses. Otherwise they rely on discovery.
-	join   bool
+	join         bool
+	syncReplicas int
+	// hold is how long a proxy holds a command, or withholds a reply.
+	hold   time.Duration
 	rounds [][]plannedFault
 }
 
@@ -29,11 +40,18 @@ type plannedFault struct {
 }
 
 func (p labPlan) String() string {
-	return fmt.Sprintf("-seed %d -rounds %d -agents %d", p.seed, len(p.rounds), p.agents)
+	flags := fmt.Sprintf("-seed %d -rounds %d -agents %d", p.seed, len(p.rounds), p.agents)
+	if p.durable {
+		flags += " -durable"
+	}
+	if p.without != "" {
+		flags += " -without " + p.without
+	}
+	return flags
 }
 
 // planLabs spreads the rounds over labs. With agents at zero, they have 3 and 5 in turn.
-func planLabs(seed uint64, rounds, agents int) []labPlan {
+func (m mode) planLabs(seed uint64, rounds, agents int) []labPlan {
 	sizes := []int{agents}
 	if agents == 0 {
 		sizes = []int{3, 5}
@@ -41,28 +59,46 @@ func planLabs(seed uint64, rounds, agents int) []labPlan {
 	each := min(roundsPerLab, (rounds+len(sizes)-1)/len(sizes))
 	var labs []labPlan
 	for i := 0; rounds > 0; i, rounds = i+1, rounds-each {
-		labs = append(labs, planLab(seed+uint64(i), min(rounds, each), sizes[i%len(sizes)]))
+		labs = append(labs, m.planLab(seed+uint64(i), min(rounds, each), sizes[i%len(sizes)]))
 	}
 	return labs
 }
 
-func planLab(seed uint64, rounds, agents int) labPlan {
+func (m mode) planLab(seed uint64, rounds, agents int) labPlan {
 	rng := rand.New(rand.NewPCG(seed, uint64(agents)))
-	p := labPlan{seed: seed, agents: agents, quorum: 2 + rng.IntN(agents/2), join: rng.IntN(2) == 0}
+	p := labPlan{mode: m, seed: seed, agents: agents, quorum: 2 + rng.IntN(agents/2), join: rng.IntN(2) == 0, hold: 3 * downAfter / 2}
+	if m.durable {
+		// With the longer hold, a withheld reply outlasts most faults.
+		p.syncReplicas, p.hold = []int{1, 1, 2}[rng.IntN(3)], []time.Duration{p.hold, 4 * downAfter}[rng.IntN(2)]
+	}
+	if m.without == withoutSetting {
+		p.syncReplicas = 0
+	}
 	for range rounds {
-		p.rounds = append(p.rounds, planRound(rng))
+		p.rounds = append(p.rounds, m.planRound(rng))
 	}
 	return p
 }
 
-func planRound(rng *rand.Rand) []plannedFault {
+func (m mode) faultKinds() []faultKind {
+	if m.durable {
+		return append(faultKinds(), durableFaultKinds()...)
+	}
+	return faultKinds()
+}
+
+func (m mode) planRound(rng *rand.Rand) []plannedFault {
+	sizes := []int{1, 2, 2, 3, 3, 3}
+	if m.durable {
+		sizes = []int{2, 3, 3, 4, 4, 5}
+	}
 	var deck []faultKind
-	for _, kind := range faultKinds() {
+	for _, kind := range m.faultKinds() {
 		deck = append(deck, slices.Repeat([]faultKind{kind}, kind.weight)...)
 	}
 	var round []plannedFault
 	var start time.Duration
-	for range []int{1, 2, 2, 3, 3, 3}[rng.IntN(6)] {
+	for range sizes[rng.IntN(len(sizes))] {
 		f := plannedFault{kind: deck[rng.IntN(len(deck))], start: start, lasts: between(rng, downAfter/5, 4*downAfter), seed: rng.Uint64()}
 		if !survivable(append(round, f)) {
 			continue
@@ -76,15 +112,18 @@ func planRound(rng *rand.Rand) []plannedFault {
 	return round
 }
 
-// survivable leaves out the two mixes for which nothing is promised. Two faults that
+// survivable leaves out the mixes for which nothing is promised. Two faults that
 // lose members can leave no survivor. And replicas copy a master that
 // came back empty all by themselves, unless a majority reaches them in time.
+// If a master restarts just as a replica is removed for good, the group rightly waits for that witness.
 func survivable(round []plannedFault) bool {
 	count := map[harm]int{}
 	for _, f := range round {
 		count[f.kind.harm]++
 	}
-	return count[losesMember] <= 1 && (count[losesData] == 0 || len(round) == 1 || len(round) == 2 && count[stopsOneAgent] == 1)
+	noticesEmptyNode := count[losesData] == 0 || len(round) == 1 || len(round) == 2 && count[stopsOneAgent] == 1
+	keepsWitnesses := count[resizes] == 0 || count[resizes] == 1 && count[stopsNode] == 0
+	return count[losesMember] <= 1 && noticesEmptyNode && keepsWitnesses
 }
 
 func between(rng *rand.Rand, least, most time.Duration) time.Duration {

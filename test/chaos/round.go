@@ -4,9 +4,11 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"sync"
 	"time"
 
 	"sentineld/test/chaos/history"
@@ -20,24 +22,30 @@ const writerStride = 1_000_000
 func (l *lab) runRound(faults []plannedFault) history.Round {
 	var r history.Round
 	r.From, l.mixed = time.Now(), len(faults) > 1
+	l.leastSyncReplicas = l.plan.syncReplicas
 	writers := l.startWriters()
+	var shared *register
+	if l.plan.durable {
+		shared = l.startRegister(fmt.Sprint("register:", r.From.UnixNano()))
+	}
 	r.Faults = l.play(faults)
 	l.commands.Wait()
-	r.Healed = time.Now()
+	r.Healed, r.SyncReplicas = time.Now(), l.leastSyncReplicas
 	defer func() {
 		if r.To = time.Now(); l.t.Context().Err() == nil {
 			l.observer.edit(func(h *history.History) { h.Rounds = append(h.Rounds, r) })
 		}
 	}()
 	outcome := l.awaitOrder()
-	for _, w := range writers {
-		w.Stop()
-	}
+	stopAll(writers)
 	r.Outcome = outcome
 	if disorder := l.observer.history.Disorder(outcome); disorder != "" {
 		l.t.Fatalf("the lab did not recover: %s", disorder)
 	}
 	l.journal.Print("in order")
+	if l.plan.durable {
+		l.awaitWrites(&r, shared)
+	}
 	master := l.awaitRest()
 	for i, w := range writers {
 		recordWrites(&r, int64(i*writerStride), w, w.Held(master))
@@ -46,8 +54,16 @@ func (l *lab) runRound(faults []plannedFault) history.Round {
 	for _, tidy := range l.afterRound {
 		tidy()
 	}
-	l.afterRound, l.dismissed = nil, nil
+	l.afterRound, l.dismissed, l.strangers = nil, nil, nil
 	return r
+}
+
+func stopAll(writers []*harness.Writer) {
+	var stopping sync.WaitGroup
+	for _, w := range writers {
+		stopping.Go(w.Stop)
+	}
+	stopping.Wait()
 }
 
 // recordWrites adds a writer's writes to the round, with base added to their numbers.
@@ -70,6 +86,9 @@ func recordWrites(r *history.Round, base int64, w *harness.Writer, held map[int]
 // startWriters puts a plain writer and one that uses the proxies on each client host, and one that
 // waits for every replica on the first. Each stays with its master, or its proxy, until that fails it.
 func (l *lab) startWriters() []*harness.Writer {
+	if l.plan.durable {
+		return l.startDurableWriters()
+	}
 	const interval = 10 * time.Millisecond
 	backwards := slices.Clone(l.Agents)
 	slices.Reverse(backwards)
@@ -126,6 +145,7 @@ func (l *lab) play(faults []plannedFault) []history.Fault {
 func (l *lab) awaitOrder() history.Picture {
 	for deadline := time.Now().Add(harness.Patience); ; harness.Sleep(l.t, pollInterval) {
 		l.restartDismissed()
+		l.tendReplicas()
 		if p := l.picture(); l.observer.history.Disorder(p) == "" || p.At.After(deadline) {
 			return p
 		}
@@ -144,6 +164,7 @@ func (l *lab) awaitRest() *harness.Redis {
 	var master *harness.Redis
 	harness.Eventually(l.t, "a whole group with nothing to do", func() (err error) {
 		l.restartDismissed()
+		l.tendReplicas()
 		for _, a := range l.Agents {
 			status, err := a.Status()
 			if err != nil {

@@ -29,20 +29,51 @@ func (s summary) add(h *history.History) {
 	}
 	t := s[h.GroupSize]
 	t.counts["Rounds"] += len(h.Rounds)
-	t.counts["Violations"] += len(history.Check(h))
+	t.counts["Violations"] += 0
+	for _, v := range history.Check(h) {
+		t.counts["Violations"]++
+		t.counts["Violations: "+string(v.Rule)]++
+	}
 	for _, sw := range h.Switches() {
 		t.counts["Switches"]++
 		t.counts["Switches: "+sw.Cause]++
 	}
 	for _, r := range h.Rounds {
-		t.recoveries = append(t.recoveries, r.Outcome.At.Sub(r.Healed))
+		recovered := r.Outcome.At
+		if resumed, _ := r.Resumed(); resumed.After(recovered) {
+			recovered = resumed
+		}
+		t.recoveries = append(t.recoveries, recovered.Sub(r.Healed))
 		for _, f := range r.Faults {
 			t.counts["Faults"]++
 			t.counts["Faults: "+f.Kind]++
 		}
 		t.counts["Writes that a proxy did not run"] += len(r.NotRun)
+		if h.Durable {
+			t.countDurable(h, r)
+			continue
+		}
 		t.countWrites("Writes acknowledged", r.Writes, h, r)
 		t.countWrites("Writes lost", r.Lost(), h, r)
+	}
+}
+
+func (t *tally) countDurable(h *history.History, r history.Round) {
+	t.counts["Writes acknowledged"] += len(r.Writes)
+	t.counts["Writes lost"] += len(r.Lost())
+	for _, op := range r.Operations {
+		t.counts["Register operations: "+string(op.Outcome)]++
+	}
+	if h.GaveUp(r) {
+		t.counts["Rounds with -promise"]++
+	}
+	if !h.Excused(r) {
+		return
+	}
+	t.counts["Rounds that may lose replies"]++
+	t.counts["Writes lost: in rounds that may"] += len(r.Lost())
+	if len(r.Lost()) > 0 || !r.Linearizable() {
+		t.counts["Rounds that may lose replies, and did"]++
 	}
 }
 

@@ -24,6 +24,9 @@ const (
 	ConfirmedWrites   Rule = "confirmed-writes"
 	PlannedWrites     Rule = "planned-writes"
 	ProxiedWrites     Rule = "proxied-writes"
+	DurableWrites     Rule = "durable-writes"
+	Linearizable      Rule = "linearizable"
+	WritesResume      Rule = "writes-resume"
 )
 
 // Violation is a broken promise.
@@ -55,6 +58,7 @@ func Check(h *History) []Violation {
 		c.recovered(r)
 		c.keptWrites(r)
 		c.proxiedWrites(r)
+		c.keptPromise(r)
 	}
 	slices.SortStableFunc(c.found, func(a, b Violation) int { return a.At.Compare(b.At) })
 	return c.found

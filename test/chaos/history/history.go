@@ -1,6 +1,6 @@
 // Package history holds what a fault campaign recorded, and the checker that
 // judges it. Check is a pure function, so a saved history can be judged again.
-// Of the project the package may import api.
+// Of the project the package may import api. The register histories go to porcupine.
 //
 // Agents and Redis nodes have a host each, and are named by its IP address.
 package history
@@ -20,6 +20,8 @@ type History struct {
 	GroupSize int `json:"group_size"`
 	// Nodes lists the Redis nodes. The first starts as the master.
 	Nodes []string `json:"nodes"`
+	// Durable holds the lab to the promise of sync-replicas.
+	Durable bool `json:"durable,omitempty"`
 
 	// Outages and Cuts are the truth: what the campaign broke, and when.
 	Outages []Outage `json:"outages"`
@@ -30,6 +32,8 @@ type History struct {
 	Roles    []Role     `json:"roles"`
 	// Failovers holds the latest record of each, by rising epoch.
 	Failovers []api.Failover `json:"failovers"`
+	// GivenUp holds the times at which an agent published -promise.
+	GivenUp []time.Time `json:"given_up,omitempty"`
 
 	Rounds []Round `json:"rounds"`
 }
@@ -54,7 +58,7 @@ const (
 	// Dead ends with a new process, or with a new agent in the old one's place.
 	Dead   State = "dead"
 	Frozen State = "frozen"
-	// Leaving was asked to leave, which it may have refused. It ends as Dead does.
+	// Leaving was asked to leave or to stop, which it may have refused or put off. It ends as Dead does.
 	Leaving State = "leaving"
 	// Stalled is no injected fault: the observer waited long for a node on a busy machine.
 	Stalled State = "stalled"
@@ -130,6 +134,10 @@ type Round struct {
 	Kept   []int64 `json:"kept"`
 	// NotRun holds the IDs of the writes that a proxy said it had not run.
 	NotRun []int64 `json:"not_run,omitempty"`
+
+	// In a durable lab, SyncReplicas is the lowest setting of the round, and Operations are in the order in which they ended.
+	SyncReplicas int         `json:"sync_replicas,omitempty"`
+	Operations   []Operation `json:"operations,omitempty"`
 }
 
 // Fault names something that the campaign did.
@@ -147,6 +155,8 @@ type Picture struct {
 	Roles []Role            `json:"roles"`
 	// Writable lists the nodes that took a write.
 	Writable []string `json:"writable"`
+	// Spares is the number of nodes that are not meant to run.
+	Spares int `json:"spares,omitempty"`
 }
 
 // Proxy is the Node of a write that went through a proxy.

@@ -21,8 +21,8 @@ func (h *History) Disorder(p Picture) string {
 		return fmt.Sprintf("the agents disagree: %v", p.Named)
 	case !slices.Equal(p.Writable, named):
 		return fmt.Sprintf("the agents name %s, and the writable nodes are %v", named[0], p.Writable)
-	case len(p.Roles) < len(h.Nodes):
-		return fmt.Sprintf("only %d of %d nodes answer", len(p.Roles), len(h.Nodes))
+	case len(p.Roles) < len(h.Nodes)-p.Spares:
+		return fmt.Sprintf("only %d of %d nodes answer", len(p.Roles), len(h.Nodes)-p.Spares)
 	}
 	for _, r := range p.Roles {
 		if r.Node != named[0] && (r.Follows != named[0] || !r.Linked) {
