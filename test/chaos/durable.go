@@ -87,7 +87,8 @@ func addOrRemoveReplica(l *lab, rng *rand.Rand) injection {
 		return injection{detail: "add " + r.Host}
 	}
 	r, a := l.pickReplica(rng), l.pickAgent(rng)
-	if r == nil || a == nil {
+	// The agents' files name the first node, and a new agent may have to find its group through that.
+	if r == nil || a == nil || r.Host == l.observer.history.Nodes[0] {
 		return injection{}
 	}
 	over := l.outage(r.Host, history.Dead)

@@ -77,7 +77,7 @@ func (g *register) operate(client *redis.Client, op *history.Operation) (err err
 		return client.Set(ctx, g.key, op.Wrote, 0).Err()
 	case 1:
 		op.Reads, op.Wrote = true, g.lastValue.Add(1)
-		op.Saw, err = client.GetSet(ctx, g.key, op.Wrote).Int64()
+		op.Saw, err = client.Do(ctx, "GETSET", g.key, op.Wrote).Int64()
 	case 2:
 		op.Reads, op.Wrote = true, g.lastValue.Add(1)
 		transaction := client.TxPipeline()
