@@ -64,18 +64,6 @@ func (m *Master) doubtPromise() {
 	m.setPromise(p)
 }
 
-// recallConfirmers makes replicas again of the confirmers that were forgotten before the promise could drop them.
-// The agents watch only replicas, and a master that is down reports none, so a failover would wait for those witnesses for ever.
-func (c *change) recallConfirmers(m *Master) {
-	for _, confirmer := range m.Promise.Confirmers {
-		moved := slices.ContainsFunc(m.Replicas, func(r Replica) bool { return r.RunID == confirmer.RunID })
-		if !moved && !m.Knows(confirmer.Addr) && len(m.Replicas) < MaxReplicas {
-			m.Replicas = append(m.Replicas, Replica{Node: NewNode(confirmer.Addr)})
-			c.emit(m.ReplicaEvent(EventReplica, confirmer.Addr))
-		}
-	}
-}
-
 // giveUpPromise announces that the master which the group goes on with may lack confirmed writes.
 func (c *change) giveUpPromise(m *Master, why string) {
 	if !m.Promise.Made() {

@@ -65,25 +65,3 @@ func TestAPromiseFromAnotherStateNeedsEveryReplicaAsAWitness(t *testing.T) {
 		t.Errorf("got %+v", p)
 	}
 }
-
-func TestAFailoverThatLacksAForgottenWitnessListsItAgain(t *testing.T) {
-	s, apply := promised(t)
-	ref, confirmer, other := s.Master("m").Ref(), Addr{"b", 1}, Addr{"c", 1}
-	apply(Forget{Name: "m", Addr: confirmer})
-	apply(Forget{Name: "m", Addr: other})
-	abort := func(cause Cause) *Master {
-		if err := apply(Authorize{Ref: ref, Cause: cause}).Err; err != nil {
-			t.Fatal(err)
-		}
-		apply(Abort{Attempt: s.Master("m").Attempt(), Reason: "too few witnesses"})
-		return s.Master("m")
-	}
-	if m := abort(CauseManual); len(m.Replicas) > 0 {
-		t.Errorf("a master that is well has the replicas %+v", m.Replicas)
-	}
-	apply(SetMembers{Members: []Member{{ID: "voter"}}, Size: 1})
-	apply(Cast{Voter: "voter", Ballots: []Ballot{{Ref: ref, Cause: CauseDown}}})
-	if m := abort(CauseDown); !m.Knows(confirmer) || m.Knows(other) {
-		t.Errorf("a master that is down has the replicas %+v", m.Replicas)
-	}
-}

@@ -235,8 +235,5 @@ func (cmd Abort) apply(c *change) error {
 		event, m.Failover.Candidates = EventAbortNoReplica, cmd.Candidates
 	}
 	c.abort(m, event, cmd.Reason)
-	if m.ODown() {
-		c.recallConfirmers(m)
-	}
 	return nil
 }

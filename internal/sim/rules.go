@@ -184,6 +184,9 @@ func (w *world) checkFence(n *node) {
 // missesForgotten reports whether the group has lost sight of a node that an operator made it forget, or has left a replica chained to one.
 func (w *world) missesForgotten() bool {
 	m, forgotten := w.group.state.Master(masterName), w.referee.forgotten
+	if w.master().runID != m.RunID && m.Promise.Open() {
+		return false // a confirmer that the group waits for must be found again
+	}
 	chained := slices.ContainsFunc(m.Replicas, func(r fsm.Replica) bool { return !r.Via.IsZero() })
 	return slices.ContainsFunc(forgotten, func(n *node) bool { return chained || !m.Knows(n.addr) })
 }

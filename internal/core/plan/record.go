@@ -15,6 +15,9 @@ const votesWait = time.Second
 // record commits what the observations show and the state lacks.
 func (p *Planner) record() step {
 	v := p.cached()
+	if cmd, needed := v.recallWitnesses(); needed {
+		return p.commit(cmd, p.endRound)
+	}
 	switch master := v.Info(p.m.Addr); {
 	case master == nil || !topology.Restarted(p.m, master):
 	case p.since(p.term.Began) < votesWait:

@@ -68,6 +68,19 @@ func (p *Planner) withState(v view) view {
 	return view{topology.New(p.m, v.Nodes, p.term.Same, p.in.Now)}
 }
 
+// recallWitnesses returns the command that lists confirmers as replicas again, if they were forgotten and the group now
+// waits for them. Agents watch only replicas, and learn of none from a master that is down or has restarted.
+func (v view) recallWitnesses() (cmd fsm.Discover, needed bool) {
+	m := v.Master
+	if !m.Promise.Open() || len(m.Replicas) >= fsm.MaxReplicas {
+		return cmd, false
+	}
+	wait, _ := v.Waiting()
+	forgotten := slices.DeleteFunc(wait.For, m.Knows)
+	cmd.Findings = []fsm.Finding{{Ref: m.Ref(), Source: m.Addr, RunID: m.RunID, Replicas: forgotten}}
+	return cmd, wait.Witnesses && len(forgotten) > 0
+}
+
 // needsDonor reports whether the source has confirmed writes that the target lacks.
 func (h *handover) needsDonor() bool {
 	return h.surveyed.HoldsPromised(h.source) && !h.surveyed.HoldsPromised(h.target)
