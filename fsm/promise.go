@@ -105,7 +105,7 @@ func (cmd RevisePromise) apply(c *change) error {
 type ClosePromise struct {
 	Attempt
 	Floor int64 `json:"floor"`
-	// Lost, if set, says why some confirmed writes may be on no node any more.
+	// Lost, if set, says why some confirmed writes may be on no node any more. It lets the floor of a closed promise be lowered.
 	Lost string `json:"lost,omitempty"`
 }
 
@@ -114,10 +114,17 @@ func (ClosePromise) format() int  { return 2 }
 
 func (cmd ClosePromise) apply(c *change) error {
 	m, err := c.editAttempt(cmd.Attempt, StepAuthorized, StepSelected)
-	if err != nil || !m.Promise.Open() {
+	if err != nil {
 		return err
 	}
-	m.setPromise(Promise{ReplID: m.Promise.ReplID, Floor: max(m.Promise.Floor, cmd.Floor)})
+	switch p := m.Promise; {
+	case p.Open():
+		m.setPromise(Promise{ReplID: p.ReplID, Floor: max(p.Floor, cmd.Floor)})
+	case cmd.Lost != "" && cmd.Floor < p.Floor:
+		m.setPromise(Promise{ReplID: p.ReplID, Floor: cmd.Floor})
+	default:
+		return nil
+	}
 	if cmd.Lost != "" {
 		m.Failover.note("the promise of sync-replicas was given up: " + cmd.Lost)
 		c.emit(m.Event(EventPromiseGivenUp, cmd.Lost))

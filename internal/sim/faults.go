@@ -217,7 +217,7 @@ func isolateMaster(w *world) func() {
 	return w.isolate(side...)
 }
 
-// strandProxy cuts an agent off from the others, and them from the master. The replicas reach both sides, and one of them restarts.
+// strandProxy cuts an agent off from the others, and them from the master. The replicas reach both sides, until one restarts on the master's, with an old config file.
 func strandProxy(w *world) func() {
 	stranded := pick(w, w.agents...)
 	var others []host
@@ -226,16 +226,20 @@ func strandProxy(w *world) func() {
 			others = append(others, a.host)
 		}
 	}
-	heal, n := w.part([]host{stranded.host, w.master().host}, others), pick(w, w.nodes...)
-	ended := false
-	w.after(w.between(0, 3*time.Second), func() {
-		if !ended && !n.isMaster {
+	master, n := w.master(), pick(w, w.nodes...)
+	heal := w.part([]host{stranded.host, master.host}, others)
+	ended, healReplica := false, nothing
+	w.after(w.between(0, 2*time.Second), func() {
+		if !ended && !n.isMaster && n != master {
+			n.configured = master
 			w.stopNode(n, false, false)()
+			healReplica = w.part([]host{n.host}, others)
 		}
 	})
 	return func() {
 		ended = true
 		heal()
+		healReplica()
 	}
 }
 

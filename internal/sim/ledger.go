@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"sentineld/fsm"
 )
 
 // ledger keeps the writes that must not be lost.
@@ -61,10 +63,22 @@ func (w *world) noteEverywhere() {
 	}
 }
 
+// releaseOthers is for a promise whose floor has moved. From then on it relies only on its confirmers.
+func (w *world) releaseOthers(confirmers []fsm.Confirmer) {
+	for _, n := range w.nodes {
+		confirms := slices.ContainsFunc(confirmers, func(c fsm.Confirmer) bool { return c.Addr == n.addr })
+		if !confirms && n != w.master() {
+			n.releasedAt = w.now
+		}
+	}
+}
+
 func (w *world) checkWrites() {
 	l, master := &w.referee.ledger, w.master()
 	lacks := func(d *data) bool { return !master.data.includes(d) }
-	keptSince := func(at time.Duration) func(*node) bool { return func(n *node) bool { return n.forgotAt < at } }
+	keptSince := func(at time.Duration) func(*node) bool {
+		return func(n *node) bool { return max(n.forgotAt, n.releasedAt) < at }
+	}
 
 	anyDied := slices.ContainsFunc(w.nodes, func(n *node) bool { return n.forgotAt > 0 && n.started > 0 || n.dead })
 	if w.kind == Planned && l.mayLoseWrites {

@@ -61,6 +61,8 @@ type node struct {
 	poweredOff bool
 	// forgotAt is when it last lost its data through no order of the group's.
 	forgotAt time.Duration
+	// releasedAt is when the promise of sync-replicas last stopped relying on it.
+	releasedAt time.Duration
 
 	*process
 	memory

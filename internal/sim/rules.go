@@ -97,6 +97,9 @@ func (w *world) checkCommit(before *fsm.Master, outcome fsm.Outcome) {
 	if m.ConfigEpoch < before.ConfigEpoch {
 		w.violate(EpochsRise, fmt.Sprintf("the config epoch fell to %d", m.ConfigEpoch))
 	}
+	if w.kind == Durable && m.Promise.Open() && m.Promise.Floor != before.Promise.Floor {
+		w.releaseOthers(m.Promise.Confirmers)
+	}
 	if outcome.Epoch != 0 && m.Failover.Cause != fsm.CauseManual {
 		w.checkVoters(m)
 	}

@@ -58,7 +58,7 @@ func (k Kind) faults() []fault {
 	case Anything:
 		return slices.Concat(agents, nodes, disks, []fault{forcedSwitch})
 	}
-	return slices.Concat(agents, nodes, nodes, disks, []fault{isolateMaster, strandProxy, strandProxy, changeSyncReplicas, forgetReplica, forcedSwitch})
+	return slices.Concat(agents, nodes, nodes, disks, []fault{isolateMaster, strandProxy, changeSyncReplicas, forgetReplica, forcedSwitch})
 }
 
 // drawStory schedules the faults, and returns when the last one has healed.
@@ -76,6 +76,9 @@ func (w *world) drawStory() (length time.Duration) {
 		return w.drawLossOfHost()
 	}
 	faults, start := w.kind.faults(), time.Duration(0)
+	if w.kind == Durable && w.oneIn(20) {
+		length = w.schedule(0, 5*time.Second, strandProxy)
+	}
 	for range 1 + w.random.IntN(5) {
 		length = max(length, w.schedule(start, w.between(0, pick(w, 100*time.Millisecond, 2*time.Second, 4*time.Second)), pick(w, faults...)))
 		start += pick(w, w.between(0, 30*time.Millisecond), downAfter%(10*time.Second)+w.between(0, 30*time.Millisecond), w.between(0, 2*time.Second))

@@ -137,11 +137,13 @@ func (p *Planner) resumeFailover() step {
 
 // advance carries the failover under way up to its switch or its abort.
 func (p *Planner) advance(v view) step {
-	if p.m.Failover.Step() == fsm.StepAuthorized {
-		p.reached(Elected)
-		return p.selectReplica(p.withState(v))
-	}
-	return p.startHandover(v)
+	return p.lowerFloor(p.withState(v), func(v view, _ error) step {
+		if p.m.Failover.Step() == fsm.StepAuthorized {
+			p.reached(Elected)
+			return p.selectReplica(v)
+		}
+		return p.startHandover(v)
+	})
 }
 
 func (p *Planner) abort(reason error, candidates []fsm.Candidate) step {

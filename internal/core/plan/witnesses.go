@@ -59,8 +59,18 @@ func (p *Planner) closePromise(v view, cmd fsm.ClosePromise, then func(view, err
 		if err != nil || !p.switching() {
 			return p.endRound(err)
 		}
-		return then(p.withState(v), nil)
+		return p.lowerFloor(p.withState(v), then)
 	})
+}
+
+// lowerFloor commits, before anything relies on it, that the nodes which had reached the floor have lost their data.
+func (p *Planner) lowerFloor(v view, then func(view, error) step) step {
+	floor := v.Floor()
+	if p.m.Promise.Open() || floor >= p.m.Promise.Floor {
+		return then(v, nil)
+	}
+	const why = "the nodes that had the last confirmed writes have all restarted"
+	return p.closePromise(v, fsm.ClosePromise{Attempt: p.m.Attempt(), Floor: floor, Lost: why}, then)
 }
 
 // withState returns v's observations with the state that the round now works from.
@@ -130,11 +140,7 @@ func (h *handover) recordID(replica *observe.Info, next func() step) step {
 // promiseGivenUp returns why the switch goes ahead with a target that may lack confirmed writes, or the error if it must not.
 func (h *handover) promiseGivenUp(target *observe.Info) (why string, err error) {
 	switch v := h.surveyed; {
-	case !v.Master.Promise.Made():
-		return "", nil
-	case v.HoldsPromised(target) && v.Floor() < v.Master.Promise.Floor:
-		return "the nodes that had the last confirmed writes have all restarted", nil
-	case v.HoldsPromised(target):
+	case !v.Master.Promise.Made(), v.HoldsPromised(target):
 		return "", nil
 	case h.f.Force:
 		return fmt.Sprintf("the failover was forced, and %s may lack confirmed writes", h.f.To), nil
