@@ -42,6 +42,7 @@ func (crowd) Status(string) (api.Status, bool) {
 			{ID: "c3", Addr: node(9003), Role: "voter", LastContactMS: 93000, Lag: 12, Version: "1.0.0"},
 		},
 		Problems: []api.Finding{{Code: "member-down", Message: "Agent " + node(9003) + " does not answer.", Fix: "Start it."}}, Warnings: none,
+		Proxies: []api.Proxy{},
 	}
 	for i := range 1000 {
 		m := api.Master{

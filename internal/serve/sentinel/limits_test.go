@@ -91,7 +91,7 @@ func TestSilentConnectionsCannotFillTheProbation(t *testing.T) {
 }
 
 func TestMaxClientsLeavesDescriptorsForPeersAndNodes(t *testing.T) {
-	s := &Server{openFiles: 1024}
+	s := &Server{openFiles: 1024, otherFiles: func() int { return 0 }}
 	s.config.Store(start(t).config.Load())
 	for masters, want := range map[int64]int{0: 640, 10: 560, 1000: 256} {
 		if s.masters.Store(masters); s.capacity() != want {
