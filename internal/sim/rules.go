@@ -100,6 +100,11 @@ func (w *world) checkCommit(before *fsm.Master, outcome fsm.Outcome) {
 	if w.kind == Durable && m.Promise.Open() && m.Promise.Floor != before.Promise.Floor {
 		w.releaseOthers(m.Promise.Confirmers)
 	}
+	for _, n := range r.forgotten {
+		if !m.Promise.Open() && !m.Knows(n.addr) {
+			n.releasedAt = w.now
+		}
+	}
 	if outcome.Epoch != 0 && m.Failover.Cause != fsm.CauseManual {
 		w.checkVoters(m)
 	}
@@ -187,7 +192,8 @@ func (w *world) checkFence(n *node) {
 // missesForgotten reports whether the group has lost sight of a node that an operator made it forget, or has left a replica chained to one.
 func (w *world) missesForgotten() bool {
 	m, forgotten := w.group.state.Master(masterName), w.referee.forgotten
-	if w.master().runID != m.RunID && m.Promise.Open() {
+	promotable := slices.ContainsFunc(m.Replicas, func(r fsm.Replica) bool { return r.Priority != 0 })
+	if w.master().runID != m.RunID && m.Promise.Open() && promotable {
 		return false // a confirmer that the group waits for must be found again
 	}
 	chained := slices.ContainsFunc(m.Replicas, func(r fsm.Replica) bool { return !r.Via.IsZero() })

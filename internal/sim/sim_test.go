@@ -59,3 +59,9 @@ func TestASeedGivesTheSameTraceEveryTime(t *testing.T) {
 		}
 	}
 }
+
+func TestASwitchRightAfterAnAbortedOneTakesTheParkedMastersWrites(t *testing.T) {
+	if outcome := Play(Planned, 27922, nil); outcome.Violation != nil || outcome.Switches == 0 {
+		t.Errorf("%d switches, and %v", outcome.Switches, outcome.Violation)
+	}
+}

@@ -26,10 +26,20 @@ func (p *Planner) selectReplica(v view) step {
 	if !choice.Found() {
 		return p.abortWithoutCandidate(v, choice)
 	}
+	if f.Cause == fsm.CauseManual && v.leftParked() {
+		choice.Source = p.m.Addr
+		return p.commitChoice(v, choice)
+	}
 	if f.Cause == fsm.CauseManual && v.Serving() == nil && !f.Force {
 		return p.checkSwitchWithoutMaster(v, choice)
 	}
 	return p.confirmChoice(v, choice)
+}
+
+// leftParked reports whether the master is still read-only from an aborted switch. It then has writes to hand over.
+func (v view) leftParked() bool {
+	info := v.Info(v.Master.Addr)
+	return info != nil && info.Parked() && !topology.Restarted(v.Master, info)
 }
 
 // checkSwitchWithoutMaster lets an operator's switch go on only if the master is not known to take writes.
@@ -143,7 +153,7 @@ func (v view) givenUp(choice topology.Choice, cause fsm.Cause) string {
 	switch {
 	case choice.Overruled != topology.NoReason:
 		return fmt.Sprintf("forced: %s was promoted although %s", chosen.Addr, choice.Overruled)
-	case v.Serving() != nil, v.HoldsPromised(v.Info(choice.Source)):
+	case choice.Source == m.Addr, v.HoldsPromised(v.Info(choice.Source)):
 		return ""
 	case chosen.Data == topology.Empty:
 		return fmt.Sprintf("no node with data was in reach, so all data was given up: %s is empty, because %s", chosen.Addr, chosen.Lacks)
