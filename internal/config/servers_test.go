@@ -28,7 +28,7 @@ lua.enable-insecure-api no
 func TestSlipsInDirectivesOfNewerServersAreStillRefused(t *testing.T) {
 	for line, want := range map[string]string{
 		"unixsocketgruop redis":               `did you mean "unixsocketgroup"`,
-		"availabiliy-zone a":                  `did you mean "availability-zone"`,
+		"availability-zne a":                  `did you mean "availability-zone"`,
 		"sentinel.monitor n 127.0.0.1 6400 1": "unknown directive",
 		"requirepass first\nsecond.half x":    "unknown directive: delete",
 		"log-format xml":                      "text, json, logfmt",
