@@ -92,6 +92,10 @@ func (p *Planner) authorize(v view, cause fsm.Cause) step {
 		if claim.Err != nil {
 			return p.holdBack(claim.Err)
 		}
+		if p.in.Now.Before(p.in.TrustedFrom) {
+			p.againIn(0) // the leader was stalled in this round, so the votes may be long out of date
+			return step{}
+		}
 		cmd := fsm.Authorize{Ref: p.m.Ref(), Leader: p.term.Leader, Cause: cause, Above: claim.Epoch}
 		return p.commit(cmd, func(err error) step { return p.authorized(v, cause, err) })
 	}}
