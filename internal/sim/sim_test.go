@@ -65,3 +65,9 @@ func TestASwitchRightAfterAnAbortedOneTakesTheParkedMastersWrites(t *testing.T) 
 		t.Errorf("%d switches, and %v", outcome.Switches, outcome.Violation)
 	}
 }
+
+func TestALeaderThatAloneSeesALossAcceptsTheMasterInTheEnd(t *testing.T) {
+	if violation := Play(Anything, 46860, nil).Violation; violation != nil {
+		t.Error(violation)
+	}
+}

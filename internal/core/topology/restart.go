@@ -127,7 +127,7 @@ func (v View) trialOver() bool {
 // Acceptable reports whether the new process at the master's address is to be taken as the master, with the data that it has.
 func (v View) Acceptable() bool {
 	master := v.Info(v.Master.Addr)
-	if !takesWrites(master) || v.DataLoss() != NoLoss {
+	if !takesWrites(master) || v.DataLoss() != NoLoss && !v.outvoted() {
 		return false
 	}
 	switch {
@@ -139,6 +139,13 @@ func (v View) Acceptable() bool {
 		return true
 	}
 	return !v.accused() && (v.suspected == NoLoss || len(v.unheard()) == 0)
+}
+
+// outvoted reports whether this agent has long said that the master lost data, and no quorum agrees.
+// There is no failover then, and nobody would demote another master for as long as this one is not accepted.
+func (v View) outvoted() bool {
+	o := v.Nodes[v.Master.Addr]
+	return o.Down == fsm.CauseDataLoss && !v.Master.ODown() && v.Now.Sub(o.DownSince) > judgeWithin
 }
 
 // accused reports whether any agent says that the master lost data. It may have looked before clients wrote to it.
