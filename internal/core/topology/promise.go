@@ -16,6 +16,8 @@ type Testimony struct {
 	Furthest  int64
 	// Silent do not answer, or are loading. Lost answer, and have restarted or been overwritten.
 	Silent, Lost []fsm.Addr
+	// Resynced are those of Lost whose new process may have confirmed writes too. Furthest covers them.
+	Resynced []fsm.Addr
 	// Complete means that every confirmed write is on one of the witnesses.
 	Complete bool
 	// Final means that no node which may hold more is out of reach, the master included.
@@ -35,6 +37,8 @@ func (v View) Testimony(onlyStopped bool) (t Testimony) {
 		}
 		offset, inHistory := v.promisedOffset(info)
 		switch stopped := info.Parked() || info.IsMaster; {
+		case info.RunID != c.RunID && inHistory && info.HasLinked():
+			t.Lost, t.Resynced, t.Furthest = append(t.Lost, c.Addr), append(t.Resynced, c.Addr), max(t.Furthest, offset)
 		case info.RunID != c.RunID || !inHistory:
 			t.Lost = append(t.Lost, c.Addr)
 		case onlyStopped && !stopped:
@@ -102,7 +106,8 @@ func (v View) masterRestarted() bool {
 // Keepers returns the replicas in reach that still have confirmed writes which a failover can save.
 func (v View) Keepers() (addrs []fsm.Addr) {
 	if v.Master.Promise.Open() {
-		return v.Testimony(false).Witnesses
+		t := v.Testimony(false)
+		return slices.Concat(t.Witnesses, t.Resynced)
 	}
 	for _, r := range v.Master.Replicas {
 		info := v.Info(r.Addr)
