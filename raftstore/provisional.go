@@ -70,7 +70,14 @@ func (k *keeper) awaitGroup(ctx context.Context) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, listenTime+k.leaderWait())
 	defer cancel()
-	likely := func() bool { return k.groupImminent.Load() || time.Since(time.Unix(0, k.started)) < settleTime }
+	// One round may see neither agents that are forming nor a leader, while the founder is being elected.
+	var imminentAt time.Time
+	likely := func() bool {
+		if k.groupImminent.Load() {
+			imminentAt = time.Now()
+		}
+		return time.Since(imminentAt) < settleTime || time.Since(time.Unix(0, k.started)) < settleTime
+	}
 	for changed := k.changed.Next(); k.Provisional() && likely() && wake.Sleep(ctx, fastPause, changed); {
 		changed = k.changed.Next()
 	}
