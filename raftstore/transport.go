@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -34,6 +35,8 @@ type transport struct {
 	started chan struct{}
 
 	backlog backlog
+	// stuckAt is when this agent, as a leader, last held back an append because it could not commit.
+	stuckAt atomic.Pointer[time.Time]
 
 	mu       sync.Mutex
 	progress map[string]progress
@@ -71,7 +74,9 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 	n := t.node
 	for {
 		sent, err := time.Now(), errStuck
-		if !n.stuck() {
+		if n.stuck() {
+			t.stuckAt.Store(&sent)
+		} else {
 			err = retryStale(func() error { return t.NetworkTransport.AppendEntries(id, target, req, resp) })
 		}
 		if err == nil {
@@ -86,11 +91,24 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 	}
 }
 
+// wasJustStuck keeps a leader that could not commit out of the next election. It notices first
+// that there is no leader, and has the longest log, so it would win again and again.
+func (t *transport) wasJustStuck() bool {
+	at := t.stuckAt.Load()
+	return at != nil && time.Since(*at) < t.node.store.leaderWait()
+}
+
 func (t *transport) RequestVote(id raft.ServerID, target raft.ServerAddress, req *raft.RequestVoteRequest, resp *raft.RequestVoteResponse) error {
+	if t.wasJustStuck() {
+		return errStuck
+	}
 	return retryStale(func() error { return t.NetworkTransport.RequestVote(id, target, req, resp) })
 }
 
 func (t *transport) RequestPreVote(id raft.ServerID, target raft.ServerAddress, req *raft.RequestPreVoteRequest, resp *raft.RequestPreVoteResponse) error {
+	if t.wasJustStuck() {
+		return errStuck
+	}
 	return retryStale(func() error { return t.NetworkTransport.RequestPreVote(id, target, req, resp) })
 }
 
