@@ -78,6 +78,7 @@ func (l *Leader) track(ctx context.Context, start func() raft.Future) error {
 			err = await(l.life, start())
 		}
 		backlog.done(time.Now())
+		l.node.transport.passCommitsOn()
 		done <- err
 	}()
 	select {

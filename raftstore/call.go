@@ -42,6 +42,7 @@ const (
 
 const (
 	maxMessage  = 256 << 20
+	keptMessage = 16 << 10
 	idleCallers = 4
 	// callerIdle is how long a connection may wait for its next request.
 	callerIdle = 5 * time.Minute
@@ -94,7 +95,12 @@ func newCaller(conn net.Conn) *caller {
 
 func receive[T request | reply](c *caller) (message T, err error) {
 	c.limit.N = maxMessage
-	return message, c.decoder.Decode(&message)
+	err = c.decoder.Decode(&message)
+	// A decoder keeps the buffer of its largest message. Only a line break can be left in it, because the two sides take turns.
+	if maxMessage-c.limit.N > keptMessage {
+		c.decoder = json.NewDecoder(c.limit)
+	}
+	return message, err
 }
 
 func send[T request | reply](c *caller, message T) error {

@@ -35,14 +35,24 @@ func (l *Leader) confirm(ctx context.Context) error {
 	if n.stuck() || await(ctx, n.raft.VerifyLeader()) != nil || n.raft.CurrentTerm() != l.term {
 		return errNotLeader
 	}
-	confirmed := func() bool {
-		voters := n.voters()
-		return len(l.unanswered(voters, start)) < len(voters)-len(voters)/2
-	}
-	if n.transport.answered.Until(ctx, confirmed) != nil {
+	if n.transport.answered.Until(ctx, func() bool { return l.followedSince(start) }) != nil {
 		return errNotLeader
 	}
 	return nil
+}
+
+// confirmSince is confirm, which asks nobody if a majority has followed since start.
+func (l *Leader) confirmSince(ctx context.Context, start time.Time) error {
+	if n := l.node; ctx.Err() == nil && n.leads(l.term) && !n.stuck() && l.followedSince(start) {
+		return nil
+	}
+	return l.confirm(ctx)
+}
+
+// followedSince reports whether a majority of the voters has accepted something that this leader sent after start.
+func (l *Leader) followedSince(start time.Time) bool {
+	voters := l.node.voters()
+	return len(l.unanswered(voters, start)) < len(voters)-len(voters)/2
 }
 
 // unanswered returns those of the members that have accepted nothing which this leader sent after start.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -20,8 +19,6 @@ type Leader struct {
 	since time.Time
 	life  context.Context
 
-	committing atomic.Int64
-	pushDue    wake.Bell
 	// transferring keeps new entries out of the log while the leadership is handed over.
 	transferring sync.RWMutex
 	// membership is held across a change of the group.
@@ -33,7 +30,7 @@ type Leader struct {
 // lead establishes the leadership in the background. revoke ends it, and waits.
 func (n *node) lead(term uint64) (revoke func()) {
 	ctx, cancel := context.WithCancel(n.life)
-	l := &Leader{node: n, term: term, since: time.Now(), life: ctx, pushDue: wake.NewBell(), applicants: map[string]time.Time{}}
+	l := &Leader{node: n, term: term, since: time.Now(), life: ctx, applicants: map[string]time.Time{}}
 	var tasks sync.WaitGroup
 	tasks.Go(func() {
 		for l.write(ctx, l.barrier) != nil {
@@ -44,8 +41,6 @@ func (n *node) lead(term uint64) (revoke func()) {
 		n.leader.Store(l)
 		defer n.leader.Store(nil)
 		n.store.signalChange()
-		l.pushDue.Ring()
-		tasks.Go(func() { l.pushCommits(ctx) })
 		tasks.Go(func() { l.watchMembers(ctx) })
 		tasks.Go(func() { l.keepFormatCurrent(ctx) })
 		if n.store.changed.Until(ctx, n.machine.isLive) == nil {
@@ -82,12 +77,6 @@ func (l *Leader) append(ctx context.Context, cmd fsm.Command) result {
 	if ctx.Err() != nil {
 		return result{err: errNotLeader}
 	}
-	l.committing.Add(1)
-	defer func() {
-		if l.committing.Add(-1) == 0 {
-			l.pushDue.Ring()
-		}
-	}()
 	var future raft.ApplyFuture
 	apply := func() raft.Future {
 		future = l.node.raft.Apply(data, rpcTimeout)
@@ -100,16 +89,6 @@ func (l *Leader) append(ctx context.Context, cmd fsm.Command) result {
 	return future.Response().(result)
 }
 
-// pushCommits follows the last commit of a burst with a barrier. Followers learn of
-// a commit from the next append, and would otherwise wait for commitTimeout.
-func (l *Leader) pushCommits(ctx context.Context) {
-	for l.pushDue.Wait(ctx) {
-		if l.committing.Load() == 0 && len(l.node.servers()) > 1 {
-			_ = l.write(ctx, l.barrier)
-		}
-	}
-}
-
 func (l *Leader) handle(ctx context.Context, req request) (reply, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -117,18 +96,27 @@ func (l *Leader) handle(ctx context.Context, req request) (reply, error) {
 	if req.Op == opMembers {
 		return reply{Members: l.members()}, nil
 	}
-	// Without this, a change that is refused for want of a majority would wait in the log.
-	if err := l.confirm(ctx); err != nil {
+	var cmd fsm.Command
+	if req.Op == opPropose {
+		entry, err := fsm.Decode(req.Data)
+		if err != nil {
+			return reply{}, fsm.Error{Code: "unreadable", Message: fmt.Sprintf("the leader cannot read the change (%v): upgrade it", err)}
+		}
+		cmd = entry.Command
+	}
+	// Without this check, a change that is refused for want of a majority would wait in the log. For votes the
+	// last heartbeats will do: they authorize nothing in a later term, and their agent withdraws those that are out of date.
+	since := time.Now()
+	if _, isVote := cmd.(fsm.Cast); isVote {
+		since = since.Add(-l.node.store.cfg.Heartbeat)
+	}
+	if err := l.confirmSince(ctx, since); err != nil {
 		return reply{}, err
 	}
 	var err error
 	switch req.Op {
 	case opPropose:
-		entry, err := fsm.Decode(req.Data)
-		if err != nil {
-			return reply{}, fsm.Error{Code: "unreadable", Message: fmt.Sprintf("the leader cannot read the change (%v): upgrade it", err)}
-		}
-		res := l.commit(ctx, entry.Command)
+		res := l.commit(ctx, cmd)
 		return reply{Index: res.index, Epoch: res.epoch}, res.err
 	case opSync:
 	case opJoin:

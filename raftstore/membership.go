@@ -134,7 +134,6 @@ func (l *Leader) changeMembers(ctx context.Context, start func() raft.Future) er
 	if l.write(ctx, start) != nil {
 		return errNotLeader
 	}
-	l.pushDue.Ring()
 	return l.recordMembers(ctx, l.node.store.cfg.Expect)
 }
 

@@ -19,7 +19,7 @@ const (
 	snapshotInterval  = 2 * time.Second
 	trailingLogs      = 512
 	cachedLogs        = 256
-	// commitTimeout only paces an idle group: the leader pushes each commit at once.
+	// commitTimeout only paces an idle group: the transport passes each commit on at once.
 	commitTimeout = 500 * time.Millisecond
 	shutdownWait  = 3 * time.Second
 )
@@ -150,6 +150,10 @@ func (n *node) leaderlessFor() time.Duration {
 func (n *node) leaderID() string {
 	_, id := n.raft.LeaderWithID()
 	return string(id)
+}
+
+func (n *node) leads(term uint64) bool {
+	return n.raft.State() == raft.Leader && n.raft.CurrentTerm() == term
 }
 
 // servers returns the latest configuration, which may not be committed yet.

@@ -311,20 +311,34 @@ const (
 
 // Classify tells what is at an address that was given to Hint.
 func (s *scout) Classify(addr fsm.Addr) Kind {
-	own := s.own()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	switch c := s.contacts[addr]; {
-	case c == nil:
-		return Unknown
-	case errors.Is(c.err, errNotAgent):
-		return Foreign
-	case time.Since(c.described) > descriptionLife:
-		return Unknown
-	case own.Group != "" && c.description.outranks(own):
+	kind, other := s.lastAnswer(addr)
+	if kind != Harmless {
+		return kind
+	}
+	if own := s.own(); own.Group != "" && other.outranks(own) {
 		return Superior
 	}
 	return Harmless
+}
+
+// IsForeign reports whether Classify would say Foreign. It is cheap enough to be asked for each hello.
+func (s *scout) IsForeign(addr fsm.Addr) bool {
+	kind, _ := s.lastAnswer(addr)
+	return kind == Foreign
+}
+
+// lastAnswer calls every agent Harmless.
+func (s *scout) lastAnswer(addr fsm.Addr) (Kind, description) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c := s.contacts[addr]
+	switch {
+	case c != nil && errors.Is(c.err, errNotAgent):
+		return Foreign, description{}
+	case c == nil || time.Since(c.described) > descriptionLife:
+		return Unknown, description{}
+	}
+	return Harmless, c.description
 }
 
 // refreshContacts keeps the addresses of -join, and of the members, among the contacts.

@@ -91,8 +91,15 @@ func (c *succession) reset() {
 
 // Verify returns nil only if this leader may change a node's role now: a majority
 // of the voters still follows it, and no group has been founded in place of its own.
-func (l *Leader) Verify(ctx context.Context) error {
-	if err := l.confirm(ctx); err != nil {
+func (l *Leader) Verify(ctx context.Context) error { return l.VerifySince(ctx, time.Now()) }
+
+// VerifySince is Verify, for which it is enough that the majority has accepted something sent after start, such as a commit.
+// That must be so recent that none of them can have begun an election since.
+func (l *Leader) VerifySince(ctx context.Context, start time.Time) error {
+	if oldest := time.Now().Add(-l.node.store.cfg.Heartbeat / 2); start.Before(oldest) {
+		start = oldest
+	}
+	if err := l.confirmSince(ctx, start); err != nil {
 		return err
 	}
 	// Only a member can bootstrap such a group, and it then stops answering. So if all voters answer, there is none.

@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	pooledConns = 2
+	// pooledConns is one each for heartbeats, for entries and for the news of commits.
+	pooledConns = 3
 	rpcTimeout  = 2 * time.Second
 	dialTimeout = time.Second
 	redialPause = 50 * time.Millisecond
@@ -40,6 +41,8 @@ type transport struct {
 
 	mu       sync.Mutex
 	progress map[string]progress
+	// telling holds the members to which the news of a commit is on its way.
+	telling map[string]bool
 	// answered fires when progress changes.
 	answered wake.Signal
 }
@@ -50,8 +53,11 @@ type progress struct {
 	// The rest holds for term. followed is when the latest request that the member accepted was sent.
 	term     uint64
 	followed time.Time
-	// matched is the last log index that the member is known to hold.
-	matched uint64
+	// matched is the last log index that the member is known to hold, and matchedTerm the term of that entry.
+	matched, matchedTerm uint64
+	// told is the last index that it was told is committed. header is that of this leader's requests.
+	told   uint64
+	header raft.RPCHeader
 }
 
 func newTransport(n *node, log hclog.Logger) *transport {
@@ -62,7 +68,7 @@ func newTransport(n *node, log hclog.Logger) *transport {
 			MaxRPCsInFlight:         1, // no pipelining, so that every append passes through AppendEntries
 			MsgpackUseNewTimeFormat: true,
 		}),
-		node: n, stream: s, started: make(chan struct{}), progress: map[string]progress{},
+		node: n, stream: s, started: make(chan struct{}), progress: map[string]progress{}, telling: map[string]bool{},
 	}
 }
 
@@ -81,11 +87,11 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 		}
 		if err == nil {
 			t.record(string(id), sent, req, resp)
+			t.passCommitsOn()
 			return nil
 		}
 		running := wake.Sleep(n.life, redialPause, nil)
-		stillLeads := n.raft.State() == raft.Leader && n.raft.CurrentTerm() == req.Term
-		if !running || !stillLeads || !n.isMember(string(id)) {
+		if !running || !n.leads(req.Term) || !n.isMember(string(id)) {
 			return err
 		}
 	}
@@ -149,12 +155,23 @@ func (t *transport) record(id string, sent time.Time, req *raft.AppendEntriesReq
 	}
 	p.heard = time.Now()
 	if resp.Success && req.Term == p.term {
-		p.matched = max(p.matched, req.PrevLogEntry+uint64(len(req.Entries)))
+		if index, term := lastEntry(req); index > p.matched {
+			p.matched, p.matchedTerm = index, term
+		}
+		p.told, p.header = max(p.told, min(req.LeaderCommitIndex, p.matched)), req.RPCHeader
 		if sent.After(p.followed) {
 			p.followed = sent
 		}
 	}
 	t.progress[id] = p
+}
+
+// lastEntry returns the entry that a member holds once it has accepted the request.
+func lastEntry(req *raft.AppendEntriesRequest) (index, term uint64) {
+	if n := len(req.Entries); n > 0 {
+		return req.Entries[n-1].Index, req.Entries[n-1].Term
+	}
+	return req.PrevLogEntry, req.PrevLogTerm
 }
 
 // expect starts the count of a new member's silence.
