@@ -21,8 +21,15 @@ type channel struct {
 	subscribers int
 }
 
+func (c *channel) echoed(now time.Time) {
+	c.lastEcho = now
+	if c.resubscribed {
+		c.firstEcho, c.resubscribed = now, false
+	}
+}
+
 // listenedSince returns for how long after start the channel is known to have worked.
-func (c channel) listenedSince(start time.Time) time.Duration {
+func (c *channel) listenedSince(start time.Time) time.Duration {
 	return c.lastEcho.Sub(later(c.firstEcho, start))
 }
 
@@ -30,7 +37,7 @@ func (c channel) listenedSince(start time.Time) time.Duration {
 // one hears the other.
 func (n *prober) subscribed() {
 	n.locked(func() { n.channel.resubscribed = true })
-	n.helloNow.Ring()
+	n.greeting.Ring()
 }
 
 // isOwn is false for the hello of a clone, which has this agent's ID and another address.
@@ -40,25 +47,6 @@ func (m *Monitor) isOwn(payload string) bool {
 	}
 	self := m.cfg.Self()
 	return strings.HasPrefix(payload, self.Host+","+strconv.Itoa(self.Port)+",")
-}
-
-// hear takes a hello. It drops those on another deployment's node, which come from that deployment's watchers.
-func (n *prober) hear(payload string) {
-	m := n.watch.monitor
-	if m.isOwn(payload) {
-		n.locked(func() {
-			c := &n.channel
-			c.lastEcho = time.Now()
-			if c.resubscribed {
-				c.firstEcho, c.resubscribed = c.lastEcho, false
-			}
-		})
-	}
-	var foreign bool
-	n.locked(func() { foreign = n.foreign() })
-	if !foreign {
-		m.Hear(payload)
-	}
 }
 
 // HeardEverywhere reports whether this agent has listened, for more than a round
@@ -125,8 +113,8 @@ func (m *Monitor) HeardEveryone() bool {
 	everyone := true
 	m.eachNode(func(n *prober) {
 		heard := 1
-		for _, at := range n.watch.hellos {
-			if at.After(recent) {
+		for _, h := range n.watch.hellos {
+			if h.at.After(recent) {
 				heard++
 			}
 		}

@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"slices"
 	"time"
 
 	"sentineld/fsm"
@@ -20,6 +21,13 @@ func (m *Monitor) Hello(master *fsm.Master) hello.Hello {
 	return hello.Hello{Sender: fsm.Sentinel{ID: m.cfg.ID, Addr: m.cfg.Self()}, Epoch: m.cfg.Group.State().Epoch, Master: ref}
 }
 
+// heardHello is the latest hello of one sender. Nearly every hello repeats the one before, and is then not parsed again.
+type heardHello struct {
+	hello.Hello
+	payload string
+	at      time.Time
+}
+
 // Hear takes a hello from a node's channel or from a client. This agent's own, and one that is malformed, are dropped.
 func (m *Monitor) Hear(payload string) {
 	if m.isOwn(payload) {
@@ -29,24 +37,65 @@ func (m *Monitor) Hear(payload string) {
 	if err != nil {
 		return
 	}
-	w := m.watch(h.Master.Name)
-	if w == nil {
+	if w := m.watch(h.Master.Name); w != nil {
+		w.noteHello(&heardHello{Hello: h, payload: payload, at: time.Now()})
+		m.cfg.Heard(h)
+	}
+}
+
+func (w *watch) noteHello(h *heardHello) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if len(w.hellos) >= maxHeard {
+		w.hellos = nil
+	}
+	if i := w.helloIndex(h.Sender.ID); i >= 0 {
+		w.hellos[i] = h
 		return
 	}
+	w.hellos = append(w.hellos, h)
+	if master := w.nodes[w.master.Addr]; master != nil {
+		master.greeting.Ring() // a newcomer need not wait a round to hear who else is there
+	}
+}
+
+// helloIndex needs the watch's lock. It is negative for a sender that has not been heard.
+func (w *watch) helloIndex(id string) int {
+	return slices.IndexFunc(w.hellos, func(h *heardHello) bool { return h.Sender.ID == id })
+}
+
+// hear takes a hello from the node's channel. It drops those on another deployment's node, which come from that deployment's watchers.
+func (n *prober) hear(payload []byte) {
+	m := n.watch.monitor
+	switch repeated, isNew := n.sortHello(payload); {
+	case repeated != nil:
+		m.cfg.Heard(*repeated)
+	case isNew:
+		m.Hear(string(payload))
+	}
+}
+
+// sortHello notes this agent's own hello, and one that repeats its sender's last.
+func (n *prober) sortHello(payload []byte) (repeated *hello.Hello, isNew bool) {
+	w, now := n.watch, time.Now()
 	w.mu.Lock()
-	if w.hellos == nil || len(w.hellos) >= maxHeard {
-		w.hellos = map[string]time.Time{}
+	defer w.mu.Unlock()
+	i := slices.IndexFunc(w.hellos, func(h *heardHello) bool { return h.payload == string(payload) })
+	switch {
+	case i < 0 && (len(payload) > 0 && string(payload) == w.ownPayload || w.monitor.isOwn(string(payload))):
+		n.channel.echoed(now)
+		return nil, false
+	case n.foreign():
+		return nil, false
+	case i < 0:
+		return nil, true
 	}
-	if _, known := w.hellos[h.Sender.ID]; !known && w.nodes[w.master.Addr] != nil {
-		w.nodes[w.master.Addr].helloNow.Ring() // a newcomer need not wait a round to hear who else is there
-	}
-	w.hellos[h.Sender.ID] = time.Now()
-	w.mu.Unlock()
-	m.cfg.Heard(h)
+	w.hellos[i].at = now
+	return &w.hellos[i].Hello, false
 }
 
 func (n *prober) answering() (ok bool) {
-	n.locked(func() { ok = n.seen().Err == nil && !n.seen().LastValid.IsZero() })
+	n.locked(func() { ok = n.watch.detector.Answers(n.addr) })
 	return ok
 }
 
@@ -66,7 +115,7 @@ func (n *prober) keepListening() {
 			pause = health.FirstRetry
 			fallthrough
 		default:
-			n.probeNow.Ring()
+			n.probing.Ring()
 		}
 		wake.Sleep(n.life, pause, nil)
 	}
@@ -76,14 +125,12 @@ func (n *prober) untilNextHello() time.Duration {
 	return n.watch.detector.UntilTick(n.watch.monitor.cfg.Periods().Hello, time.Now())
 }
 
-func (n *prober) keepSendingHellos() {
-	for pause := n.untilNextHello(); wake.Sleep(n.life, pause, n.helloNow); {
-		if n.sendHello() {
-			pause = n.untilNextHello()
-		} else {
-			pause = health.FirstRetry
-		}
+// greet returns the time to the next hello.
+func (n *prober) greet() time.Duration {
+	if !n.sendHello() {
+		return health.FirstRetry
 	}
+	return n.untilNextHello()
 }
 
 // sendHello sends a hello, unless the node is silent or another deployment's. One
@@ -93,14 +140,22 @@ func (n *prober) sendHello() (done bool) {
 	if !n.answering() {
 		return true
 	}
-	var master *fsm.Master
+	w := n.watch
 	var foreign bool
-	n.locked(func() {
-		master, done, foreign = n.watch.master, n.watch.detector.AskedOn(n.addr, n.probe.Dials()), n.foreign()
-	})
+	n.locked(func() { done, foreign = w.detector.AskedOn(n.addr, n.probe.Dials()), n.foreign() })
 	if done && !foreign {
-		subscribers, _ := n.publisher.Publish(n.life, time.Now().Add(health.ShortestWait), hello.Channel, n.watch.monitor.Hello(master).String()) // the probe reports a node that fails
+		subscribers, _ := n.publisher.Publish(n.life, time.Now().Add(health.ShortestWait), hello.Channel, w.payload()) // the probe reports a node that fails
 		n.locked(func() { n.channel.subscribers = subscribers })
 	}
 	return done
+}
+
+// payload returns this agent's hello about the master, which it writes anew only after a change.
+func (w *watch) payload() string {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if own := w.monitor.Hello(w.master); own != w.own {
+		w.own, w.ownPayload = own, own.String()
+	}
+	return w.ownPayload
 }

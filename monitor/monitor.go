@@ -172,6 +172,17 @@ func (m *Monitor) Nodes(master string) observe.Observations {
 	return w.detector.Observations()
 }
 
+// AllAnswer reports whether each of a master's nodes has answered its last ping.
+func (m *Monitor) AllAnswer(master string) bool {
+	w := m.watch(master)
+	if w == nil {
+		return true
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.detector.AllAnswer()
+}
+
 // Link lends the connection on which a node is pinged: it is open already, even
 // when the node takes no more clients. For a node that is not watched it makes
 // one. Call release when done.
@@ -190,9 +201,14 @@ func (m *Monitor) Inspect(ctx context.Context, master *fsm.Master, addr fsm.Addr
 	defer release()
 	info, err := link.Info(ctx)
 	if err == nil {
-		m.withDetector(master.Name, func(d *health.Detector, at health.Moment) { d.Learn(addr, at, info) })
+		m.Learn(master.Name, addr, info)
 	}
 	return info, err
+}
+
+// Learn adds a node's reply to INFO to the view.
+func (m *Monitor) Learn(master string, addr fsm.Addr, info *observe.Info) {
+	m.withDetector(master, func(d *health.Detector, at health.Moment) { d.Learn(addr, at, info) })
 }
 
 // Refresh asks for new INFO from those of a master's nodes whose last is older than age.
@@ -207,8 +223,8 @@ func (m *Monitor) Retime() {
 	for _, w := range m.watches {
 		w.mu.Lock()
 		for _, n := range w.nodes {
-			n.probeNow.Ring()
-			n.helloNow.Ring()
+			n.probing.Ring()
+			n.greeting.Ring()
 		}
 		w.mu.Unlock()
 	}

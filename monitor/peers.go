@@ -74,7 +74,9 @@ func (m *Monitor) Peers(master *fsm.Master) []Peer {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		for i := range peers {
-			peers[i].LastHello = w.hellos[peers[i].ID]
+			if j := w.helloIndex(peers[i].ID); j >= 0 {
+				peers[i].LastHello = w.hellos[j].at
+			}
 		}
 	}
 	return peers

@@ -21,7 +21,7 @@ type prober struct {
 	stop context.CancelFunc
 
 	probe, publisher, listener *node.Link
-	probeNow, helloNow         wake.Bell
+	probing, greeting          wake.Job
 	// reached fires when the node answers after it did not.
 	reached wake.Signal
 
@@ -36,17 +36,18 @@ func (w *watch) startNode(addr fsm.Addr) *prober {
 	}
 	n := &prober{
 		watch: w, addr: addr, probe: link("cmd"), publisher: link("hello"), listener: link("pubsub"),
-		probeNow: wake.NewBell(), helloNow: wake.NewBell(),
 	}
 	n.life, n.stop = context.WithCancel(m.life)
+	n.probing.Start(&m.tasks, 0, n.probeOnce)
+	n.greeting.Start(&m.tasks, n.untilNextHello(), n.greet)
+	m.tasks.Go(n.keepListening)
 	context.AfterFunc(n.life, func() {
+		n.probing.Stop()
+		n.greeting.Stop()
 		n.probe.Close()
 		n.publisher.Close()
 		n.listener.Close()
 	})
-	m.tasks.Go(n.keepProbing)
-	m.tasks.Go(n.keepListening)
-	m.tasks.Go(n.keepSendingHellos)
 	return n
 }
 
@@ -66,16 +67,18 @@ func (n *prober) setAccess(access node.Access) bool {
 	return n.probe.SetAccess(access)
 }
 
-func (n *prober) keepProbing() {
-	timer := time.NewTimer(0)
-	defer timer.Stop()
+// probeOnce does a round of probes, and returns the time to the next.
+func (n *prober) probeOnce() time.Duration {
 	var result health.Result
 	for {
 		probe, watched := n.step(result)
 		if !watched {
-			return
+			return time.Hour
 		}
-		result = n.run(probe, timer)
+		if probe.Kind == health.Wait {
+			return time.Until(probe.Deadline)
+		}
+		result = n.run(probe)
 		result.Connection = n.probe.Dials()
 	}
 }
@@ -93,24 +96,11 @@ func (n *prober) step(result health.Result) (probe health.Probe, watched bool) {
 	return probe, true
 }
 
-func (n *prober) run(probe health.Probe, timer *time.Timer) (r health.Result) {
-	switch probe.Kind {
-	case health.Wait:
-		timer.Reset(time.Until(probe.Deadline))
-		select {
-		case <-timer.C:
-		case <-n.probeNow:
-		case <-n.life.Done():
-		}
-	case health.Ping:
+func (n *prober) run(probe health.Probe) (r health.Result) {
+	if probe.Kind == health.Ping {
 		r.Pulse, r.Err = n.probe.Pulse(n.life, probe.Deadline)
-	default:
-		r = n.runCommand(probe)
+		return r
 	}
-	return r
-}
-
-func (n *prober) runCommand(probe health.Probe) (r health.Result) {
 	ctx, cancel := context.WithDeadline(n.life, probe.Deadline)
 	defer cancel()
 	switch probe.Kind {

@@ -7,6 +7,7 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/core/health"
+	"sentineld/internal/redis/hello"
 	"sentineld/internal/redis/node"
 )
 
@@ -29,8 +30,11 @@ type watch struct {
 	due   time.Time
 	// failing is this watch's share of the monitor's count.
 	failing int
-	// hellos holds when each member and redis-sentinel was last heard on these nodes.
-	hellos map[string]time.Time
+	// hellos holds the latest of each member and redis-sentinel about this master.
+	hellos []*heardHello
+	// own is this agent's latest hello, and ownPayload its text.
+	own        hello.Hello
+	ownPayload string
 }
 
 // newWatch needs the monitor's lock.
@@ -74,7 +78,7 @@ func (w *watch) passOn(at health.Moment) {
 	m.announce(name, news.Events, news.Warnings)
 	m.findings.add(news.Findings)
 	for _, addr := range news.ProbeNow {
-		w.nodes[addr].probeNow.Ring()
+		w.nodes[addr].probing.Ring()
 	}
 	for _, addr := range news.Reached {
 		w.nodes[addr].reached.Fire()
@@ -127,7 +131,7 @@ func (w *watch) update(m *fsm.Master) (peersAffected bool) {
 			w.detector.AccessChanged(addr)
 		}
 		if was != nil && was.Ref() != m.Ref() {
-			w.nodes[addr].helloNow.Ring()
+			w.nodes[addr].greeting.Ring()
 		}
 	}
 	w.passOn(at)

@@ -140,7 +140,7 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 	defer a.store.Close()
 	defer stop()
 	defer a.proxies.Close() // while the monitor still runs
-	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.scripts.Run, a.saveLocal, a.watchClock, a.feedWatchdog} {
+	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.scripts.Run, a.saveLocal, a.watchClock, a.feedWatchdog, a.trimMemory} {
 		tasks.Go(func() { part(life) })
 	}
 	a.feed.Publish(a.store.State(), fsm.Outcome{Changed: a.store.State().Since(fsm.New()).Changed})

@@ -55,6 +55,7 @@ type Scout interface {
 	// Hint has the address dialled in the background.
 	Hint(addr fsm.Addr, id string)
 	Classify(fsm.Addr) raftstore.Kind
+	IsForeign(fsm.Addr) bool
 }
 
 // Nodes is what this agent sees of Redis nodes.

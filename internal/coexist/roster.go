@@ -54,7 +54,7 @@ func (n *Neighbours) Hear(h hello.Hello) {
 
 // isMember is false for a redis-sentinel that was started, with a member's ID, from the file of FLUSHCONFIG.
 func (n *Neighbours) isMember(sender fsm.Sentinel) bool {
-	return n.cfg.Group.State().HasMember(sender.ID) && n.cfg.Scout.Classify(sender.Addr) != raftstore.Foreign
+	return n.cfg.Group.State().HasMember(sender.ID) && !n.cfg.Scout.IsForeign(sender.Addr)
 }
 
 // hellos returns a master's recent hellos from outside the group.

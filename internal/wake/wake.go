@@ -1,4 +1,4 @@
-// Package wake has the two ways in which goroutines tell each other to look at
+// Package wake has the ways in which goroutines tell each other to look at
 // shared state again. It imports nothing from the project.
 package wake
 

@@ -218,6 +218,17 @@ func (d *Detector) Failing() (count int) {
 	return count
 }
 
+// AllAnswer reports whether every node has answered its last ping.
+func (d *Detector) AllAnswer() bool {
+	return !slices.ContainsFunc(d.nodes, func(n *node) bool { return n.seen.Err != nil || !n.seen.Unanswered.IsZero() })
+}
+
+// Answers reports whether a node has been reached, and its last ping that has ended got a valid reply.
+func (d *Detector) Answers(addr fsm.Addr) bool {
+	n := d.node(addr)
+	return n != nil && n.seen.Err == nil && !n.seen.LastValid.IsZero()
+}
+
 func (d *Detector) view(now time.Time) topology.View {
 	return topology.New(d.master, d.Observations(), d.same, now)
 }
@@ -236,10 +247,15 @@ func (d *Detector) troubled() bool {
 // IsForeign reports whether another deployment's process has taken a node's address. At the master's
 // own address that takes a replica with the name's data: without one, the group has no other data to go by.
 func (d *Detector) IsForeign(addr fsm.Addr, now time.Time) bool {
-	m, info := d.master, d.Observation(addr).Info
-	if info == nil || topology.PositionOf(m, info).Known() { // spares nearly every caller the view
+	n := d.node(addr)
+	if n == nil || n.seen.Info == nil || topology.PositionOf(d.master, n.seen.Info).Known() { // spares nearly every caller the view
 		return false
 	}
+	return d.isForeign(addr, n.seen.Info, now)
+}
+
+func (d *Detector) isForeign(addr fsm.Addr, info *observe.Info, now time.Time) bool {
+	m := d.master
 	v := d.view(now)
 	holdsData := func(r fsm.Replica) bool {
 		replica := v.Info(r.Addr)

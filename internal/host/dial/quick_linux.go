@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"sync"
 	"syscall"
 	"unsafe"
 )
@@ -14,48 +15,68 @@ import (
 // thread for each probe and heartbeat, at a cost that shows in an idle agent.
 type quickConn struct {
 	*net.TCPConn
-	raw syscall.RawConn
+	raw              syscall.RawConn
+	reading, writing transfer
 }
 
 // Quick returns conn in a form that costs less for short, rare messages.
 func Quick(conn net.Conn) net.Conn {
-	if tcp, ok := conn.(*net.TCPConn); ok {
-		if raw, err := tcp.SyscallConn(); err == nil {
-			return &quickConn{TCPConn: tcp, raw: raw}
-		}
+	tcp, ok := conn.(*net.TCPConn)
+	if !ok {
+		return conn
 	}
-	return conn
+	raw, err := tcp.SyscallConn()
+	if err != nil {
+		return conn
+	}
+	c := &quickConn{TCPConn: tcp, raw: raw, reading: transfer{trap: syscall.SYS_READ}, writing: transfer{trap: syscall.SYS_WRITE}}
+	c.reading.try, c.writing.try = c.reading.call, c.writing.call
+	return c
 }
 
-// transfer makes one read or write of b, which must not be empty. wait repeats it once the descriptor is ready.
-func transfer(wait func(func(uintptr) bool) error, name string, trap uintptr, b []byte) (int, error) {
-	var result struct {
-		n     uintptr
-		errno syscall.Errno
+// transfer is the read or the write under way. It is kept with the connection, so that neither allocates.
+type transfer struct {
+	mu   sync.Mutex
+	trap uintptr
+	try  func(fd uintptr) bool
+
+	buffer []byte
+	n      uintptr
+	errno  syscall.Errno
+}
+
+// call reports false if the descriptor is not ready.
+func (t *transfer) call(fd uintptr) bool {
+	for t.errno = syscall.EINTR; t.errno == syscall.EINTR; {
+		t.n, _, t.errno = syscall.RawSyscall(t.trap, fd, uintptr(unsafe.Pointer(&t.buffer[0])), uintptr(len(t.buffer)))
 	}
-	err := wait(func(fd uintptr) bool {
-		for result.errno = syscall.EINTR; result.errno == syscall.EINTR; {
-			result.n, _, result.errno = syscall.RawSyscall(trap, fd, uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)))
-		}
-		return result.errno != syscall.EAGAIN
-	})
+	return t.errno != syscall.EAGAIN
+}
+
+// do makes one read or write of b, which must not be empty. wait repeats it once the descriptor is ready.
+func (t *transfer) do(wait func(func(uintptr) bool) error, name string, b []byte) (int, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.buffer = b
+	err := wait(t.try)
+	t.buffer = nil
 	if failed, ok := errors.AsType[*net.OpError](err); ok {
 		failed.Op = name
 	}
 	switch {
 	case err != nil:
 		return 0, err
-	case result.errno != 0:
-		return 0, os.NewSyscallError(name, result.errno)
+	case t.errno != 0:
+		return 0, os.NewSyscallError(name, t.errno)
 	}
-	return int(result.n), nil
+	return int(t.n), nil
 }
 
 func (c *quickConn) Read(b []byte) (int, error) {
 	if len(b) == 0 {
 		return 0, nil
 	}
-	n, err := transfer(c.raw.Read, "read", syscall.SYS_READ, b)
+	n, err := c.reading.do(c.raw.Read, "read", b)
 	if n == 0 && err == nil {
 		err = io.EOF
 	}
@@ -65,7 +86,7 @@ func (c *quickConn) Read(b []byte) (int, error) {
 func (c *quickConn) Write(b []byte) (written int, err error) {
 	for written < len(b) && err == nil {
 		var n int
-		n, err = transfer(c.raw.Write, "write", syscall.SYS_WRITE, b[written:])
+		n, err = c.writing.do(c.raw.Write, "write", b[written:])
 		written += n
 	}
 	return written, err

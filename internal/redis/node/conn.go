@@ -17,17 +17,13 @@ type conn struct {
 	raw     net.Conn
 	access  Access
 	greeted bool
-	// pool is nil until client is called.
-	pool *redis.Client
 }
 
-// client returns a go-redis client that has this connection and no other.
-func (c *conn) client() *redis.Client {
-	if c.pool != nil {
-		return c.pool
-	}
+// newClient returns a go-redis client that borrows this connection, and has no other. It is
+// made for each use, because one that was kept would double the memory that a node costs.
+func (c *conn) newClient() *redis.Client {
 	var taken atomic.Bool
-	c.pool = redis.NewClient(&redis.Options{
+	return redis.NewClient(&redis.Options{
 		Addr: c.raw.RemoteAddr().String(),
 		Dialer: func(context.Context, string, string) (net.Conn, error) {
 			if taken.Swap(true) {
@@ -40,7 +36,6 @@ func (c *conn) client() *redis.Client {
 		PoolSize: 2, PipelinePoolSize: -1, ConnMaxIdleTime: -1, ReadBufferSize: 1024, WriteBufferSize: 256,
 		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
 	})
-	return c.pool
 }
 
 // abort resets the connection, so that a command still in this host's buffers

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"strconv"
+	"sync"
 	"time"
 
 	"sentineld/internal/core/observe"
@@ -28,26 +29,30 @@ func (f flat) at(i int) []byte {
 
 // direct is a connection's buffers for such commands.
 type direct struct {
-	reader  *resp.Reader
-	request resp.Writer
-	reply   flat
+	reader *resp.Reader
+	reply  flat
 }
+
+// requests lends the buffers in which commands are put together. Thousands of idle connections then hold none.
+var requests = sync.Pool{New: func() any { return new(resp.Writer) }}
 
 // write sends commands. On a new connection it sends the greeting first, and reads the replies to that.
 func (c *conn) write(deadline time.Time, name string, commands ...[]string) error {
 	greeting := c.greeting(name)
-	c.request.Buf = c.request.Buf[:0]
+	request := requests.Get().(*resp.Writer)
+	defer requests.Put(request)
+	request.Buf = request.Buf[:0]
 	for _, list := range [][][]string{greeting, commands} {
 		for _, words := range list {
-			c.request.Array(len(words))
-			c.request.Bulk(c.access.nameOf(words[0]))
-			c.request.Bulks(words[1:]...)
+			request.Array(len(words))
+			request.Bulk(c.access.nameOf(words[0]))
+			request.Bulks(words[1:]...)
 		}
 	}
 	if err := c.raw.SetDeadline(deadline); err != nil {
 		return err
 	}
-	if _, err := c.raw.Write(c.request.Buf); err != nil {
+	if _, err := c.raw.Write(request.Buf); err != nil {
 		return err
 	}
 	for range greeting {
@@ -163,29 +168,41 @@ func (l *Link) requestDirectly(c *conn, deadline time.Time, words ...string) err
 }
 
 // Listen subscribes to channel and passes messages on, until the connection
-// breaks or is silent for too long. It takes up the whole Link.
-func (l *Link) Listen(ctx context.Context, channel string, silence time.Duration, subscribed func(), heard func(string)) error {
+// breaks or is silent for too long. It takes up the whole Link. heard must not keep a message.
+func (l *Link) Listen(ctx context.Context, channel string, silence time.Duration, subscribed func(), heard func([]byte)) error {
 	deadline := time.Now().Add(silence)
-	c, _, err := l.connect(ctx, deadline)
+	c, err := l.subscribe(ctx, deadline, channel)
 	if err != nil {
 		return err
 	}
 	defer l.drop(c)
-	if err := l.requestDirectly(c, deadline, "SUBSCRIBE", channel); err != nil {
-		return err
-	}
 	for subscribed(); ; {
 		if err := c.read(); err != nil {
 			return err
 		}
 		if len(c.reply) == 3 && string(c.reply.at(0)) == "message" {
-			heard(string(c.reply.at(2)))
+			heard(c.reply.at(2))
 			if now := time.Now(); deadline.Sub(now) < silence-time.Second {
 				deadline = now.Add(silence)
 				_ = c.raw.SetReadDeadline(deadline) // the next read reports a closed connection
 			}
 		}
 	}
+}
+
+// subscribe works in a goroutine of its own. Dialling needs a large stack, which the listener would keep.
+func (l *Link) subscribe(ctx context.Context, deadline time.Time, channel string) (c *conn, err error) {
+	var subscribing sync.WaitGroup
+	subscribing.Go(func() {
+		if c, _, err = l.connect(ctx, deadline); err != nil {
+			return
+		}
+		if err = l.requestDirectly(c, deadline, "SUBSCRIBE", channel); err != nil {
+			l.drop(c)
+		}
+	})
+	subscribing.Wait()
+	return c, err
 }
 
 // number returns zero for anything but digits.

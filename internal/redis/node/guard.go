@@ -38,12 +38,23 @@ func (c *conn) nextReply() ([]byte, error) {
 }
 
 // guard passes go-redis only replies that have been checked, because go-redis
-// allocates whatever length a reply declares.
+// allocates whatever length a reply declares. It also keeps go-redis from opening and closing the connection.
 type guard struct {
 	net.Conn
 	nextReply func() ([]byte, error)
 	unread    []byte
 }
+
+// Write answers the HELLO with which go-redis begins. It would change nothing, and cost a failover a round trip.
+func (g *guard) Write(p []byte) (int, error) {
+	if bytes.Equal(p, resp.Request("hello", "2")) {
+		g.unread = []byte("-ERR not sent\r\n")
+		return len(p), nil
+	}
+	return g.Conn.Write(p)
+}
+
+func (g *guard) Close() error { return nil }
 
 func (g *guard) Read(p []byte) (n int, err error) {
 	if len(g.unread) == 0 {

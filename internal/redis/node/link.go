@@ -1,5 +1,5 @@
-// Package node talks to one Redis node or sentinel through go-redis, set
-// up for probes rather than for applications, and reads what it answers. Of the
+// Package node talks to one Redis node or sentinel, and reads what it answers. Routine
+// probes go straight over the connection, and all else through go-redis. Of the
 // project it may import fsm, observe and resp.
 package node
 
@@ -183,7 +183,7 @@ func (l *Link) connect(ctx context.Context, deadline time.Time) (c *conn, fresh 
 	}
 	c = &conn{raw: raw, access: access}
 	l.mu.Lock()
-	l.conn = c
+	l.conn, l.stopDial = c, func() {}
 	if l.closed || !l.access.Equal(access) {
 		c.abort()
 	}
@@ -194,9 +194,6 @@ func (l *Link) connect(ctx context.Context, deadline time.Time) (c *conn, fresh 
 
 func (l *Link) drop(c *conn) {
 	c.abort()
-	if c.pool != nil {
-		c.pool.Close()
-	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.conn = nil
@@ -206,6 +203,8 @@ func (l *Link) drop(c *conn) {
 type answer struct {
 	value any
 	err   error
+	// asked is when the command was sent.
+	asked time.Time
 }
 
 func (a answer) text() string {
@@ -227,11 +226,13 @@ func (l *Link) send(ctx context.Context, commands ...[]string) (answers []answer
 			all = append(all, c.command(ctx, words))
 		}
 		first := len(all) - len(commands)
+		client, asked := c.newClient(), time.Now()
+		defer client.Close()
 		var err error
 		if len(all) == 1 {
-			err = c.client().Process(ctx, all[0])
+			err = client.Process(ctx, all[0])
 		} else {
-			pipe := c.client().Pipeline()
+			pipe := client.Pipeline()
 			_ = pipe.BatchProcess(ctx, all...) // only queues them
 			_, err = pipe.Exec(ctx)
 		}
@@ -243,7 +244,7 @@ func (l *Link) send(ctx context.Context, commands ...[]string) (answers []answer
 			if err := cmd.Err(); err != nil && !isReply(err) {
 				return err
 			}
-			answers[i] = answer{value: cmd.(*redis.Cmd).Val(), err: withoutDetail(cmd.Err())}
+			answers[i] = answer{value: cmd.(*redis.Cmd).Val(), err: withoutDetail(cmd.Err()), asked: asked}
 		}
 		return answers[0].err
 	})

@@ -11,13 +11,19 @@ import (
 )
 
 // Info asks for INFO.
-func (l *Link) Info(ctx context.Context) (*observe.Info, error) {
+func (l *Link) Info(ctx context.Context) (info *observe.Info, err error) {
 	at := time.Now()
-	answer, err := l.run(ctx, "INFO", "INFO")
+	deadline, _ := ctx.Deadline()
+	var text string
+	err = l.use(ctx, deadline, func(c *conn) error {
+		err := l.requestDirectly(c, deadline, "INFO")
+		text = string(c.reply.at(0))
+		return err
+	})
 	if err != nil {
-		return nil, err
+		return nil, explainDenial("INFO", err)
 	}
-	return observe.ParseInfo(answer.text(), at)
+	return observe.ParseInfo(text, at)
 }
 
 // run sends one command, and notes under label whether it is denied.
@@ -45,16 +51,30 @@ func (l *Link) KillScript(ctx context.Context) error {
 
 // Setup reads the settings that decide what a restart does to the data of the node.
 func (l *Link) Setup(ctx context.Context) (observe.Setup, error) {
+	deadline, _ := ctx.Deadline()
 	// Redis 6.2 takes one pattern at a time.
-	answers, err := l.send(ctx, configGet("save"), configGet("aof-use-rdb-preamble"), configGet("repl-diskless-sync*"))
+	commands := [][]string{configGet("save"), configGet("aof-use-rdb-preamble"), configGet("repl-diskless-sync*")}
+	settings := map[string]string{}
+	err := l.use(ctx, deadline, func(c *conn) (first error) {
+		if err := c.write(deadline, l.name, commands...); err != nil {
+			return err
+		}
+		for i := range commands {
+			err := c.read()
+			if err != nil && !isReply(err) {
+				return err
+			}
+			if i == 0 {
+				first = err
+			}
+			for pair := c.reply; len(pair) >= 2; pair = pair[2:] {
+				settings[string(pair.at(0))] = string(pair.at(1))
+			}
+		}
+		return first
+	})
 	if err != nil {
 		return observe.Setup{}, err
-	}
-	settings := map[string]string{}
-	for _, answer := range answers {
-		for pairs := answer.list(); len(pairs) >= 2; pairs = pairs[2:] {
-			settings[fmt.Sprint(pairs[0])] = fmt.Sprint(pairs[1])
-		}
 	}
 	return observe.ParseSetup(settings), nil
 }

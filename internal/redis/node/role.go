@@ -29,13 +29,35 @@ func killClients(kind string) []string { return []string{"CLIENT", "KILL", "TYPE
 // Reassign is Follow, and disconnects the node's clients in the same step, if it
 // may. They look the master up again, and never read -UNBLOCKED or -READONLY.
 func (l *Link) Reassign(ctx context.Context, upstream fsm.Addr) error {
-	answers, err := l.transact(ctx, slaveOf(upstream), killClients("normal"), killClients("pubsub"))
+	_, err := l.reassign(ctx, upstream)
+	return err
+}
+
+// reassign sends more commands in the same write, and returns their answers.
+func (l *Link) reassign(ctx context.Context, upstream fsm.Addr, more ...[]string) ([]answer, error) {
+	change := [][]string{slaveOf(upstream), killClients("normal"), killClients("pubsub")}
+	answers, err := l.transact(ctx, change, more)
 	if answers == nil {
-		return err
+		return nil, err
 	}
 	l.noteDenied("SLAVEOF", observe.IsDenied(err))
 	l.noteDenied("CLIENT KILL", observe.IsDenied(answers[1].err))
-	return explainDenial("SLAVEOF", err)
+	return answers[len(change):], explainDenial("SLAVEOF", err)
+}
+
+// Promote makes the node a master as Reassign and Settle do, and takes INFO, all in one
+// round trip. The error is that of the change of role. The INFO is nil if the node gave none.
+func (l *Link) Promote(ctx context.Context) (*observe.Info, error) {
+	// The repeat does nothing, unless the node has refused the transaction. It then keeps the promotion ahead of the slow rewrite.
+	again := slaveOf(fsm.Addr{})
+	answers, err := l.reassign(ctx, fsm.Addr{}, again, []string{"CLIENT", "UNPAUSE"}, []string{"CONFIG", "REWRITE"}, []string{"INFO"})
+	if err != nil {
+		return nil, err
+	}
+	rewrite, report := answers[2], answers[3]
+	l.noteDenied("CONFIG REWRITE", observe.IsDenied(rewrite.err))
+	info, _ := observe.ParseInfo(report.text(), report.asked) // the caller asks again
+	return info, nil
 }
 
 // Park reassigns a master without giving it anyone to sync from: it becomes a

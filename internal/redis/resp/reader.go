@@ -4,8 +4,8 @@ import "io"
 
 const (
 	// A Reader's buffer starts at minBuffer. One larger than keptBuffer is let go once it is empty.
-	minBuffer  = 512
-	keptBuffer = 4096
+	minBuffer  = 256
+	keptBuffer = 512
 	// A buffer doubles when it is full. On the word of a header alone it grows to trustedBuffer at most.
 	trustedBuffer = 64 << 10
 )
