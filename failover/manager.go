@@ -29,6 +29,12 @@ type Leadership interface {
 	Transfer(ctx context.Context, id string) error
 }
 
+// quickLeadership is a Leadership that can count the answers to a commit as a check.
+type quickLeadership interface {
+	// VerifySince is Verify, for which it is enough that a majority has followed after start.
+	VerifySince(ctx context.Context, start time.Time) error
+}
+
 // Node changes the role of one Redis node. The methods are those of [node.Link].
 type Node interface {
 	Follow(ctx context.Context, upstream fsm.Addr) error
@@ -43,6 +49,7 @@ type Node interface {
 type Link interface {
 	Node
 	Reassign(ctx context.Context, upstream fsm.Addr) error
+	Promote(context.Context) (*observe.Info, error)
 	DropClients(context.Context) error
 	Settle(context.Context) error
 	Relink(context.Context) error
@@ -57,6 +64,10 @@ type Config struct {
 	// Observe returns this agent's view of a master's nodes. Inspect takes fresh INFO from any address.
 	Observe func(master string) observe.Observations
 	Inspect func(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error)
+	// AllAnswer, if set, reports whether no node of a master has an unanswered ping. It saves idle agents the copy that Observe makes.
+	AllAnswer func(master string) bool
+	// Learn, if set, adds INFO that came with an order to this agent's view.
+	Learn func(master string, addr fsm.Addr, info *observe.Info)
 	// Control returns the way to command a node, which is released after use.
 	Control func(*fsm.Master, fsm.Addr) (link Link, release func())
 	// Same reports whether two addresses lead to one place. Announce is the form in which nodes are told one.

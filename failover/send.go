@@ -1,33 +1,58 @@
 package failover
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/core/plan"
 )
 
-// send gives the nodes their orders, all at once, and returns the outcome of each.
-func (t *term) send(ctx context.Context, m *fsm.Master, send plan.Send) []error {
-	ctx, cancel := context.WithTimeout(ctx, plan.OrderWait)
+// send gives the nodes their orders, all at once.
+func (t *term) send(ctx context.Context, m *fsm.Master, send plan.Send) (r plan.Result) {
+	start := cmp.Or(send.Confirmed, time.Now())
+	ctx, cancel := context.WithDeadline(ctx, start.Add(plan.OrderWait))
 	defer cancel()
 	if send.NeedsLeadership() {
-		if err := t.group.Verify(ctx); err != nil {
-			return slices.Repeat([]error{errors.Join(plan.ErrNotLeading, err)}, len(send.Orders))
+		if err := t.verify(ctx, start); err != nil {
+			return plan.Result{Errs: slices.Repeat([]error{errors.Join(plan.ErrNotLeading, err)}, len(send.Orders))}
 		}
 	}
-	errs := make([]error, len(send.Orders))
+	r.Errs = make([]error, len(send.Orders))
 	var sending sync.WaitGroup
 	for i, order := range send.Orders[1:] {
-		sending.Go(func() { errs[i+1] = t.sendOne(ctx, m, order) })
+		sending.Go(func() { r.Errs[i+1] = t.sendOne(ctx, m, order) })
 	}
-	errs[0] = t.sendOne(ctx, m, send.Orders[0])
+	if first := send.Orders[0]; first.Verb == plan.Promote {
+		r.Info, r.Errs[0] = t.promote(ctx, m, first.Addr)
+	} else {
+		r.Errs[0] = t.sendOne(ctx, m, first)
+	}
 	sending.Wait()
-	return errs
+	return r
+}
+
+func (t *term) verify(ctx context.Context, start time.Time) error {
+	if group, ok := t.group.(quickLeadership); ok {
+		return group.VerifySince(ctx, start)
+	}
+	return t.group.Verify(ctx)
+}
+
+func (t *term) promote(ctx context.Context, m *fsm.Master, addr fsm.Addr) (*observe.Info, error) {
+	node, release := t.cfg.Control(m, addr)
+	defer release()
+	info, err := node.Promote(ctx)
+	if info != nil && t.cfg.Learn != nil {
+		t.cfg.Learn(m.Name, addr, info)
+	}
+	return info, err
 }
 
 func (t *term) sendOne(ctx context.Context, m *fsm.Master, order plan.Order) error {

@@ -32,6 +32,9 @@ type unreached struct {
 func (cfg *Config) unreached(atLeast time.Duration) (all []unreached) {
 	now := time.Now()
 	for m := range cfg.State().Masters() {
+		if cfg.AllAnswer != nil && cfg.AllAnswer(m.Name) {
+			continue
+		}
 		for addr, o := range cfg.Observe(m.Name) {
 			if o.Failing(now, plan.SurveyWait) && now.Sub(o.Unanswered) >= atLeast {
 				all = append(all, unreached{Place: Place{Master: m.Name, Addr: addr}, since: o.Unanswered, needed: m.ODown() && !m.Paused && addr != m.Addr})

@@ -71,7 +71,7 @@ func (w *worker) do(ctx context.Context, m *fsm.Master, action plan.Action) (r p
 	case plan.Inspect:
 		r.Info, r.Err = t.cfg.inspect(ctx, m, a.Addr, a.Wait)
 	case plan.Send:
-		r.Errs = t.send(ctx, m, a)
+		r = t.send(ctx, m, a)
 	case plan.Commit:
 		r.Err = t.group.Commit(ctx, a.Command)
 	case plan.Ask:

@@ -6,7 +6,8 @@ import "slices"
 // written in the lowest format that holds it, and the leader commits one of a
 // newer format only after an [Upgrade], for which every member must read it.
 //
-// Format 2 added Upgrade, [Readdress], [Settings.WaitForData], [Node.Disk], [Settings.SyncReplicas], the [Promise] and [Run].
+// Format 2 added Upgrade, [Readdress], [Authorize.Select], [Settings.WaitForData], [Node.Disk], [Settings.SyncReplicas],
+// the [Promise] and [Run].
 
 // Upgrade lets the group use a newer format from now on.
 type Upgrade struct {
@@ -45,6 +46,13 @@ func (cmd Set) format() int {
 
 func (o Option) needsFormat2() bool {
 	return o.Name == waitForDataOption || o.Name == syncReplicasOption
+}
+
+func (cmd Authorize) format() int {
+	if cmd.Select != nil {
+		return 2
+	}
+	return 1
 }
 
 func (cmd Switch) format() int {

@@ -23,6 +23,8 @@ func TestOnlyWhatNeedsFormat2IsWrittenInIt(t *testing.T) {
 		{InFormat1(Set{Options: []Option{{Name: "quorum", Value: "2"}, {Name: "wait-for-data-milliseconds", Value: "1"}}}), 1},
 		{Record{Master: &plain.Node}, 1},
 		{Record{Replicas: persisting.Replicas}, 2},
+		{Authorize{}, 1},
+		{Authorize{Select: &Select{}}, 2},
 		{Upgrade{Format: 2}, 2},
 	} {
 		data, err := Encode(c.cmd, 0)

@@ -39,7 +39,7 @@ func randomCommand(r *rand.Rand, s *State) Command {
 	return pick[Command](r, cast, cast, cast, rare, Resume{Name: name},
 		SetMembers{Members: []Member{{ID: "0"}, {ID: "1"}, {ID: pick(r, "2", "3")}}, Size: 3},
 		Discover{Findings: []Finding{{Ref: ref, Source: m.Addr, RunID: m.RunID, ReplID: id(), Replicas: []Addr{addr(), addr()}}}},
-		Authorize{Ref: ref, Leader: id(), Cause: pick(r, CauseDown, CauseDown, CauseManual)},
+		Authorize{Ref: ref, Leader: id(), Cause: pick(r, CauseDown, CauseDown, CauseManual), Select: pick(r, nil, nil, &Select{To: addr()})},
 		Select{Attempt: try, To: addr(), Source: pick(r, Addr{}, addr())},
 		Switch{Attempt: try, To: to, RunID: id(), ReplID: id(), Away: []Addr{addr()}},
 		pick[Command](r, Repoint{Attempt: try, Progress: []Progress{{addr(), Reconf(r.IntN(6))}}, End: r.IntN(2) == 0}, Abort{Attempt: try, Reason: id()}))

@@ -16,6 +16,8 @@ type Authorize struct {
 	Coordinated bool   `json:"coordinated,omitempty"`
 	// Above is an epoch that redis-sentinels have reached. The new one is higher.
 	Above uint64 `json:"above,omitempty"`
+	// Select, if set, is applied in the same commit, to the failover that this one starts. Its Attempt is not read.
+	Select *Select `json:"select,omitempty"`
 }
 
 func (Authorize) kind() string { return "authorize" }
@@ -58,7 +60,12 @@ func (cmd Authorize) apply(c *change) error {
 		m.Event(EventElectedLeader, ""),
 		m.Event(EventSelectingReplica, ""),
 	)
-	return nil
+	if cmd.Select == nil {
+		return nil
+	}
+	selection := *cmd.Select
+	selection.Attempt = m.Attempt()
+	return selection.apply(c)
 }
 
 // Attempt names one failover. A step that carries it is refused with ErrStale

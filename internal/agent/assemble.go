@@ -78,7 +78,8 @@ func (a *agent) assemble() (err error) {
 	}
 	a.proxies = a.newProxies()
 	a.manager = failover.New(failover.Config{
-		ID: a.store.ID(), Logger: a.log, State: a.store.State, Observe: a.monitor.Nodes, Inspect: a.monitor.Inspect,
+		ID: a.store.ID(), Logger: a.log, State: a.store.State,
+		Observe: a.monitor.Nodes, AllAnswer: a.monitor.AllAnswer, Inspect: a.monitor.Inspect, Learn: a.monitor.Learn,
 		Control: func(m *fsm.Master, addr fsm.Addr) (failover.Link, func()) { return a.monitor.Link(m, addr) },
 		Same:    a.dialer.Same, Announce: a.Announce, Trusted: a.stalls.Trusted,
 		InCharge: a.neighbours.InCharge, Claim: a.neighbours.Claim, Ask: a.askReach, Reached: a.reached, Proxies: a.proxies,

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -25,6 +26,8 @@ type leadership struct {
 	noticed *fsm.Master
 	endRest func()
 	asking  []fsm.Addr
+	// committed is set from the end of a commit, which shows that a majority follows, to the next action.
+	committed bool
 }
 
 func (a *agent) lead() {
@@ -100,7 +103,11 @@ func (l *leadership) do(action plan.Action) {
 	case plan.Send:
 		l.send(action)
 	case plan.Commit:
-		a.w.offer(a, l.term, action.Command, func(err error) { l.step(plan.Result{Err: err}) })
+		a.w.offer(a, l.term, action.Command, func(err error) {
+			l.committed = err == nil
+			l.step(plan.Result{Err: err})
+			l.committed = false
+		})
 	case plan.Ask:
 		l.ask(action.Question)
 	case plan.Sleep:
@@ -166,37 +173,62 @@ func (a *agent) survey(s plan.Survey, asking *[]fsm.Addr, done func([]plan.Reply
 
 func (l *leadership) send(s plan.Send) {
 	a := l.a
-	deadline, errs := a.now().Add(plan.OrderWait), make([]error, len(s.Orders))
+	deadline, result := cmp.Or(s.Confirmed, a.now()).Add(plan.OrderWait), plan.Result{Errs: make([]error, len(s.Orders))}
+	confirmed := !s.Confirmed.IsZero() && l.committed
 	sendAll := func(err error) {
 		if err == nil && !a.now().Before(deadline) {
 			err = os.ErrDeadlineExceeded
 		}
 		if err != nil || a.leadership != l {
-			l.step(plan.Result{Errs: slices.Repeat([]error{errors.Join(plan.ErrNotLeading, err)}, len(errs))})
+			l.step(plan.Result{Errs: slices.Repeat([]error{errors.Join(plan.ErrNotLeading, err)}, len(s.Orders))})
 			return
 		}
-		open := len(errs)
+		open := len(s.Orders)
 		for i, order := range s.Orders {
-			a.w.checkOrder(l, order, s.NeedsLeadership())
-			a.link(order.Addr).call(a.real(deadline.Sub(a.now())), a.w.obey(order), func(err error) {
-				errs[i], open = err, open-1
+			a.w.checkOrder(l, order, s.NeedsLeadership() || confirmed)
+			l.sendOne(order, deadline, func(info *observe.Info, err error) {
+				result.Info, result.Errs[i], open = info, err, open-1
 				if open == 0 {
-					l.step(plan.Result{Errs: errs})
+					l.step(result)
 				}
 			})
 		}
 	}
-	if s.NeedsLeadership() {
+	if s.NeedsLeadership() && !confirmed {
 		a.w.offer(a, l.term, nil, sendAll)
 	} else {
 		sendAll(nil)
 	}
 }
 
+func (l *leadership) sendOne(order plan.Order, deadline time.Time, done func(*observe.Info, error)) {
+	a, asked := l.a, l.a.now()
+	var info *observe.Info
+	obey := func(n *node, s *socket, reply func(error)) {
+		a.w.obey(order)(n, s, reply)
+		if order.Verb == plan.Promote {
+			info = n.info(asked)
+		}
+	}
+	a.link(order.Addr).call(a.real(deadline.Sub(asked)), obey, func(err error) {
+		if err != nil || info == nil {
+			done(nil, err)
+			return
+		}
+		a.detector.Learn(order.Addr, a.moment(), info)
+		a.passOn()
+		done(info, nil)
+	})
+}
+
+func changesRole(verb plan.Verb) bool {
+	return verb == plan.Follow || verb == plan.Reassign || verb == plan.Promote || verb == plan.Park
+}
+
 // obey returns the commands that an order stands for.
 func (w *world) obey(order plan.Order) command {
 	return func(n *node, s *socket, reply func(error)) {
-		changesRole := order.Verb == plan.Follow || order.Verb == plan.Reassign || order.Verb == plan.Park
+		changesRole := changesRole(order.Verb)
 		switch {
 		case changesRole && n.loading:
 			reply(observe.ErrLoading)
@@ -210,10 +242,10 @@ func (w *world) obey(order plan.Order) command {
 		case order.Verb == plan.Relink && n.linkUp():
 			n.relink()
 		}
-		if slices.Contains([]plan.Verb{plan.Reassign, plan.Park, plan.DropClients, plan.Complete}, order.Verb) {
+		if slices.Contains([]plan.Verb{plan.Reassign, plan.Promote, plan.Park, plan.DropClients, plan.Complete}, order.Verb) {
 			n.dropClients(s)
 		}
-		if order.Verb == plan.Reassign || order.Verb == plan.Complete {
+		if order.Verb == plan.Reassign || order.Verb == plan.Promote || order.Verb == plan.Complete {
 			n.rewriteConfig()
 			n.unpause()
 		}

@@ -171,7 +171,7 @@ func (w *world) checkAnnouncements(a *agent, events []fsm.Event) {
 
 // checkOrder judges an order as the leader sends it.
 func (w *world) checkOrder(l *leadership, order plan.Order, verified bool) {
-	changesRole := order.Verb == plan.Follow || order.Verb == plan.Reassign || order.Verb == plan.Park
+	changesRole := changesRole(order.Verb)
 	if changesRole && !verified && !w.leads(l.a, l.term) {
 		w.violate(Majority, fmt.Sprintf("%s changes the role of %s without a majority", l.a.id, order.Addr))
 	}

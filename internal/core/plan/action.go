@@ -31,7 +31,12 @@ type Inspect struct {
 }
 
 // Send gives nodes their orders, all at once. It fills Errs, with an item for each order.
-type Send struct{ Orders []Order }
+type Send struct {
+	Orders []Order
+	// Confirmed is the start of a commit that has just ended, or zero. A majority has followed the leader since
+	// then, which is all that a check of the leadership would show. OrderWait then counts from that time.
+	Confirmed time.Time
+}
 
 // Commit returns once the state shows the command. It fills Err.
 type Commit struct{ Command fsm.Command }
@@ -90,6 +95,9 @@ const (
 	Follow Verb = iota
 	// Reassign changes the upstream and disconnects the clients. It then ends any pause, and saves the role.
 	Reassign
+	// Promote is Reassign without an upstream, and takes INFO in the same round trip. It must be a
+	// Send's only order. It fills Info, unless the node refused a part, and shows that to the monitor too.
+	Promote
 	// Park makes a node read-only without giving it an upstream, and disconnects its clients.
 	Park
 	// Pause holds the node's writes.

@@ -96,7 +96,7 @@ func (p *Planner) authorize(v view, cause fsm.Cause) step {
 			p.againIn(0) // the leader was stalled in this round, so the votes may be long out of date
 			return step{}
 		}
-		cmd := fsm.Authorize{Ref: p.m.Ref(), Leader: p.term.Leader, Cause: cause, Above: claim.Epoch}
+		cmd := fsm.Authorize{Ref: p.m.Ref(), Leader: p.term.Leader, Cause: cause, Above: claim.Epoch, Select: p.selectAtOnce(v, cause)}
 		return p.commit(cmd, func(err error) step { return p.authorized(v, cause, err) })
 	}}
 }
@@ -114,8 +114,12 @@ func (p *Planner) authorized(v view, cause fsm.Cause, err error) step {
 	if !p.switching() {
 		return step{}
 	}
-	if p.mustProbeAfresh() {
-		return p.resumeFailover()
+	if p.in.Now.Before(p.in.TrustedFrom) {
+		return p.resumeFailover() // the leader was stalled in the commit, so its survey may be long out of date
+	}
+	if p.failoverAt(fsm.StepSelected) {
+		p.reached(Elected)
+		p.reached(Selected)
 	}
 	return p.advance(v)
 }

@@ -109,6 +109,6 @@ func (p *Planner) adopt(v view, addr fsm.Addr, successor *observe.Info) step {
 			return p.endRound(err)
 		}
 		// Whoever swapped the roles may not have saved them, or sent the old master's clients away.
-		return step{Send{[]Order{{Addr: m.Addr, Verb: Complete}, {Addr: addr, Verb: Complete}}}, func(Result) step { return step{} }}
+		return step{Send{Orders: []Order{{Addr: m.Addr, Verb: Complete}, {Addr: addr, Verb: Complete}}}, func(Result) step { return step{} }}
 	})
 }

@@ -25,6 +25,8 @@ const (
 	errorPause = 100 * time.Millisecond
 	// recheck is how soon a step that is held back is considered again.
 	recheck = 100 * time.Millisecond
+	// quickCommit is the longest commit that leaves the orders after it enough of OrderWait.
+	quickCommit = OrderWait / 4
 )
 
 // Term is what stays the same for as long as one agent leads.
@@ -74,6 +76,8 @@ type Planner struct {
 	// pending takes the result of the action under way. It is nil between rounds.
 	pending   func(Result) step
 	nextRound time.Time
+	// committingSince is the start of the action under way, if that is a commit.
+	committingSince time.Time
 
 	followedAt, abortedAt, unsettledAt time.Time
 	relinked                           relinked
@@ -110,8 +114,24 @@ func (p *Planner) Step(in Input) Output {
 		next = p.pending(in.Result)
 	}
 	p.pending, p.in.Nodes = next.then, nil
-	p.out.Action, p.out.Master, p.out.NextRound = next.action, p.m, p.nextRound
+	p.out.Action, p.out.Master, p.out.NextRound = p.withConfirmation(next.action), p.m, p.nextRound
 	return p.out
+}
+
+// withConfirmation lets a commit stand for the check of the leadership, for the orders that come straight after it.
+func (p *Planner) withConfirmation(action Action) Action {
+	began := p.committingSince
+	p.committingSince = time.Time{}
+	switch action := action.(type) {
+	case Commit:
+		p.committingSince = p.in.Now
+	case Send:
+		if p.in.Result.Err == nil && p.since(began) < quickCommit {
+			action.Confirmed = began
+			return action
+		}
+	}
+	return action
 }
 
 // startRound leads through the duties, in this order, up to the first that has work:
@@ -187,7 +207,7 @@ func (p *Planner) commit(cmd fsm.Command, then func(error) step) step {
 }
 
 func (p *Planner) send(order Order, then func(error) step) step {
-	return step{Send{[]Order{order}}, func(r Result) step { return then(r.Errs[0]) }}
+	return step{Send{Orders: []Order{order}}, func(r Result) step { return then(r.Errs[0]) }}
 }
 
 func (p *Planner) inspect(addr fsm.Addr, wait time.Duration, then func(*observe.Info, error) step) step {

@@ -13,12 +13,31 @@ func (h *handover) promote() step { return h.keepPromise(h.sendPromotion) }
 
 func (h *handover) sendPromotion() step {
 	to := h.f.To
-	return h.p.send(Order{Addr: to, Verb: Reassign}, func(err error) step {
+	return step{Send{Orders: []Order{{Addr: to, Verb: Promote}}}, func(r Result) step {
+		err := r.Errs[0]
 		if err != nil {
-			return h.giveUp(fmt.Errorf("%s could not be promoted: %w", to, Brief(err)))
+			return h.promotionFailed(err)
 		}
 		h.p.reached(Promoted)
+		if r.Info != nil {
+			return h.commitSwitch(r.Info, nil)
+		}
 		return h.p.inspect(to, LongSurveyWait, h.commitSwitch)
+	}}
+}
+
+// promotionFailed asks once more after silence. The node answers only when it has saved its new role, and its disk may be slow.
+func (h *handover) promotionFailed(err error) step {
+	why := fmt.Errorf("%s could not be promoted: %w", h.f.To, Brief(err))
+	if errors.Is(err, ErrNotLeading) || observe.Answered(err) {
+		return h.giveUp(why)
+	}
+	return h.p.inspect(h.f.To, LongSurveyWait, func(info *observe.Info, err error) step {
+		if err != nil || !info.IsMaster {
+			return h.giveUp(why)
+		}
+		h.p.reached(Promoted)
+		return h.commitSwitch(info, nil)
 	})
 }
 
@@ -59,7 +78,7 @@ func (h *handover) commitSwitch(promoted *observe.Info, err error) step {
 	})
 }
 
-// repointSource comes before any survey. Its commit also tells the other agents of the switch, for which their look-ups are waiting.
+// repointSource comes before any survey, because the source is still parked.
 func (h *handover) repointSource() step {
 	p, source := h.p, h.f.Source
 	p.refresh()
@@ -91,6 +110,6 @@ func (h *handover) giveUp(why error) step {
 		if !choice.Found() {
 			return p.abort(why, nil)
 		}
-		return p.commit(selection(p.m, choice, fmt.Sprintf("%v, so the freshest replica that is eligible was promoted", why)), p.endRound)
+		return p.commit(selection(p.m.Attempt(), choice, fmt.Sprintf("%v, so the freshest replica that is eligible was promoted", why)), p.endRound)
 	})
 }

@@ -19,6 +19,23 @@ var (
 	errNotCompared      = errors.New("the master has restarted and takes writes, and the group has yet to compare its data with every replica's: try again, or use -force")
 )
 
+// selectAtOnce returns the choice that the authorization can carry, which saves a commit. It is nil
+// if something has to be committed between the two, or if the state has moved on since the survey.
+func (p *Planner) selectAtOnce(v view, cause fsm.Cause) *fsm.Select {
+	m := p.in.Master
+	if p.in.Format < 2 || m == nil || m.Ref() != p.m.Ref() || m.Failover != nil || m.Promise.Made() {
+		return nil
+	}
+	authorized := *m
+	authorized.Failover = &fsm.Failover{Cause: cause, From: m.Addr}
+	v = view{topology.New(&authorized, v.Nodes, p.term.Same, p.in.Now)}
+	choice := v.Choose(topology.Request{})
+	if !choice.Found() {
+		return nil
+	}
+	return new(selection(fsm.Attempt{}, choice, v.givenUp(choice, cause)))
+}
+
 // selectReplica chooses the replica to promote, or aborts the failover.
 func (p *Planner) selectReplica(v view) step {
 	f := p.m.Failover
@@ -97,7 +114,7 @@ func (p *Planner) confirmChoice(v view, choice topology.Choice) step {
 }
 
 func (p *Planner) commitChoice(v view, choice topology.Choice) step {
-	return p.commit(selection(p.m, choice, v.givenUp(choice, p.m.Failover.Cause)), func(err error) step {
+	return p.commit(selection(p.m.Attempt(), choice, v.givenUp(choice, p.m.Failover.Cause)), func(err error) step {
 		if errors.Is(err, fsm.ErrNotAgreed) {
 			return p.abort(errMasterIsBack, nil)
 		}
@@ -110,9 +127,9 @@ func (p *Planner) commitChoice(v view, choice topology.Choice) step {
 	})
 }
 
-func selection(m *fsm.Master, choice topology.Choice, note string) fsm.Select {
+func selection(attempt fsm.Attempt, choice topology.Choice, note string) fsm.Select {
 	return fsm.Select{
-		Attempt: m.Attempt(), To: choice.Chosen.Addr, ToRunID: choice.Chosen.Info.RunID, Source: choice.Source,
+		Attempt: attempt, To: choice.Chosen.Addr, ToRunID: choice.Chosen.Info.RunID, Source: choice.Source,
 		Candidates: candidates(choice), Note: note,
 	}
 }
