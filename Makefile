@@ -44,8 +44,8 @@ rival: ## Play the stories SEEDS under sentineld and under redis-sentinel, as ro
 	@scripts/server all >/dev/null
 	go run -tags netns ./test/rival -seeds $(SEEDS) $(ARGS)
 
-bench: redis ## Measure sentineld beside redis-sentinel; ARGS=-h lists the options
-	go run ./test/bench $(ARGS)
+bench: redis build ## Measure sentineld beside the sentinels of Redis and Valkey; ARGS=-h lists the options
+	SENTINELD_TEST_BINARY=bin/sentineld go run -tags netns ./test/bench $(ARGS)
 
 fuzz: ## Run every fuzz test for FUZZTIME
 	scripts/fuzz $(FUZZTIME)

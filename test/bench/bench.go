@@ -27,16 +27,22 @@ const (
 type product string
 
 const (
-	sentineld     product = "sentineld"
-	redisSentinel product = "redis-sentinel"
+	sentineld      product = "sentineld"
+	redisSentinel  product = "redis-sentinel"
+	valkeySentinel product = "valkey-sentinel"
 )
+
+var allProducts = []product{redisSentinel, valkeySentinel, sentineld}
 
 // of returns the product's column of a measure.
 func (p product) of(m *report.Measure) *report.Samples {
-	if p == sentineld {
-		return &m.Sentineld
+	switch p {
+	case redisSentinel:
+		return &m.Sentinel
+	case valkeySentinel:
+		return &m.Valkey
 	}
-	return &m.Sentinel
+	return &m.Sentineld
 }
 
 // bench is what an experiment works with.
@@ -84,11 +90,14 @@ func (b *bench) deploy(settings ...string) *harness.Cluster {
 }
 
 // launch starts a product afresh on the agents' config files. Those lose only
-// the one directive that redis-sentinel refuses.
+// the one directive that the other sentinels refuse.
 func launch(p product, agents []*harness.Agent) {
 	for _, a := range agents {
 		config := a.Config
-		if a.Legacy = p == redisSentinel; a.Legacy {
+		if a.Release = ""; p == valkeySentinel {
+			a.Release = harness.Valkey9
+		}
+		if a.Legacy = p != sentineld; a.Legacy {
 			a.Config = slices.DeleteFunc(slices.Clone(config), func(line string) bool { return strings.Contains(line, "crash-down-after") })
 		}
 		a.Wipe()
@@ -130,11 +139,16 @@ type trial struct {
 	events []*harness.Events
 }
 
-// trials runs count trials of each product, on the same deployments.
+// trials runs count trials of each product, on the usual deployment with some more settings.
 func (b *bench) trials(count int, settings []string, do func(trial)) {
-	clusters := make([]*harness.Cluster, min(count, batch))
+	b.trialsOn(batch, func() *harness.Cluster { return b.deploy(settings...) }, count, do)
+}
+
+// trialsOn makes up to so many deployments, which all products then use in turn.
+func (b *bench) trialsOn(most int, deploy func() *harness.Cluster, count int, do func(trial)) {
+	clusters := make([]*harness.Cluster, min(count, most))
 	for i := range clusters {
-		clusters[i] = b.deploy(settings...)
+		clusters[i] = deploy()
 	}
 	for _, p := range b.products {
 		for done := 0; done < count; done += len(clusters) {
@@ -170,6 +184,17 @@ func (b *bench) runBatch(p product, clusters []*harness.Cluster, first int, do f
 	}
 }
 
+// sideBySide starts every product at once, each with nodes of its own.
+func (b *bench) sideBySide() (trials []trial) {
+	for _, p := range b.products {
+		c := b.deploy()
+		launch(p, c.Agents)
+		c.Start()
+		trials = append(trials, trial{Cluster: c, product: p, events: c.Events()})
+	}
+	return trials
+}
+
 // arrivals waits for an event on every live agent, and returns the times in order.
 func (t trial) arrivals(event string) []time.Time {
 	var times []time.Time
@@ -186,4 +211,20 @@ func (t trial) arrivals(event string) []time.Time {
 func (t trial) switched() time.Time {
 	times := t.arrivals("+switch-master")
 	return times[len(times)-1]
+}
+
+// sinceQuorum returns the time from the +sdown that completed the quorum until the last live agent announced the switch.
+func (b *bench) sinceQuorum(t trial) time.Duration {
+	switched := t.switched()
+	// The last agent may hear of the switch before its own down-after is over.
+	var down []time.Time
+	for _, events := range t.events {
+		if found := events.Find("+sdown master"); len(found) > 0 {
+			down = append(down, found[0].Time)
+		}
+	}
+	if slices.SortFunc(down, time.Time.Compare); len(down) < quorum {
+		b.Fatalf("%s switched after %d +sdown", t.product, len(down))
+	}
+	return switched.Sub(down[quorum-1])
 }

@@ -20,27 +20,16 @@ const (
 )
 
 func crash(b *bench) []report.Measure {
-	agreed := timing("Quorum of `+sdown` → `+switch-master` everywhere", faster(50))
+	agreed := timing("Quorum of `+sdown` → `+switch-master` everywhere", faster(100))
 	writable := timing("`kill -9` → every sentinel names a writable master", atMost(downAfter+50*time.Millisecond, "down-after + 50 ms"))
 	b.trials(b.runs, nil, func(t trial) {
 		b.record(t.product, &writable, ms(b.killMaster(t)))
-		switched := t.switched()
-		// The last agent may hear of the switch before its own down-after is over.
-		var down []time.Time
-		for _, events := range t.events {
-			if found := events.Find("+sdown master"); len(found) > 0 {
-				down = append(down, found[0].Time)
-			}
-		}
-		if slices.SortFunc(down, time.Time.Compare); len(down) < quorum {
-			b.Fatalf("%s switched after %d +sdown", t.product, len(down))
-		}
-		b.record(t.product, &agreed, ms(switched.Sub(down[quorum-1])))
+		b.record(t.product, &agreed, ms(b.sinceQuorum(t)))
 	})
 	return []report.Measure{agreed, writable}
 }
 
-// crashWithLeader kills the first redis-sentinel, as those have no leader beforehand.
+// crashWithLeader kills the first of the other sentinels, as those have no leader beforehand.
 func crashWithLeader(b *bench) []report.Measure {
 	writable := timing("`kill -9` of master and Raft leader → every sentinel names a writable master", atMost(downAfter+100*time.Millisecond, "down-after + 100 ms"))
 	b.trials(b.runs, nil, func(t trial) {
@@ -155,26 +144,50 @@ func clientInCrash(b *bench) []report.Measure {
 	return []report.Measure{outage}
 }
 
+// plannedSwitch holds what a writer meets in one.
+type plannedSwitch struct{ gap, lost report.Measure }
+
+func newPlannedSwitch(target report.Target) *plannedSwitch {
+	return &plannedSwitch{
+		gap:  report.Measure{Label: "Longest gap in the writes of a planned switch", Unit: "ms", Target: target},
+		lost: report.Measure{Label: "Acknowledged writes lost in it, of one each 2 ms", Target: none()},
+	}
+}
+
+func (b *bench) switchUnderClient(t trial, s *plannedSwitch, mode ...any) {
+	writer := t.StartWriter(harness.WriterOptions{Client: t.FailoverClient()})
+	writer.WaitWrites(20)
+	b.requestFailover(t.Agents[0], mode...)
+	t.switched()
+	writer.WaitWrites(100)
+	writer.Stop()
+	b.record(t.product, &s.gap, ms(writer.LongestGap()))
+	b.record(t.product, &s.lost, float64(len(writer.Lost(t.Master()))))
+}
+
 func clientInSwitch(b *bench) []report.Measure {
-	outage := report.Measure{Label: "Longest gap in the writes", Unit: "ms", Target: atMost(100*time.Millisecond, "under 100 ms")}
-	lost := report.Measure{Label: "Acknowledged writes lost, of one each 2 ms", Target: none()}
-	b.trials(b.runs, nil, func(t trial) {
-		writer := t.StartWriter(harness.WriterOptions{Client: t.FailoverClient()})
-		writer.WaitWrites(20)
-		b.requestFailover(t.Agents[0])
-		t.switched()
-		writer.WaitWrites(100)
-		writer.Stop()
-		b.record(t.product, &outage, ms(writer.LongestGap()))
-		b.record(t.product, &lost, float64(len(writer.Lost(t.Master()))))
-	})
-	return []report.Measure{outage, lost}
+	s := newPlannedSwitch(atMost(100*time.Millisecond, "under 100 ms"))
+	b.trials(b.runs, nil, func(t trial) { b.switchUnderClient(t, s) })
+	return []report.Measure{s.gap, s.lost}
+}
+
+// clientInCoordinatedSwitch leaves redis-sentinel out, which has no switch that holds writers.
+func clientInCoordinatedSwitch(b *bench) []report.Measure {
+	s := newPlannedSwitch(faster(50))
+	if harness.Valkey9.Installed() {
+		b.products = slices.DeleteFunc(slices.Clone(b.products), func(p product) bool { return p == redisSentinel })
+		deploy := func() *harness.Cluster {
+			return harness.NewCluster(b, harness.ClusterOptions{Name: masterName, DownAfter: downAfter, Release: harness.Valkey9})
+		}
+		b.trialsOn(batch, deploy, b.runs, func(t trial) { b.switchUnderClient(t, s, "COORDINATED") })
+	}
+	return []report.Measure{s.gap, s.lost}
 }
 
 // requestFailover asks again while an earlier failover is still being tidied up.
-func (b *bench) requestFailover(a *harness.Agent) {
+func (b *bench) requestFailover(a *harness.Agent, mode ...any) {
 	harness.Eventually(b, "a failover to be accepted", func() error {
-		err := a.Do("SENTINEL", "FAILOVER", masterName).Err()
+		err := a.Do(append([]any{"SENTINEL", "FAILOVER", masterName}, mode...)...).Err()
 		if err != nil && !strings.HasPrefix(err.Error(), "INPROG") && !strings.HasPrefix(err.Error(), "NOGOODSLAVE") {
 			b.Fatalf("SENTINEL FAILOVER: %v", err)
 		}

@@ -1,4 +1,4 @@
-// Command bench measures sentineld beside redis-sentinel, on the same config
+// Command bench measures sentineld beside the sentinels of Redis and Valkey, on the same config
 // files and Redis nodes. It needs Linux. docs/performance.md holds its results.
 // It may import api, the harness and its own packages.
 package main
@@ -29,7 +29,8 @@ type experiment struct {
 	run         func(*bench) []report.Measure
 }
 
-const saturation = "saturation"
+// These rows are measured only on request: one needs root, and the other takes ten minutes.
+const distance, saturation = "distance", "saturation"
 
 func experiments() []experiment {
 	return []experiment{
@@ -40,6 +41,8 @@ func experiments() []experiment {
 		{"frozen", "A frozen master", frozen},
 		{"client-crash", "A go-redis FailoverClient in a crash", clientInCrash},
 		{"client-planned", "A go-redis FailoverClient in a planned switch", clientInSwitch},
+		{"coordinated", "The same on Valkey nodes, with COORDINATED", clientInCoordinatedSwitch},
+		{distance, "Every host 50 ms from every other", farApart},
 		{"lookup", "Look-ups", lookups},
 		{"fanout", "5,000 subscribers", fanOut},
 		{"scale-10", "10 masters with a replica each", scale(10)},
@@ -52,9 +55,15 @@ func experiments() []experiment {
 	}
 }
 
-// baseline names what a row measures sentineld against, if that is not redis-sentinel.
-func (e experiment) baseline() string {
-	return map[string]string{"proxy": "The other", "proxy-planned": "–", "durable": "With the mode off"}[e.name]
+// heads names the two things that a row compares, if those are not redis-sentinel and sentineld.
+func (e experiment) heads() (baseline, subject string) {
+	switch e.name {
+	case "proxy":
+		return "The other", ""
+	case "durable":
+		return "Mode off", "Mode on"
+	}
+	return "", ""
 }
 
 type options struct {
@@ -85,16 +94,16 @@ func run(ctx context.Context) error {
 	for _, e := range experiments() {
 		names = append(names, e.name)
 	}
-	only := flag.String("only", "", "rows to measure: all, none, or some of "+strings.Join(names, ",")+" (default: all but "+saturation+")")
-	one := flag.String("product", "", "measure only sentineld or only redis-sentinel")
+	only := flag.String("only", "", "rows to measure: all, none, or some of "+strings.Join(names, ",")+" (default: all but "+distance+" and "+saturation+")")
+	one := flag.String("product", "", fmt.Sprint("measure only one of ", allProducts))
 	flag.IntVar(&o.runs, "runs", 10, "samples of each failover time; slow rows take fewer")
 	flag.DurationVar(&o.saturate, "saturate", 10*time.Minute, "length of the row "+saturation)
 	flag.StringVar(&o.out, "out", "dist/bench", "directory for results.json, results.md and chart.svg; rows measured earlier are kept")
 	flag.Parse()
-	o.products = slices.DeleteFunc([]product{redisSentinel, sentineld}, func(p product) bool { return *one != "" && string(p) != *one })
-	if flag.NArg() > 0 || o.runs < 1 || o.saturate <= 0 || len(o.products) == 0 {
-		return errors.New("-runs and -saturate must be above zero, -product is sentineld or redis-sentinel, and there are no arguments")
+	if flag.NArg() > 0 || o.runs < 1 || o.saturate <= 0 || *one != "" && !slices.Contains(allProducts, product(*one)) {
+		return fmt.Errorf("-runs and -saturate must be above zero, -product is one of %v, and there are no arguments", allProducts)
 	}
+	o.products = chooseProducts(product(*one))
 	chosen, err := choose(*only, names)
 	if err != nil {
 		return err
@@ -117,14 +126,26 @@ func run(ctx context.Context) error {
 		results.Merge(row, names)
 		failures = append(failures, save(results, o.out))
 	}
+	fmt.Println(results.Targets())
 	fmt.Fprintln(os.Stderr, "The tables and the chart are in", o.out)
 	return errors.Join(append(failures, save(results, o.out))...)
+}
+
+func chooseProducts(only product) []product {
+	switch {
+	case only != "":
+		return []product{only}
+	case harness.Valkey9.Installed():
+		return allProducts
+	}
+	fmt.Fprintln(os.Stderr, "Valkey's sentinel is left out. To install it, run `scripts/server valkey-9`.")
+	return []product{redisSentinel, sentineld}
 }
 
 func choose(only string, names []string) ([]string, error) {
 	switch only {
 	case "":
-		return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == saturation }), nil
+		return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == distance || name == saturation }), nil
 	case "all":
 		return names, nil
 	case "none":
@@ -140,7 +161,8 @@ func choose(only string, names []string) ([]string, error) {
 }
 
 func measure(ctx context.Context, e experiment, o options, earlier report.Results) (report.Row, error) {
-	row := report.Row{Name: e.name, Title: e.title, Baseline: e.baseline(), Setting: setting()}
+	row := report.Row{Name: e.name, Title: e.title, Setting: setting()}
+	row.Baseline, row.Subject = e.heads()
 	err := harness.Run(ctx, "bench-"+e.name, keptFiles{}, func(t harness.T) {
 		b := &bench{T: t, options: o, row: e.name, started: time.Now(), earlier: earlier}
 		harness.Binary(t)

@@ -185,7 +185,7 @@ func proxyInSwitch(b *bench) []report.Measure {
 	return []report.Measure{wait, failed}
 }
 
-// durableMode has the mode off in the other product's column.
+// durableMode has the mode off in redis-sentinel's column.
 func durableMode(b *bench) []report.Measure {
 	plain := report.Measure{Label: "SETs of 50 clients", Unit: "/s", More: true, Target: report.Target{Text: "at least 60%", Advantage: 0.6}}
 	piped := report.Measure{Label: "The same with `-P 16`", Unit: "/s", More: true}

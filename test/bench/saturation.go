@@ -12,29 +12,24 @@ import (
 // spinnersPerCore leaves any other process at most a fifth of a core.
 const spinnersPerCore = 4
 
-// saturated runs the products at the same time, so each has nodes of its own.
 func saturated(b *bench) []report.Measure {
 	over := fmt.Sprintf(" in %.3g minutes beside %d busy loops a core", b.saturate.Minutes(), spinnersPerCore)
 	failovers := report.Measure{Label: "False failovers" + over, Target: none()}
 	alarms := report.Measure{Label: "`+sdown` events"}
 	elections := report.Measure{Label: "Raft elections"}
-	var trials []trial
+	trials := b.sideBySide()
 	var term int64
-	for _, p := range b.products {
-		c := b.deploy()
-		launch(p, c.Agents)
-		c.Start()
-		c.StartWriter(harness.WriterOptions{Interval: 10 * time.Millisecond})
-		trials = append(trials, trial{Cluster: c, product: p, events: c.Events()})
-		if p == sentineld {
-			term = c.Leader().Raft().Int("raft_term")
+	for _, t := range trials {
+		t.StartWriter(harness.WriterOptions{Interval: 10 * time.Millisecond})
+		if t.product == sentineld {
+			term = t.Leader().Raft().Int("raft_term")
 		}
 	}
 	for range spinnersPerCore * runtime.NumCPU() {
 		harness.Spawn(b, nil, "sh", "-c", "while :; do :; done")
 	}
 	for end := time.Now().Add(b.saturate); time.Now().Before(end); harness.Sleep(b, min(time.Until(end), 30*time.Second)) {
-		b.progress("both", "%v to go", time.Until(end).Round(time.Second))
+		b.progress("all", "%v to go", time.Until(end).Round(time.Second))
 	}
 	for _, t := range trials {
 		attempts, down := 0, 0

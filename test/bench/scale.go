@@ -15,8 +15,9 @@ import (
 )
 
 const (
-	// idleWindow is one period of INFO, and rest comes before it.
-	rest, idleWindow = 4 * time.Second, 10 * time.Second
+	// idleWindow is one period of INFO. rest comes before it, and outlasts what a new group records once:
+	// its format after 3 s, and then what each node keeps on disk, with that node's next INFO.
+	rest, idleWindow = 16 * time.Second, 10 * time.Second
 	// A product that needs longer to start or to fail over is given up.
 	startLimit, massLimit = 30 * time.Second, 30 * time.Second
 	changes               = 21
@@ -50,7 +51,7 @@ func scale(size int) func(*bench) []report.Measure {
 		for _, p := range b.products {
 			b.progress(p, "starting %d nodes", 2*size)
 			masters, replicas := nodes.start()
-			if s.start(p, agents) || p == redisSentinel && s.startInformed(agents, nodes) {
+			if s.start(p, agents) || p != sentineld && s.startInformed(p, agents, nodes) {
 				s.idle(p, agents)
 				s.changeOne(p, agents)
 				s.killAll(p, agents, masters)
@@ -74,14 +75,18 @@ func newScaleRow(b *bench, size int) *scaleRow {
 		change:       report.Measure{Label: "`SENTINEL SET` on one master", Unit: "ms"},
 		changeWrites: report.Measure{Label: "Written to disk for it, on the sentinel asked", Unit: "kB"},
 		switched:     report.Measure{Label: "Switched everywhere 30 s after all were killed", More: true, Target: report.Target{Text: "all", Limit: float64(size)}},
-		mass:         report.Measure{Label: fmt.Sprintf("%d masters killed at once → all switched", size), Unit: "ms"},
+		mass:         report.Measure{Label: "All masters killed at once → all switched", Unit: "ms"},
 		lookup:       report.Measure{Label: "A look-up in that time, 99th percentile", Unit: "ms"},
 		slowest:      report.Measure{Label: "The slowest look-up", Unit: "ms"},
 	}
-	if size == 100 {
-		s.cpu.Target = report.Target{Text: "at most 1.5× as much", Advantage: 1 / 1.5}
-		s.memory.Target = report.Target{Text: "at most 3× as much", Advantage: 1.0 / 3}
-		s.mass.Target = atMost(downAfter+time.Second, "down-after + 1 s")
+	asMuch := func(factor float64) report.Target {
+		return report.Target{Text: fmt.Sprintf("at most %g× as much", factor), Advantage: 1 / factor}
+	}
+	switch size {
+	case 100:
+		s.cpu.Target, s.memory.Target, s.mass.Target = asMuch(1), asMuch(2), atMost(downAfter+400*time.Millisecond, "down-after + 400 ms")
+	case 1000:
+		s.cpu.Target, s.memory.Target, s.mass.Target = asMuch(1), asMuch(2.5), atMost(downAfter+5*time.Second, "down-after + 5 s")
 	}
 	return s
 }
@@ -96,10 +101,9 @@ func (s *scaleRow) start(p product, agents []*harness.Agent) bool {
 	return informed
 }
 
-// startInformed gives redis-sentinel what it would have written to its files in
+// startInformed gives another sentinel what it would have written to its files in
 // the end. It rewrites them for each node that it finds, which can take minutes.
-func (s *scaleRow) startInformed(agents []*harness.Agent, nodes fleet) bool {
-	s.startUp.Label += " (redis-sentinel then got them from its file)"
+func (s *scaleRow) startInformed(p product, agents []*harness.Agent, nodes fleet) bool {
 	plain := agents[0].Config
 	for i, a := range agents {
 		a.Config = append(slices.Clone(plain), fmt.Sprintf("sentinel myid %040d", i))
@@ -112,7 +116,7 @@ func (s *scaleRow) startInformed(agents []*harness.Agent, nodes fleet) bool {
 			}
 		}
 	}
-	launch(redisSentinel, agents)
+	launch(p, agents)
 	for _, a := range agents {
 		a.Config = plain
 	}
@@ -243,10 +247,10 @@ func (s *scaleRow) growth() (measures []report.Measure) {
 		now    *report.Measure
 		target report.Target
 	}{{"CPU", &s.cpu, linear}, {"memory", &s.memory, linear}, {"start-up", &s.startUp, linear}, {"bytes written for a change", &s.changeWrites, flat}} {
-		m := report.Measure{Label: fmt.Sprintf("Growth from %d masters: %s", s.size/10, cost.name), Unit: "×", Target: cost.target}
+		m := report.Measure{Label: fmt.Sprintf("Growth from %d masters: %s", s.size/10, cost.name), Unit: "×", Derived: true, Target: cost.target}
 		for _, before := range s.earlier.Rows[i].Measures {
 			for _, p := range s.products {
-				if was, is := p.of(&before), p.of(cost.now); strings.HasPrefix(cost.now.Label, before.Label) && len(was.Values) > 0 && len(is.Values) > 0 && was.Median() > 0 {
+				if was, is := p.of(&before), p.of(cost.now); cost.now.Label == before.Label && len(was.Values) > 0 && len(is.Values) > 0 && was.Median() > 0 {
 					*p.of(&m) = report.Samples{Values: []float64{is.Median() / was.Median()}, Unfinished: is.Unfinished}
 				}
 			}

@@ -20,12 +20,14 @@ func lookups(b *bench) []report.Measure {
 	asMany := report.Target{Text: "at least as many", Advantage: 1}
 	plain := report.Measure{Label: "`redis-benchmark` of GET-MASTER-ADDR-BY-NAME", Unit: "/s", More: true, Target: asMany}
 	piped := report.Measure{Label: "The same with `-P 16`", Unit: "/s", More: true, Target: asMany}
-	b.trials(1, nil, func(t trial) {
-		for range min(b.runs, 5) {
-			b.record(t.product, &plain, b.redisBenchmark(t.Agents[0].Addr(), "-n", "150000", "SENTINEL", lookUp, masterName))
-			b.record(t.product, &piped, b.redisBenchmark(t.Agents[0].Addr(), "-n", "1500000", "-P", "16", "SENTINEL", lookUp, masterName))
+	// They take turns, so that a change in the machine's speed meets all alike.
+	trials := b.sideBySide()
+	for range b.runs {
+		for _, t := range trials {
+			b.record(t.product, &plain, b.redisBenchmark(t.Agents[0].Addr(), "-n", "100000", "SENTINEL", lookUp, masterName))
+			b.record(t.product, &piped, b.redisBenchmark(t.Agents[0].Addr(), "-n", "1000000", "-P", "16", "SENTINEL", lookUp, masterName))
 		}
-	})
+	}
 	return []report.Measure{plain, piped}
 }
 

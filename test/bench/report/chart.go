@@ -12,16 +12,17 @@ const (
 	margin     = 16
 	barRoom    = 560
 	barHeight  = 14
-	bandHeight = 62
+	bandHeight = 78
 	headHeight = 64
 )
 
 const (
 	sentinelColour  = "#8c959f"
+	valkeyColour    = "#c9d1d9"
 	sentineldColour = "#0969da"
 )
 
-// SVG draws the medians of the charted measures as pairs of bars on one linear scale.
+// SVG draws the medians of the charted measures as groups of bars on one linear scale.
 func (r Results) SVG() string {
 	var charted []Measure
 	longest := 1.0
@@ -30,23 +31,34 @@ func (r Results) SVG() string {
 			if m.Chart && len(m.Sentinel.Values) > 0 && len(m.Sentineld.Values) > 0 {
 				charted = append(charted, m)
 				longest = max(longest, m.Sentinel.Median(), m.Sentineld.Median())
+				if len(m.Valkey.Values) > 0 {
+					longest = max(longest, m.Valkey.Median())
+				}
 			}
 		}
 	}
 	var out strings.Builder
 	height := headHeight + bandHeight*len(charted)
 	fmt.Fprintf(&out, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" role="img" font-family="sans-serif" font-size="13">`+"\n", chartWidth, height)
-	out.WriteString("<title>Failover times of redis-sentinel and sentineld</title>\n")
+	out.WriteString("<title>Failover times of sentineld and the sentinels of Redis and Valkey</title>\n")
 	out.WriteString(`<rect width="100%" height="100%" fill="#fff"/>` + "\n")
 	fmt.Fprintf(&out, `<text x="%d" y="28" font-size="16" font-weight="bold">Median times (shorter is better)</text>`+"\n", margin)
-	bar(&out, 480, 16, barHeight, sentinelColour, "redis-sentinel")
-	bar(&out, 620, 16, barHeight, sentineldColour, "sentineld")
+	bar(&out, 380, 16, barHeight, sentinelColour, sentinelName)
+	bar(&out, 505, 16, barHeight, valkeyColour, valkeyName)
+	bar(&out, 650, 16, barHeight, sentineldColour, sentineldName)
 	for i, m := range charted {
 		y := headHeight + bandHeight*i
 		fmt.Fprintf(&out, `<text x="%d" y="%d">%s</text>`+"\n", margin, y, html.EscapeString(strings.ReplaceAll(m.Label, "`", "")))
-		theirs, ours := m.Sentinel.Median(), m.Sentineld.Median()
-		bar(&out, margin, y+7, max(1, theirs/longest*barRoom), sentinelColour, number(theirs)+" ms")
-		bar(&out, margin, y+9+barHeight, max(1, ours/longest*barRoom), sentineldColour, number(ours)+" ms ("+m.ratio()+")")
+		y += 7
+		draw := func(s Samples, colour, note string) {
+			if len(s.Values) > 0 {
+				bar(&out, margin, y, max(1, s.Median()/longest*barRoom), colour, number(s.Median())+" ms"+note)
+				y += barHeight + 2
+			}
+		}
+		draw(m.Sentinel, sentinelColour, "")
+		draw(m.Valkey, valkeyColour, "")
+		draw(m.Sentineld, sentineldColour, " ("+m.ratio()+")")
 	}
 	return out.String() + "</svg>\n"
 }

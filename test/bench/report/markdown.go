@@ -9,7 +9,9 @@ import (
 	"strings"
 )
 
-// Markdown returns a table for each row.
+const sentinelName, valkeyName, sentineldName = "redis-sentinel", "Valkey's sentinel", "sentineld"
+
+// Markdown returns a table for each row, and then the targets.
 func (r Results) Markdown() string {
 	var out strings.Builder
 	var settings []string
@@ -19,27 +21,58 @@ func (r Results) Markdown() string {
 			settings = append(settings, row.Setting)
 		}
 	}
+	out.WriteString(r.Targets() + "\n")
 	out.WriteString("Cells hold the median, then the worst case and the number of samples. Targets apply to the median, and \"none\" to every sample.\n")
-	out.WriteString("A ratio above 1 is in sentineld's favour. \"≥\" marks a run that was given up.\n\n")
+	out.WriteString("The ratio is to the first column, and above 1 it is in sentineld's favour. \"≥\" marks a run that was given up.\n\n")
 	for _, setting := range settings {
 		out.WriteString("Measured with " + setting + ".\n")
 	}
 	return out.String()
 }
 
-// Markdown returns the row's table under a heading.
-func (r Row) Markdown() string {
+// Targets returns a table that says which targets hold.
+func (r Results) Targets() string {
 	var out strings.Builder
-	fmt.Fprintf(&out, "### %s\n\n| Measure | %s | sentineld | Ratio | Target | Verdict |\n|---|--:|--:|--:|---|---|\n", r.Title, cmp.Or(r.Baseline, "redis-sentinel"))
+	out.WriteString("### Targets\n\n| Row | Measure | sentineld | Ratio | Target | Verdict |\n|---|---|--:|--:|---|---|\n")
+	for _, row := range r.Rows {
+		for _, m := range row.Measures {
+			if m.Target.Text != "" {
+				fmt.Fprintf(&out, "| %s | %s | %s | %s | %s | %s |\n", row.Name, m.Label, m.cell(m.Sentineld), m.ratio(), m.Target.Text, m.Verdict())
+			}
+		}
+	}
+	return out.String()
+}
+
+// Markdown returns the row's table under a heading. A column that would be empty is left out.
+func (r Row) Markdown() string {
+	lines := [][]string{{"Measure", cmp.Or(r.Baseline, sentinelName), valkeyName, cmp.Or(r.Subject, sentineldName), "Ratio"}}
 	for _, m := range r.Measures {
-		fmt.Fprintf(&out, "| %s | %s | %s | %s | %s | %s |\n", m.Label, m.cell(m.Sentinel), m.cell(m.Sentineld), m.ratio(), m.Target.Text, m.Verdict())
+		if !m.Derived {
+			lines = append(lines, []string{m.Label, m.cell(m.Sentinel), m.cell(m.Valkey), m.cell(m.Sentineld), m.ratio()})
+		}
+	}
+	for column := len(lines[0]) - 1; column > 0; column-- {
+		if !slices.ContainsFunc(lines[1:], func(line []string) bool { return line[column] != "" }) {
+			for i := range lines {
+				lines[i] = slices.Delete(lines[i], column, column+1)
+			}
+		}
+	}
+	var out strings.Builder
+	fmt.Fprintf(&out, "### %s\n\n", r.Title)
+	for i, line := range lines {
+		out.WriteString("| " + strings.Join(line, " | ") + " |\n")
+		if i == 0 {
+			out.WriteString("|---|" + strings.Repeat("--:|", len(line)-1) + "\n")
+		}
 	}
 	return out.String()
 }
 
 func (m Measure) cell(s Samples) string {
 	if len(s.Values) == 0 {
-		return "–"
+		return ""
 	}
 	text := strings.TrimSpace(number(s.Median()) + " " + m.Unit)
 	if s.Unfinished {

@@ -27,6 +27,8 @@ func TestAVerdictComparesTheMedianWithTheTarget(t *testing.T) {
 		{Measure{Target: twice, Sentinel: samples(10), Sentineld: samples(5)}, "holds"},
 		{Measure{Target: twice, Sentinel: samples(10), Sentineld: samples(6)}, "**missed**"},
 		{Measure{Target: twice, Sentinel: samples(10), Sentineld: samples(5), More: true}, "**missed**"},
+		{Measure{Target: twice, Valkey: samples(10), Sentineld: samples(5)}, "holds"},
+		{Measure{Target: twice, Sentinel: samples(9), Valkey: samples(10), Sentineld: samples(5)}, "**missed**"},
 	} {
 		if got := test.m.Verdict(); got != test.want {
 			t.Errorf("%+v: got %q, want %q", test.m, got, test.want)
@@ -38,6 +40,19 @@ func TestATableShowsMedianWorstCaseAndRatio(t *testing.T) {
 	row := Row{Measures: []Measure{{Label: "x", Unit: "ms", Sentinel: samples(2000, 2250, 12345), Sentineld: samples(4.567)}}}
 	if got, want := row.Markdown(), "| x | 2,250 ms (12,345; n=3) | 4.57 ms | 493× |"; !strings.Contains(got, want) {
 		t.Errorf("got\n%s\nwant a line with %q", got, want)
+	}
+}
+
+func TestATableHasOnlyTheProductsThatWereMeasuredAndNoVerdict(t *testing.T) {
+	row := Row{Name: "r", Title: "T", Measures: []Measure{
+		{Label: "x", Valkey: samples(8), Sentineld: samples(2), Target: Target{Text: "five times", Advantage: 5}},
+		{Label: "y", Derived: true, Sentinel: samples(1), Sentineld: samples(1)},
+	}}
+	if got, want := row.Markdown(), "### T\n\n| Measure | Valkey's sentinel | sentineld | Ratio |\n|---|--:|--:|--:|\n| x | 8 | 2 | 4× |\n"; got != want {
+		t.Errorf("got\n%s\nwant\n%s", got, want)
+	}
+	if got := (Results{Rows: []Row{row}}).Targets(); !strings.HasSuffix(got, "|\n| r | x | 2 | 4× | five times | **missed** |\n") {
+		t.Errorf("the targets are\n%s", got)
 	}
 }
 
@@ -66,7 +81,7 @@ func TestARowMeasuredAgainReplacesItselfAndKeepsTheRest(t *testing.T) {
 
 func TestTheChartIsXMLWithBarsInProportion(t *testing.T) {
 	r := Results{Rows: []Row{{Measures: []Measure{
-		{Label: "a < b & c", Chart: true, Sentinel: samples(400), Sentineld: samples(100)},
+		{Label: "a < b & c", Chart: true, Sentinel: samples(200), Valkey: samples(400), Sentineld: samples(100)},
 		{Label: "left out", Sentinel: samples(900), Sentineld: samples(900)},
 	}}}}
 	var svg struct {
@@ -77,7 +92,7 @@ func TestTheChartIsXMLWithBarsInProportion(t *testing.T) {
 	if err := xml.Unmarshal([]byte(r.SVG()), &svg); err != nil {
 		t.Fatal(err)
 	}
-	if bars := svg.Rects[3:]; len(bars) != 2 || bars[0].Width != "560.0" || bars[1].Width != "140.0" {
+	if bars := svg.Rects[4:]; len(bars) != 3 || bars[0].Width != "280.0" || bars[1].Width != "560.0" || bars[2].Width != "140.0" {
 		t.Errorf("the bars are %v", bars)
 	}
 }

@@ -20,22 +20,26 @@ type Results struct {
 type Row struct {
 	Name  string `json:"name"`
 	Title string `json:"title"`
-	// Baseline heads the column of Measure.Sentinel, if that holds something other than redis-sentinel.
+	// Baseline and Subject head the columns of Measure.Sentinel and Measure.Sentineld, if those hold something else.
 	Baseline string `json:"baseline,omitempty"`
+	Subject  string `json:"subject,omitempty"`
 	// Setting names the machine, the versions and the day.
 	Setting  string    `json:"setting"`
 	Measures []Measure `json:"measures"`
 }
 
-// Measure is one quantity, sampled for one product or both.
+// Measure is one quantity, sampled for one product or more.
 type Measure struct {
 	Label string `json:"label"`
 	Unit  string `json:"unit"`
 	// More means that a higher value is the better one.
 	More bool `json:"more,omitempty"`
 	// Chart puts the measure, which must be in ms, on the chart.
-	Chart     bool    `json:"chart,omitempty"`
+	Chart bool `json:"chart,omitempty"`
+	// Derived keeps a measure that follows from others out of the row's table.
+	Derived   bool    `json:"derived,omitempty"`
 	Sentinel  Samples `json:"redis_sentinel"`
+	Valkey    Samples `json:"valkey_sentinel,omitzero"`
 	Sentineld Samples `json:"sentineld"`
 	Target    Target  `json:"target,omitzero"`
 }
@@ -63,12 +67,20 @@ func (m Measure) worst(s Samples) float64 {
 	return slices.Max(s.Values)
 }
 
+// peer returns the samples that sentineld's are judged by: redis-sentinel's, or else Valkey's.
+func (m Measure) peer() Samples {
+	if len(m.Sentinel.Values) > 0 {
+		return m.Sentinel
+	}
+	return m.Valkey
+}
+
 // advantage is how many times better sentineld's median is. It is zero if that cannot be said.
 func (m Measure) advantage() float64 {
-	if len(m.Sentinel.Values) == 0 || len(m.Sentineld.Values) == 0 {
+	if len(m.peer().Values) == 0 || len(m.Sentineld.Values) == 0 {
 		return 0
 	}
-	over, under := m.Sentinel.Median(), m.Sentineld.Median()
+	over, under := m.peer().Median(), m.Sentineld.Median()
 	if m.More {
 		over, under = under, over
 	}
@@ -81,7 +93,7 @@ func (m Measure) advantage() float64 {
 // Target is what sentineld's median has to reach. The zero value asks for nothing.
 type Target struct {
 	Text string `json:"text"`
-	// Advantage, if set, is the least factor by which it must beat redis-sentinel's.
+	// Advantage, if set, is the least factor by which it must beat the peer's.
 	Advantage float64 `json:"advantage,omitempty"`
 	// Limit is the worst value allowed otherwise. Zero applies to every sample.
 	Limit float64 `json:"limit"`
@@ -93,7 +105,7 @@ func (m Measure) Verdict() string {
 	switch {
 	case m.Target.Text == "":
 		return ""
-	case len(m.Sentineld.Values) == 0, m.Target.Advantage > 0 && len(m.Sentinel.Values) == 0:
+	case len(m.Sentineld.Values) == 0, m.Target.Advantage > 0 && len(m.peer().Values) == 0:
 		return "not measured"
 	case m.Target.Advantage > 0:
 		holds = m.advantage() >= m.Target.Advantage || !m.More && m.Sentineld.Median() == 0

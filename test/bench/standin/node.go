@@ -15,10 +15,15 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"sentineld/internal/redis/resp"
 )
 
 // MaxNodes is the most nodes of one kind that Host has addresses for.
 const MaxNodes = 250 * 250
+
+// offset is where every node's history stands.
+const offset = 1000
 
 // Host returns the loopback address of the ith master, or of its replica.
 func Host(i int, replica bool) string {
@@ -137,9 +142,44 @@ func (n *node) promote() {
 	}
 }
 
+// replicas returns the hosts of the node's replicas. The caller holds the lock.
+func (n *node) replicas() (hosts []string) {
+	for s := range n.sessions {
+		if s.replica != "" {
+			hosts = append(hosts, s.replica)
+		}
+	}
+	return hosts
+}
+
+// role writes the reply to ROLE. The caller holds the lock.
+func (n *node) role(out *resp.Writer) {
+	if n.masterHost == "" {
+		replicas := n.replicas()
+		out.Array(3)
+		out.Bulk("master")
+		out.Int(offset)
+		out.Array(len(replicas))
+		for _, host := range replicas {
+			out.Strings(host, n.port, strconv.Itoa(offset))
+		}
+		return
+	}
+	port, _ := strconv.ParseInt(n.masterPort, 10, 64)
+	out.Array(5)
+	out.Bulks("slave", n.masterHost)
+	out.Int(port)
+	if n.lost.IsZero() {
+		out.Bulk("connected")
+		out.Int(offset)
+	} else {
+		out.Bulk("connect")
+		out.Int(-1)
+	}
+}
+
 // info returns the fields of INFO that sentinels read. The caller holds the lock.
 func (n *node) info() string {
-	const offset = 1000
 	var out strings.Builder
 	line := func(format string, args ...any) { fmt.Fprintf(&out, format+"\r\n", args...) }
 	line("# Server\r\nredis_version:7.0.15\r\nredis_mode:standalone\r\nrun_id:%s\r\ntcp_port:%s", n.runID, n.port)
@@ -155,12 +195,7 @@ func (n *node) info() string {
 		}
 		line("master_sync_in_progress:0\r\nslave_repl_offset:%d\r\nslave_priority:100\r\nslave_read_only:1\r\nreplica_announced:1", offset)
 	}
-	var replicas []string
-	for s := range n.sessions {
-		if s.replica != "" {
-			replicas = append(replicas, s.replica)
-		}
-	}
+	replicas := n.replicas()
 	line("connected_slaves:%d", len(replicas))
 	for i, host := range replicas {
 		line("slave%d:ip=%s,port=%s,state=online,offset=%d,lag=0", i, host, n.port, offset)

@@ -88,6 +88,8 @@ func (s *session) run(words []string) {
 		out.Strings("pong", "")
 	case name == "PING":
 		out.Simple("PONG")
+	case name == "ROLE":
+		n.role(out)
 	case name == "INFO":
 		out.Bulk(n.info())
 	case name == "SUBSCRIBE" && len(words) == 2:
