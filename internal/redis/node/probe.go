@@ -27,13 +27,13 @@ func (l *Link) Info(ctx context.Context) (info *observe.Info, err error) {
 }
 
 // run sends one command, and notes under label whether it is denied.
-func (l *Link) run(ctx context.Context, label string, words ...string) (answer, error) {
+func (l *Link) run(ctx context.Context, label string, words ...string) error {
 	answers, err := l.send(ctx, words)
 	if answers == nil {
-		return answer{}, err
+		return err
 	}
 	l.noteDenied(label, observe.IsDenied(err))
-	return answers[0], explainDenial(label, err)
+	return explainDenial(label, err)
 }
 
 func explainDenial(label string, err error) error {
@@ -45,8 +45,7 @@ func explainDenial(label string, err error) error {
 
 // KillScript ends a script that keeps the node busy, unless it has written.
 func (l *Link) KillScript(ctx context.Context) error {
-	_, err := l.run(ctx, "SCRIPT KILL", "SCRIPT", "KILL")
-	return err
+	return l.run(ctx, "SCRIPT KILL", "SCRIPT", "KILL")
 }
 
 // Setup reads the settings that decide what a restart does to the data of the node.
@@ -98,7 +97,7 @@ func (l *Link) Audit(ctx context.Context) {
 		answers, err := l.send(ctx, append([]string{"ACL", "DRYRUN", cmp.Or(access.User, "default"), name}, words[1:]...))
 		switch {
 		case errors.Is(err, observe.Refusal("NOPERM")):
-			_, _ = l.run(ctx, label, words...)
+			_ = l.run(ctx, label, words...)
 		case err == nil || errors.Is(err, observe.Refusal("ERR")):
 			l.noteDenied(label, answers[0].text() != "OK")
 		}

@@ -12,8 +12,7 @@ import (
 
 // Follow makes the node a replica of upstream, or a master if upstream is zero. Its clients stay connected.
 func (l *Link) Follow(ctx context.Context, upstream fsm.Addr) error {
-	_, err := l.run(ctx, "SLAVEOF", slaveOf(upstream)...)
-	return err
+	return l.run(ctx, "SLAVEOF", slaveOf(upstream)...)
 }
 
 // slaveOf avoids REPLICAOF, which the ACL in Redis's manual does not allow.
@@ -91,8 +90,7 @@ func (l *Link) Seal(ctx context.Context) error { return errors.Join(l.DropClient
 
 // Pause holds the node's writes for d at most.
 func (l *Link) Pause(ctx context.Context, d time.Duration) error {
-	_, err := l.run(ctx, "CLIENT PAUSE", "CLIENT", "PAUSE", strconv.FormatInt(d.Milliseconds(), 10), "WRITE")
-	return err
+	return l.run(ctx, "CLIENT PAUSE", "CLIENT", "PAUSE", strconv.FormatInt(d.Milliseconds(), 10), "WRITE")
 }
 
 // Unpause ends a pause early.
@@ -103,6 +101,5 @@ func (l *Link) Unpause(ctx context.Context) error {
 
 // Relink closes a replica's link to its upstream. The replica makes a new one at once.
 func (l *Link) Relink(ctx context.Context) error {
-	_, err := l.run(ctx, "CLIENT KILL", killClients("master")...)
-	return err
+	return l.run(ctx, "CLIENT KILL", killClients("master")...)
 }
