@@ -29,11 +29,13 @@ func farApart(b *bench) []report.Measure {
 			b.switchUnderClient(t, planned)
 			return
 		}
-		b.record(t.product, &trip, ms(b.timePing(labs[t.Cluster])))
+		if t.product == sentineld { // this measures the links, which all products share
+			b.record(t.product, &trip, ms(b.timePing(labs[t.Cluster])))
+		}
 		t.Redis[0].Kill()
 		b.record(t.product, &agreed, ms(b.sinceQuorum(t)))
 	})
-	return []report.Measure{trip, agreed, planned.gap, planned.lost}
+	return append([]report.Measure{trip, agreed}, planned.measures()...)
 }
 
 func (b *bench) timePing(c *netns.Cluster) time.Duration {

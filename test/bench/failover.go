@@ -145,30 +145,38 @@ func clientInCrash(b *bench) []report.Measure {
 }
 
 // plannedSwitch holds what a writer meets in one.
-type plannedSwitch struct{ gap, lost report.Measure }
+type plannedSwitch struct{ gap, held, lost report.Measure }
 
 func newPlannedSwitch(target report.Target) *plannedSwitch {
 	return &plannedSwitch{
 		gap:  report.Measure{Label: "Longest gap in the writes of a planned switch", Unit: "ms", Target: target},
-		lost: report.Measure{Label: "Acknowledged writes lost in it, of one each 2 ms", Target: none()},
+		held: report.Measure{Label: "The same for a client that retries at once", Unit: "ms"},
+		lost: report.Measure{Label: "Acknowledged writes lost, of one each 2 ms", Target: none()},
 	}
 }
 
+func (s *plannedSwitch) measures() []report.Measure { return []report.Measure{s.gap, s.held, s.lost} }
+
 func (b *bench) switchUnderClient(t trial, s *plannedSwitch, mode ...any) {
 	writer := t.StartWriter(harness.WriterOptions{Client: t.FailoverClient()})
+	// By default go-redis sleeps for 10 to 20 ms after it has lost a connection.
+	eager := t.StartWriter(harness.WriterOptions{Client: t.FailoverClient(func(o *redis.FailoverOptions) { o.MinRetryBackoff = -1 })})
 	writer.WaitWrites(20)
 	b.requestFailover(t.Agents[0], mode...)
 	t.switched()
 	writer.WaitWrites(100)
 	writer.Stop()
+	eager.WaitWrites(1)
+	eager.Stop()
 	b.record(t.product, &s.gap, ms(writer.LongestGap()))
+	b.record(t.product, &s.held, ms(eager.LongestGap()))
 	b.record(t.product, &s.lost, float64(len(writer.Lost(t.Master()))))
 }
 
 func clientInSwitch(b *bench) []report.Measure {
 	s := newPlannedSwitch(atMost(100*time.Millisecond, "under 100 ms"))
 	b.trials(b.runs, nil, func(t trial) { b.switchUnderClient(t, s) })
-	return []report.Measure{s.gap, s.lost}
+	return s.measures()
 }
 
 // clientInCoordinatedSwitch leaves redis-sentinel out, which has no switch that holds writers.
@@ -181,7 +189,7 @@ func clientInCoordinatedSwitch(b *bench) []report.Measure {
 		}
 		b.trialsOn(batch, deploy, b.runs, func(t trial) { b.switchUnderClient(t, s, "COORDINATED") })
 	}
-	return []report.Measure{s.gap, s.lost}
+	return s.measures()
 }
 
 // requestFailover asks again while an earlier failover is still being tidied up.

@@ -278,13 +278,17 @@ func (c *Cluster) AgentAddrs() []string {
 
 // FailoverClient returns go-redis's Sentinel client with its default retries.
 // It reaches all nodes in the way that the harness reaches the first agent.
-func (c *Cluster) FailoverClient() *redis.Client {
+func (c *Cluster) FailoverClient(changes ...func(*redis.FailoverOptions)) *redis.Client {
 	silenceClients()
 	agent, master := c.Agents[0], c.Redis[0]
-	client := redis.NewFailoverClient(&redis.FailoverOptions{
+	options := &redis.FailoverOptions{
 		MasterName: c.Name, SentinelAddrs: c.AgentAddrs(), Dialer: agent.Dialer(), ContextTimeoutEnabled: true,
 		SentinelUsername: agent.User, SentinelPassword: agent.Password, Username: master.User, Password: master.Password,
-	})
+	}
+	for _, change := range changes {
+		change(options)
+	}
+	client := redis.NewFailoverClient(options)
 	c.t.Cleanup(func() { client.Close() })
 	return client
 }

@@ -4,6 +4,7 @@ package netns
 
 import (
 	"fmt"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -49,5 +50,5 @@ func (c *Cluster) delayLink(h *Host, delay time.Duration) {
 		_, err := os.Stat(filepath.Join(socket, "ctl"))
 		return err
 	})
-	spawn("wirefilter", "-v", socket+":tap://"+far, "-d", fmt.Sprint(delay.Seconds()*1000))
+	spawn("wirefilter", "-v", socket+":tap://"+far, "-d", fmt.Sprint(math.Ceil(delay.Seconds()*1000))) // it would round down
 }
