@@ -14,6 +14,7 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/core/observe"
+	"sentineld/internal/core/plan"
 	"sentineld/internal/wake"
 )
 
@@ -100,7 +101,10 @@ func New(cfg Config) *Manager { return &Manager{cfg: cfg} }
 
 // Lead returns when ctx has ended and no command is under way any more.
 func (mg *Manager) Lead(ctx context.Context, group Leadership) {
-	t := &term{cfg: &mg.cfg, group: group, lookups: &mg.lookups, life: ctx, began: time.Now(), noCandidate: wake.NewBell(), workers: map[string]*worker{}}
+	t := &term{
+		cfg: &mg.cfg, group: group, lookups: &mg.lookups, life: ctx, began: time.Now(), noCandidate: wake.NewBell(),
+		workers: map[string]*worker{}, coming: map[string][]plan.ComingVote{},
+	}
 	mg.term.Store(t)
 	for m := range mg.cfg.State().Masters() {
 		t.wake(m.Name)

@@ -23,6 +23,8 @@ type term struct {
 	mu sync.Mutex
 	// workers is nil once the term has ended.
 	workers map[string]*worker
+	// coming holds the votes that are being committed, by master.
+	coming map[string][]plan.ComingVote
 }
 
 // wake gives the master a goroutine for as long as it has work, so that masters never wait for each other.

@@ -107,11 +107,15 @@ func (l *Leader) handle(ctx context.Context, req request) (reply, error) {
 	// Without this check, a change that is refused for want of a majority would wait in the log. For votes the
 	// last heartbeats will do: they authorize nothing in a later term, and their agent withdraws those that are out of date.
 	since := time.Now()
-	if _, isVote := cmd.(fsm.Cast); isVote {
+	cast, isVote := cmd.(fsm.Cast)
+	if isVote {
 		since = since.Add(-l.node.store.cfg.Heartbeat)
 	}
 	if err := l.confirmSince(ctx, since); err != nil {
 		return reply{}, err
+	}
+	if voting := l.node.store.cfg.Voting; isVote && voting != nil {
+		defer voting(cast)()
 	}
 	var err error
 	switch req.Op {

@@ -77,6 +77,8 @@ type Config struct {
 	LastReached func() time.Time
 	// Committed is told how long each of the leader's commits took.
 	Committed func(time.Duration)
+	// Voting, if set, is told of votes that the leader begins to commit. done is called when that has ended.
+	Voting func(fsm.Cast) (done func())
 }
 
 // Store is one agent's part of a group. It outlives the Raft instance, which is

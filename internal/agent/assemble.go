@@ -40,6 +40,7 @@ func (a *agent) storeConfig() raftstore.Config {
 		HeardEveryone:   func() bool { return a.monitor.HeardEveryone() },
 		HeardEverywhere: func(since time.Time) bool { return a.monitor.HeardEverywhere(since) },
 		Committed:       func(took time.Duration) { a.metrics.ObserveCommit(took) },
+		Voting:          func(cast fsm.Cast) func() { return a.manager.Voting(cast) },
 		Lead: func(ctx context.Context, leader *raftstore.Leader) {
 			a.leading.Store(true)
 			defer a.leading.Store(false)

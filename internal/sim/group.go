@@ -193,7 +193,9 @@ func (a *agent) propose(cmd fsm.Command, wait time.Duration, done func(error)) {
 		if ended {
 			return
 		}
+		voted := leader.leadership.voting(cmd)
 		w.offer(leader, term, cmd, func(err error) {
+			voted()
 			length := leader.applied
 			w.send(leader.host, a.host, process, func() {
 				a.apply(length)

@@ -26,6 +26,7 @@ type leadership struct {
 	noticed *fsm.Master
 	endRest func()
 	asking  []fsm.Addr
+	coming  []plan.ComingVote
 	// committed is set from the end of a commit, which shows that a majority follows, to the next action.
 	committed bool
 }
@@ -56,13 +57,29 @@ func (l *leadership) wake() {
 	}
 }
 
+// voting notes the votes in a command, if it has any, until done is called. An agent that does not lead notes none.
+func (l *leadership) voting(cmd fsm.Command) (done func()) {
+	cast, _ := cmd.(fsm.Cast)
+	if l == nil || len(cast.Ballots) == 0 || cast.Ballots[0].Cause == "" {
+		return func() {}
+	}
+	vote := plan.ComingVote{Voter: cast.Voter, Ref: cast.Ballots[0].Ref}
+	l.coming = append(l.coming, vote)
+	l.wake()
+	return once(func() {
+		i := slices.Index(l.coming, vote)
+		l.coming = slices.Delete(l.coming, i, i+1)
+	})
+}
+
 func (l *leadership) step(result plan.Result) {
 	a := l.a
 	if a.leadership != l {
 		return
 	}
 	out := l.planner.Step(plan.Input{
-		Now: a.now(), Master: a.master(), Format: a.state.Format(), Nodes: a.detector.Observations(), TrustedFrom: a.trustedFrom(), Result: result,
+		Now: a.now(), Master: a.master(), Format: a.state.Format(), Nodes: a.detector.Observations(), TrustedFrom: a.trustedFrom(),
+		Coming: l.coming, Result: result,
 	})
 	for _, notice := range out.Notices {
 		l.notice(notice)

@@ -4,7 +4,6 @@ package netns
 
 import (
 	"fmt"
-	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -25,12 +24,13 @@ func (c *Cluster) Spread(roundTrip time.Duration) {
 		}
 	}
 	for _, h := range c.hosts {
-		c.delayLink(h, roundTrip/4) // a round trip crosses two links twice
+		c.delayLink(h, roundTrip/2) // a round trip crosses two links
 	}
 }
 
 // delayLink moves the host to a bridge of its own, and joins that to the lab's through two tap devices.
-func (c *Cluster) delayLink(h *Host, delay time.Duration) {
+// both is the delay there and back.
+func (c *Cluster) delayLink(h *Host, both time.Duration) {
 	c.t.Helper()
 	hub, dir, octet := c.Lab.hub, harness.Dir(c.t), strings.TrimPrefix(h.IP, subnet)
 	bridge, near, far := "side"+octet, "near"+octet, "far"+octet
@@ -50,5 +50,6 @@ func (c *Cluster) delayLink(h *Host, delay time.Duration) {
 		_, err := os.Stat(filepath.Join(socket, "ctl"))
 		return err
 	})
-	spawn("wirefilter", "-v", socket+":tap://"+far, "-d", fmt.Sprint(math.Ceil(delay.Seconds()*1000))) // it would round down
+	out := both.Milliseconds() / 2 // wirefilter counts in whole milliseconds
+	spawn("wirefilter", "-v", socket+":tap://"+far, "-d", fmt.Sprint("LR", out), "-d", fmt.Sprint("RL", both.Milliseconds()-out))
 }

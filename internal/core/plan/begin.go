@@ -2,6 +2,7 @@ package plan
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"sentineld/fsm"
@@ -18,9 +19,10 @@ var (
 	errBlindVoters  = errors.New("the agents that see it down cannot reach its replica either, and the leader reaches both: fix the network of those agents")
 )
 
-// beginFailover starts a failover of a master that a quorum sees down.
+// beginFailover starts a failover of a master that a quorum sees down. It asks the nodes while the last votes commit.
 func (p *Planner) beginFailover() step {
-	if !p.m.ODown() || p.m.Paused || len(p.votes()) < p.m.Settings.Quorum {
+	voters := Voters(p.m, p.term.Number, p.in.Coming)
+	if p.m.Paused || len(voters) < p.m.Settings.Quorum {
 		return p.record()
 	}
 	cached := p.cached()
@@ -34,7 +36,35 @@ func (p *Planner) beginFailover() step {
 	if !p.inCharge() {
 		return p.holdBack(p.in.NotInCharge)
 	}
-	return p.survey(p.checkVotes)
+	return p.survey(func(v view) step { return p.awaitVotes(v, voters) })
+}
+
+// awaitVotes goes on once a quorum of the voters has its votes committed. Later voters do not
+// count: the survey is from before their votes, and so perhaps from before the master's end.
+func (p *Planner) awaitVotes(v view, voters []string) step {
+	if p.agreed(p.m, voters) {
+		return p.checkVotes(v)
+	}
+	surveyed, at := p.m, p.in.Now
+	judge := func(Result) step {
+		m := p.in.Master
+		same := m != nil && m.Ref() == surveyed.Ref() && !m.Paused && !m.Switching() && slices.Equal(m.Addrs(), surveyed.Addrs())
+		if !same || !p.agreed(m, voters) || p.since(at) >= quickCommit {
+			p.againIn(0)
+			return step{}
+		}
+		p.refresh()
+		return p.checkVotes(p.withState(v))
+	}
+	if len(p.in.Coming) == 0 || p.in.Master == nil || p.agreed(p.in.Master, voters) {
+		return judge(Result{})
+	}
+	return step{Sleep{For: quickCommit, UnlessUrgent: true}, judge}
+}
+
+func (p *Planner) agreed(m *fsm.Master, voters []string) bool {
+	votes := slices.DeleteFunc(m.CurrentVotes(p.term.Number), func(vote fsm.Vote) bool { return !slices.Contains(voters, vote.Voter) })
+	return m.ODown() && len(votes) >= m.Settings.Quorum
 }
 
 func (p *Planner) votes() []fsm.Vote { return p.m.CurrentVotes(p.term.Number) }

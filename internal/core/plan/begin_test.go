@@ -53,6 +53,59 @@ func pathToSwitch(t *testing.T, format int, commitTakes time.Duration, stalled b
 	return strings.Join(path, ", ")
 }
 
+func TestTheNodesAreAskedWhileTheDecidingVoteCommits(t *testing.T) {
+	for _, test := range []struct {
+		name string
+		// The vote of a is committed, and that of b is coming. Then this voter's commits, so much later.
+		committed string
+		after     time.Duration
+		change    func(*fsm.Master)
+		goesOn    bool
+	}{
+		{name: "the vote commits", committed: "b", goesOn: true},
+		{name: "it fails"},
+		{name: "it commits late", committed: "b", after: quickCommit},
+		{name: "a vote from after the survey commits in its place", committed: "c"},
+		{name: "the master is paused meanwhile", committed: "b", change: func(m *fsm.Master) { m.Paused = true }},
+		{name: "it is replaced meanwhile", committed: "b", change: func(m *fsm.Master) { m.ConfigEpoch++ }},
+		{name: "its replicas change meanwhile", committed: "b", change: func(m *fsm.Master) { m.Replicas = m.Replicas[:1] }},
+	} {
+		t.Run(test.name, func(t *testing.T) {
+			s := newScene(func(s *scene) { s.kill(0); s.Master.Failover = nil })
+			s.Master.Settings.Quorum, s.Master.Votes = 2, []fsm.Vote{{Voter: "a", Cause: fsm.CauseDown, Term: 1}}
+			planner := New(Term{Leader: "a", Number: 1, Same: equal})
+			in := Input{Now: s.Now, Master: s.Master, Nodes: s.Nodes, Coming: []ComingVote{{Voter: "b", Ref: s.Master.Ref()}}}
+			if action := planner.Step(in).Action; fmt.Sprintf("%T", action) != "plan.Survey" {
+				t.Fatalf("the round begins with %#v", action)
+			}
+			in.Result.Replies = []Reply{{Addr: at(1), Info: s.infos[1]}, {Addr: at(2), Info: s.infos[2]}}
+			if action := planner.Step(in).Action; action != (Sleep{For: quickCommit, UnlessUrgent: true}) {
+				t.Fatalf("before the vote is committed comes %#v", action)
+			}
+			later := *s.Master
+			if test.committed != "" {
+				later.Votes = []fsm.Vote{later.Votes[0], {Voter: test.committed, Cause: fsm.CauseDown, Term: 1}}
+			}
+			if test.change != nil {
+				test.change(&later)
+			}
+			out := planner.Step(Input{Now: s.Now.Add(test.after), Master: &later, Nodes: s.Nodes})
+			if _, claims := out.Action.(Claim); claims != test.goesOn || !claims && (out.Action != nil || out.NextRound.IsZero()) {
+				t.Errorf("got %#v, and another round at %v", out.Action, out.NextRound)
+			}
+		})
+	}
+}
+
+func TestOnlyDistinctVotersAgainstTodaysMasterCount(t *testing.T) {
+	m := newScene(func(*scene) {}).Master
+	m.Votes = []fsm.Vote{{Voter: "a", Term: 2}, {Voter: "old", Term: 1}}
+	coming := []ComingVote{{"a", m.Ref()}, {"b", m.Ref()}, {"b", m.Ref()}, {"c", fsm.Ref{Name: "m", Addr: at(1)}}}
+	if got := strings.Join(Voters(m, 2, coming), " "); got != "a b" {
+		t.Errorf("got %q, want a and b", got)
+	}
+}
+
 func TestAFailoverTakesTwoCommitsAndLooksAgainAfterASlowOne(t *testing.T) {
 	for _, test := range []struct {
 		format      int

@@ -47,6 +47,8 @@ type Input struct {
 	Nodes  observe.Observations
 	// TrustedFrom is when observations count again, after the process was stalled.
 	TrustedFrom time.Time
+	// Coming holds the votes against the master that have reached the leader, and are being committed.
+	Coming []ComingVote
 	// NotInCharge is why another party looks after the master's roles, or nil.
 	NotInCharge error
 	// Result is that of the last action.

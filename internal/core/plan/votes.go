@@ -6,6 +6,25 @@ import (
 	"sentineld/fsm"
 )
 
+// ComingVote is a vote that the leader is committing.
+type ComingVote struct {
+	Voter string
+	Ref   fsm.Ref
+}
+
+// Voters returns those who vote against m in the term, or will once the coming votes are committed.
+func Voters(m *fsm.Master, term uint64, coming []ComingVote) (voters []string) {
+	for _, vote := range m.CurrentVotes(term) {
+		voters = append(voters, vote.Voter)
+	}
+	for _, vote := range coming {
+		if vote.Ref == m.Ref() && !slices.Contains(voters, vote.Voter) {
+			voters = append(voters, vote.Voter)
+		}
+	}
+	return voters
+}
+
 // weak reports whether a vote shows only that its agent is turned away.
 func weak(vote fsm.Vote) bool { return vote.Cause == fsm.CauseCrash || vote.Cause == fsm.CauseAuth }
 
