@@ -30,7 +30,8 @@ const calm = time.Minute
 // string that it is. With "~ " before a command, our reply must hold each item
 // of Redis's, in any order. With releases before it, as in "[redis-8 valkey-9] ",
 // it is sent only if the reference is one of those. Releases on a line of their
-// own count for the rest of the connection.
+// own count for the rest of the connection. With "? " before it, Redis is asked
+// until it agrees, because its reply changes from one moment to the next.
 func TestEachCommandGetsTheReplyThatRedisSentinelGives(t *testing.T) {
 	t.Parallel()
 	files, err := filepath.Glob("testdata/*.txt")
@@ -69,10 +70,14 @@ func compareSession(t *testing.T, reference, ours side, protocol string, lines [
 			}
 		}
 		request, loosely := strings.CutPrefix(request, "~ ")
+		request, flickers := strings.CutPrefix(request, "? ")
 		if raw, err := strconv.Unquote(request); err == nil {
 			request = raw
 		}
 		want, got := reference.exchange(theirConn, request), ours.exchange(ourConn, request)
+		for end := time.Now().Add(harness.Patience); flickers && got.String() != want.String() && time.Now().Before(end); {
+			want = reference.exchange(theirConn, request)
+		}
 		// Redis 6.2 lacks much that an agent has.
 		if release() == harness.Redis62 && strings.HasPrefix(want.String(), " [-ERR") {
 			continue

@@ -11,7 +11,7 @@ import (
 
 // pathToSwitch plays the failover of a killed master, and lists what the leader waits for between the last vote and the switch.
 func pathToSwitch(t *testing.T, format int, commitTakes time.Duration, stalled bool) string {
-	s, state := newScene(func(s *scene) { s.kill(0); s.Master.Failover = nil }), fsm.New()
+	s, state := newScene(func(s *scene) { s.killMaster(); s.Master.Failover = nil }), fsm.New()
 	apply := func(cmd fsm.Command) {
 		var outcome fsm.Outcome
 		if state, outcome = state.Apply(fsm.Entry{Index: state.Index + 1, Term: 1, At: fsm.At(s.Now), Command: cmd}); outcome.Err != nil {
@@ -71,7 +71,7 @@ func TestTheNodesAreAskedWhileTheDecidingVoteCommits(t *testing.T) {
 		{name: "its replicas change meanwhile", committed: "b", change: func(m *fsm.Master) { m.Replicas = m.Replicas[:1] }},
 	} {
 		t.Run(test.name, func(t *testing.T) {
-			s := newScene(func(s *scene) { s.kill(0); s.Master.Failover = nil })
+			s := newScene(func(s *scene) { s.killMaster(); s.Master.Failover = nil })
 			s.Master.Settings.Quorum, s.Master.Votes = 2, []fsm.Vote{{Voter: "a", Cause: fsm.CauseDown, Term: 1}}
 			planner := New(Term{Leader: "a", Number: 1, Same: equal})
 			in := Input{Now: s.Now, Master: s.Master, Nodes: s.Nodes, Coming: []ComingVote{{Voter: "b", Ref: s.Master.Ref()}}}

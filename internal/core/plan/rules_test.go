@@ -37,13 +37,13 @@ func newScene(change func(*scene)) *scene {
 	return s
 }
 
-// kill takes a node down, and with it the links of those that follow it.
-func (s *scene) kill(i int) {
-	o := s.Nodes[at(i)]
+// killMaster takes the master down, and with it the links of those that follow it.
+func (s *scene) killMaster() {
+	o := s.Nodes[at(0)]
 	o.Err, o.Down = syscall.ECONNREFUSED, fsm.CauseDown
-	s.Nodes[at(i)] = o
+	s.Nodes[at(0)] = o
 	for _, info := range s.infos {
-		info.LinkUp = info.LinkUp && info.Upstream != at(i)
+		info.LinkUp = info.LinkUp && info.Upstream != at(0)
 	}
 }
 
@@ -68,8 +68,8 @@ func (s *scene) replace(i int) {
 
 func TestVotesCountUnlessTheNodesRefuteThem(t *testing.T) {
 	down, crash, role := fsm.Vote{Cause: fsm.CauseDown}, fsm.Vote{Cause: fsm.CauseCrash}, fsm.Vote{Cause: fsm.CauseRole}
-	dead := func(s *scene) { s.kill(0) }
-	linked := func(s *scene) { s.kill(0); s.infos[1].LinkUp = true }
+	dead := (*scene).killMaster
+	linked := func(s *scene) { s.killMaster(); s.infos[1].LinkUp = true }
 	for name, test := range map[string]struct {
 		change func(*scene)
 		votes  []fsm.Vote
@@ -109,7 +109,7 @@ func TestOnlyWhatAFailoverLeftBehindIsRepointedWithoutGrace(t *testing.T) {
 		"by hand, after an abort":  {change: func(s *scene) { s.detach(); s.abort(2, time.Hour) }, wait: strayGrace},
 		"not the aborted target":   {change: func(s *scene) { s.detach(); s.abort(1, time.Second) }, wait: strayGrace},
 		"beside a redis-sentinel":  {change: func(s *scene) { s.detach(); s.Master.Sentinels = []fsm.Sentinel{{}} }, wait: sharedGrace},
-		"with the master down":     {change: func(s *scene) { s.detach(); s.kill(0) }},
+		"with the master down":     {change: func(s *scene) { s.detach(); s.killMaster() }},
 		"during Redis's FAILOVER":  {change: func(s *scene) { s.detach(); s.infos[0].HandingOver = true }},
 		"a stranger":               {change: func(s *scene) { s.replace(2) }},
 	} {
