@@ -16,6 +16,7 @@ const roundTrip = 50 * time.Millisecond
 func farApart(b *bench) []report.Measure {
 	trip := report.Measure{Label: "A `PING` from one sentinel's host to another", Unit: "ms"}
 	agreed := report.Measure{Label: "Quorum of `+sdown` → `+switch-master` everywhere", Unit: "ms", Target: atMost(350*time.Millisecond, "350 ms")}
+	gaveUp := report.Measure{Label: "Crashes left out above, for want of a switch in 30 s", Target: none()}
 	planned := newPlannedSwitch(report.Target{})
 	labs := map[*harness.Cluster]*netns.Cluster{}
 	deploy := func() *harness.Cluster {
@@ -33,9 +34,31 @@ func farApart(b *bench) []report.Measure {
 			b.record(t.product, &trip, ms(b.timePing(labs[t.Cluster])))
 		}
 		t.Redis[0].Kill()
-		b.record(t.product, &agreed, ms(b.sinceQuorum(t)))
+		if b.switchesInTime(t) {
+			b.record(t.product, &agreed, ms(b.sinceQuorum(t)))
+			b.record(t.product, &gaveUp, 0)
+		} else {
+			b.record(t.product, &gaveUp, 1)
+		}
 	})
-	return append([]report.Measure{trip, agreed}, planned.measures()...)
+	for _, p := range b.products {
+		var sum float64
+		for _, value := range p.of(&gaveUp).Values {
+			sum += value
+		}
+		p.of(&gaveUp).Values = []float64{sum}
+	}
+	return append([]report.Measure{trip, agreed, gaveUp}, planned.measures()...)
+}
+
+// switchesInTime is false for sentinels whose votes split, as they try again only minutes later.
+func (b *bench) switchesInTime(t trial) bool {
+	for end := time.Now().Add(massLimit); time.Now().Before(end); harness.Sleep(b, pingPeriod) {
+		if t.events[0].Count("+switch-master") > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 func (b *bench) timePing(c *netns.Cluster) time.Duration {
