@@ -245,14 +245,13 @@ func changesRole(verb plan.Verb) bool {
 // obey returns the commands that an order stands for.
 func (w *world) obey(order plan.Order) command {
 	return func(n *node, s *socket, reply func(error)) {
-		changesRole := changesRole(order.Verb)
 		switch {
-		case changesRole && n.loading:
+		case changesRole(order.Verb) && n.loading:
 			reply(observe.ErrLoading)
 			return
-		case order.Verb == plan.Park || changesRole && !order.Upstream.IsZero():
+		case order.Verb == plan.Park || changesRole(order.Verb) && !order.Upstream.IsZero():
 			n.follow(w.nodeAt(order.Upstream))
-		case changesRole:
+		case changesRole(order.Verb):
 			n.promote()
 		case order.Verb == plan.Pause:
 			n.pause(order.For)

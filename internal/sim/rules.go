@@ -171,13 +171,12 @@ func (w *world) checkAnnouncements(a *agent, events []fsm.Event) {
 
 // checkOrder judges an order as the leader sends it.
 func (w *world) checkOrder(l *leadership, order plan.Order, verified bool) {
-	changesRole := changesRole(order.Verb)
-	if changesRole && !verified && !w.leads(l.a, l.term) {
+	if changesRole(order.Verb) && !verified && !w.leads(l.a, l.term) {
 		w.violate(Majority, fmt.Sprintf("%s changes the role of %s without a majority", l.a.id, order.Addr))
 	}
 	m := l.a.master()
 	chosen := m.Switching() && (m.Failover.To == order.Addr || m.Failover.Source == order.Addr)
-	promotes := changesRole && order.Verb != plan.Park && order.Upstream.IsZero()
+	promotes := changesRole(order.Verb) && order.Verb != plan.Park && order.Upstream.IsZero()
 	if promotes && !chosen && m.Addr != order.Addr {
 		w.violate(AuthorizedPromotion, fmt.Sprintf("%s promotes %s, which the group has not chosen", l.a.id, order.Addr))
 	}

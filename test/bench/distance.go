@@ -36,17 +36,10 @@ func farApart(b *bench) []report.Measure {
 		t.Redis[0].Kill()
 		if b.switchesInTime(t) {
 			b.record(t.product, &agreed, ms(b.sinceQuorum(t)))
-			b.record(t.product, &gaveUp, 0)
-		} else {
-			b.record(t.product, &gaveUp, 1)
 		}
 	})
 	for _, p := range b.products {
-		var sum float64
-		for _, value := range p.of(&gaveUp).Values {
-			sum += value
-		}
-		p.of(&gaveUp).Values = []float64{sum}
+		b.record(p, &gaveUp, float64(b.runs-len(p.of(&agreed).Values)))
 	}
 	return append([]report.Measure{trip, agreed, gaveUp}, planned.measures()...)
 }
