@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -79,19 +80,30 @@ func TestAHoldIsBoundedAndItsErrorsKeepTransactionsWhole(t *testing.T) {
 
 func TestWritesThatADemotedMasterRefusesAreHeldAndSentToTheNext(t *testing.T) {
 	c := start(t, harness.ClusterOptions{Replicas: 1, DownAfter: calm})
-	a, old, next := c.Agents[0], c.Redis[0], c.Redis[1]
-	piped, tx := dial(t, a), dial(t, a)
-	talk(t, piped, "INCR n", ":1", "INCR n", ":2", "MULTI", "+OK", "EXEC", "*[]")
-	talk(t, tx, "MULTI", "+OK", "INCR tx", "+QUEUED")
+	old, next := c.Redis[0], c.Redis[1]
+	var piped, tx []*resptest.Client
+	for i, a := range c.Agents {
+		piped, tx = append(piped, dial(t, a)), append(tx, dial(t, a))
+		talk(t, piped[i], fmt.Sprint("INCR n", i), ":1", fmt.Sprint("INCR n", i), ":2", "MULTI", "+OK", "EXEC", "*[]")
+		talk(t, tx[i], "MULTI", "+OK", fmt.Sprint("INCR tx", i), "+QUEUED")
+	}
 	next.WaitSynced(old)
-	// By hand, and with no CLIENT KILL.
-	next.Must("REPLICAOF", "NO", "ONE")
+	// By hand, and with no CLIENT KILL. The agents have nothing to follow before the promotion, so the writes do reach the old master.
 	old.Must("REPLICAOF", next.Host, next.Port)
-	send(piped, "INCR n", "GET n", "INCR n")
-	send(tx, "EXEC")
-	expect(t, piped, ":3", `"3"`, ":4")
-	expect(t, tx, "*[:1]")
-	piped.Want("-READONLY made up", "EVAL", "return {err = 'READONLY made up'}", "0")
+	for i, a := range c.Agents {
+		send(piped[i], fmt.Sprint("INCR n", i), fmt.Sprint("GET n", i), fmt.Sprint("INCR n", i))
+		send(tx[i], "EXEC")
+		harness.Until(t, "both clients to be held", func() bool { return a.ProxyStatus().Waiting == 2 })
+	}
+	if refused := old.Info("errorstats"); refused["errorstat_READONLY"] == "" {
+		t.Fatalf("the old master has refused no write: %v", refused)
+	}
+	next.Must("REPLICAOF", "NO", "ONE")
+	for i := range c.Agents {
+		expect(t, piped[i], ":3", `"3"`, ":4")
+		expect(t, tx[i], "*[:1]")
+	}
+	piped[0].Want("-READONLY made up", "EVAL", "return {err = 'READONLY made up'}", "0")
 }
 
 func TestAClientThatRedisClosesOnPurposeIsClosed(t *testing.T) {

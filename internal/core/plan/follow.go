@@ -103,12 +103,20 @@ func (p *Planner) adopt(v view, addr fsm.Addr, successor *observe.Info) step {
 	}
 	cmd := fsm.Adopt{Ref: m.Ref(), To: addr, RunID: successor.RunID, ReplID: successor.ReplID, Note: m.Addr.String() + " was found to follow it"}
 	swappedLive := m.RunID == v.Info(m.Addr).RunID
-	return p.commit(cmd, func(err error) step {
-		mayComplete := swappedLive && !m.Paused && p.inCharge()
-		if err != nil || !mayComplete {
+	if !swappedLive || m.Paused || !p.inCharge() {
+		return p.commit(cmd, p.endRound)
+	}
+	// Whoever swapped the roles may not have saved them, or sent the clients away. The successor's
+	// go before it is named, as in a promotion: from then on, a closed connection leaves writes in doubt.
+	return p.send(Order{Addr: addr, Verb: Complete}, func(err error) step {
+		if errors.Is(err, ErrNotLeading) {
 			return p.endRound(err)
 		}
-		// Whoever swapped the roles may not have saved them, or sent the old master's clients away.
-		return step{Send{Orders: []Order{{Addr: m.Addr, Verb: Complete}, {Addr: addr, Verb: Complete}}}, func(Result) step { return step{} }}
+		return p.commit(cmd, func(err error) step {
+			if err != nil {
+				return p.endRound(err)
+			}
+			return p.send(Order{Addr: m.Addr, Verb: Complete}, func(error) step { return step{} })
+		})
 	})
 }
