@@ -77,6 +77,8 @@ func (t *term) sendOne(ctx context.Context, m *fsm.Master, order plan.Order) err
 		return node.DropClients(ctx)
 	case plan.Relink:
 		return node.Relink(ctx)
+	case plan.Settle:
+		return node.Settle(ctx)
 	case plan.Complete:
 		return errors.Join(node.DropClients(ctx), node.Settle(ctx))
 	}

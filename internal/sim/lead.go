@@ -261,7 +261,7 @@ func (w *world) obey(order plan.Order) command {
 		if slices.Contains([]plan.Verb{plan.Reassign, plan.Promote, plan.Park, plan.DropClients, plan.Complete}, order.Verb) {
 			n.dropClients(s)
 		}
-		if order.Verb == plan.Reassign || order.Verb == plan.Promote || order.Verb == plan.Complete {
+		if slices.Contains([]plan.Verb{plan.Reassign, plan.Promote, plan.Settle, plan.Complete}, order.Verb) {
 			n.rewriteConfig()
 			n.unpause()
 		}

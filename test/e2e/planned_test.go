@@ -1,11 +1,13 @@
 package e2e
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"sentineld/internal/redis/resp/resptest"
 	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 )
@@ -187,6 +189,18 @@ func TestAFailoverOnRequestReplacesADeadMasterBeforeDownAfter(t *testing.T) {
 	c.Followers()[0].Must("SENTINEL", "FAILOVER", "m")
 	c.WaitNewMaster(old)
 	w.CheckHeld(c.WaitSettled())
+}
+
+func TestAReaderThatAnAdoptedMasterSendsAwayIsNotSentBack(t *testing.T) {
+	c := start(t, harness.ClusterOptions{Agents: 1, Replicas: 1})
+	a, old, target := c.Agents[0], c.Redis[0], c.Redis[1]
+	reader := resptest.Dial(t, target.Addr())
+	reader.Want("+PONG", "PING")
+	old.Must("FAILOVER")
+	equal(t, "what the reader gets", reader.Next().String(), resptest.Closed)
+	if replicas := a.Replicas("m"); len(replicas) != 1 || replicas[0]["port"] != fmt.Sprint(old.Port) {
+		t.Errorf("the replicas are %v, want only %s", replicas, old)
+	}
 }
 
 func TestAHandoverByRedisOwnFAILOVERIsAdopted(t *testing.T) {

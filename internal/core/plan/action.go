@@ -98,16 +98,18 @@ const (
 	// Promote is Reassign without an upstream, and takes INFO in the same round trip. It must be a
 	// Send's only order. It fills Info, unless the node refused a part, and shows that to the monitor too.
 	Promote
-	// Complete does what Reassign does besides the change of upstream, which someone else has made.
-	Complete
+	// DropClients disconnects the node's clients.
+	DropClients
 	// Park makes a node read-only without giving it an upstream, and disconnects its clients.
 	Park
 	// Pause holds the node's writes.
 	Pause
 	// Unpause ends a pause.
 	Unpause
-	// DropClients disconnects the node's clients.
-	DropClients
+	// Settle ends any pause, and saves the role.
+	Settle
+	// Complete is DropClients and then Settle, for a node whose upstream someone else has changed.
+	Complete
 	// Relink closes a replica's link to its upstream, which it then makes anew.
 	Relink
 )

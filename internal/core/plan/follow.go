@@ -106,17 +106,36 @@ func (p *Planner) adopt(v view, addr fsm.Addr, successor *observe.Info) step {
 	if !swappedLive || m.Paused || !p.inCharge() {
 		return p.commit(cmd, p.endRound)
 	}
-	// Whoever swapped the roles may not have saved them, or sent the clients away. The successor's
-	// go before it is named, as in a promotion: from then on, a closed connection leaves writes in doubt.
-	return p.send(Order{Addr: addr, Verb: Complete}, func(err error) step {
-		if errors.Is(err, ErrNotLeading) {
-			return p.endRound(err)
-		}
+	return p.clearSuccessor(addr, func() step {
 		return p.commit(cmd, func(err error) step {
 			if err != nil {
 				return p.endRound(err)
 			}
-			return p.send(Order{Addr: m.Addr, Verb: Complete}, func(error) step { return step{} })
+			// Whoever swapped the roles may not have saved them, or sent the old master's clients away.
+			return step{Send{Orders: []Order{{Addr: m.Addr, Verb: Complete}, {Addr: addr, Verb: Settle}}}, func(Result) step { return step{} }}
 		})
 	})
+}
+
+// clearSuccessor disconnects the clients that took the node for a replica. That comes before it is named, since a closed
+// connection would then leave writes in doubt. Look-ups are held until it is named, or they would send those clients back.
+func (p *Planner) clearSuccessor(addr fsm.Addr, then func() step) step {
+	m := p.m
+	hold := Hold{Attempt: fsm.Attempt{Name: m.Name, Epoch: m.ConfigEpoch + 1}}
+	if last := m.LastFailover(); last != nil {
+		hold.Epoch = max(hold.Epoch, last.Epoch+1)
+	}
+	return step{HoldLookups{Hold: Hold{Attempt: hold.Attempt, Probe: true}}, func(probe Result) step {
+		return step{HoldLookups{hold, probe.Members}, func(Result) step {
+			if now := p.in.Master; now == nil || now.Ref() != m.Ref() {
+				return step{} // another party's announcement may have named it meanwhile
+			}
+			return p.send(Order{Addr: addr, Verb: DropClients}, func(err error) step {
+				if errors.Is(err, ErrNotLeading) {
+					return p.endRound(err)
+				}
+				return then()
+			})
+		}}
+	}}
 }

@@ -49,7 +49,7 @@ func Age(o observe.Observation, now time.Time) time.Duration {
 }
 
 // Hold asks a member to delay its answers to look-ups of a master until a planned
-// switch has ended. Clients that the old master sends away are then not sent back to it.
+// or adopted switch has ended. Clients that a node sends away are then not sent back to it.
 type Hold struct {
 	fsm.Attempt
 	// Probe asks only whether the member answers.
