@@ -42,32 +42,40 @@ func (p *Planner) beginFailover() step {
 // awaitVotes goes on once a quorum of the voters has its votes committed. Later voters do not
 // count: the survey is from before their votes, and so perhaps from before the master's end.
 func (p *Planner) awaitVotes(v view, voters []string) step {
-	if p.agreed(p.m, voters) {
-		return p.checkVotes(v)
+	if votes := p.quorumOf(p.m, voters); votes != nil {
+		return p.checkVotes(v, votes)
 	}
 	surveyed, at := p.m, p.in.Now
 	judge := func(Result) step {
 		m := p.in.Master
 		same := m != nil && m.Ref() == surveyed.Ref() && !m.Paused && !m.Switching() && slices.Equal(m.Addrs(), surveyed.Addrs())
-		if !same || !p.agreed(m, voters) || p.since(at) >= quickCommit {
+		if !same || p.quorumOf(m, voters) == nil || p.since(at) >= quickCommit || v.Serving() == nil && p.servedSince(at) {
 			p.againIn(0)
 			return step{}
 		}
 		p.refresh()
-		return p.checkVotes(p.withState(v))
+		return p.checkVotes(p.withState(v), p.quorumOf(m, voters))
 	}
-	if len(p.in.Coming) == 0 || p.in.Master == nil || p.agreed(p.in.Master, voters) {
+	if len(p.in.Coming) == 0 || p.in.Master == nil || p.quorumOf(p.in.Master, voters) != nil {
 		return judge(Result{})
 	}
 	return step{Sleep{For: quickCommit, UnlessUrgent: true}, judge}
 }
 
-func (p *Planner) agreed(m *fsm.Master, voters []string) bool {
+// quorumOf returns the committed votes of the voters, or nil if those are fewer than the quorum.
+func (p *Planner) quorumOf(m *fsm.Master, voters []string) []fsm.Vote {
 	votes := slices.DeleteFunc(m.CurrentVotes(p.term.Number), func(vote fsm.Vote) bool { return !slices.Contains(voters, vote.Voter) })
-	return m.ODown() && len(votes) >= m.Settings.Quorum
+	if len(votes) < m.Settings.Quorum {
+		return nil
+	}
+	return votes
 }
 
-func (p *Planner) votes() []fsm.Vote { return p.m.CurrentVotes(p.term.Number) }
+// servedSince reports whether the monitor has found the master serving after that time.
+func (p *Planner) servedSince(t time.Time) bool {
+	info := p.cached().Serving()
+	return info != nil && info.At.After(t)
+}
 
 // holdBack goes on with the other duties, and has the failover considered again soon.
 func (p *Planner) holdBack(reason error) step {
@@ -79,8 +87,8 @@ func (p *Planner) holdBack(reason error) step {
 }
 
 // checkVotes holds the votes against what the nodes have just said.
-func (p *Planner) checkVotes(v view) step {
-	cause := v.justified(p.votes())
+func (p *Planner) checkVotes(v view, votes []fsm.Vote) step {
+	cause := v.justified(votes)
 	if cause == "" {
 		return p.holdBack(errStillServing)
 	}
@@ -93,20 +101,20 @@ func (p *Planner) checkVotes(v view) step {
 		}
 	}
 	if cause == fsm.CauseDown && v.Serving() != nil {
-		return p.checkVoters(v)
+		return p.checkVoters(v, votes)
 	}
 	return p.authorize(v, cause)
 }
 
 // checkVoters keeps a master that is well, if a switch would help none of the agents that voted.
-func (p *Planner) checkVoters(v view) step {
+func (p *Planner) checkVoters(v view, votes []fsm.Vote) step {
 	m, choice := p.m, v.Choose(topology.Request{})
 	if !choice.Found() {
 		return p.authorize(v, fsm.CauseDown)
 	}
 	question := Question{Nodes: []Place{{m.Name, m.Addr}, {m.Name, choice.Chosen.Addr}}, Fresh: true}
 	return step{Ask{question}, func(r Result) step {
-		if helpsNoVoter(p.votes(), r.Answers, m.Settings.Quorum) {
+		if helpsNoVoter(votes, r.Answers, m.Settings.Quorum) {
 			p.blindVotersAt = p.in.Now
 		}
 		// When their network heals, they may find the replica a moment before the master.

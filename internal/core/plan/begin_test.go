@@ -97,6 +97,46 @@ func TestTheNodesAreAskedWhileTheDecidingVoteCommits(t *testing.T) {
 	}
 }
 
+func TestAnEarlySurveyDecidesNothingThatALaterOneWouldNot(t *testing.T) {
+	vote := func(voter string, cause fsm.Cause) fsm.Vote { return fsm.Vote{Voter: voter, Cause: cause, Term: 1} }
+	dead, well := (*scene).killMaster, func(*scene) {}
+	for _, test := range []struct {
+		name string
+		// The first vote is committed before the survey, the second is coming, and a third is cast afterwards.
+		votes          []fsm.Vote
+		surveyed, then func(*scene)
+		goesOn         bool
+	}{
+		{"the master stays dead", []fsm.Vote{vote("a", fsm.CauseCrash), vote("b", fsm.CauseCrash)}, dead, dead, true},
+		{"it is back", []fsm.Vote{vote("a", fsm.CauseCrash), vote("b", fsm.CauseCrash)}, dead, well, false},
+		{"only a later vote would justify it", []fsm.Vote{vote("a", fsm.CauseDown), vote("b", fsm.CauseCrash), vote("c", fsm.CauseDown)}, well, well, false},
+	} {
+		t.Run(test.name, func(t *testing.T) {
+			s, later := newScene(test.surveyed), newScene(test.then)
+			s.Master.Failover, s.Master.Votes = nil, test.votes[:1]
+			planner := New(Term{Leader: "a", Number: 1, Same: equal})
+			in := Input{Now: s.Now, Master: s.Master, Nodes: s.Nodes, Coming: []ComingVote{{Voter: "b", Ref: s.Master.Ref()}}}
+			planner.Step(in)
+			for i, info := range s.infos {
+				in.Result.Replies = append(in.Result.Replies, Reply{Addr: at(i), Info: s.Nodes[at(i)].Current(), Err: s.Nodes[at(i)].Err})
+				later.infos[i].At = info.At.Add(quickCommit / 2)
+			}
+			planner.Step(in)
+			later.Master.Failover, later.Master.Votes = nil, test.votes
+			switch action := planner.Step(Input{Now: later.infos[0].At, Master: later.Master, Nodes: later.Nodes}).Action.(type) {
+			case Claim, Ask:
+				if !test.goesOn {
+					t.Errorf("the failover goes on with %#v", action)
+				}
+			default:
+				if test.goesOn {
+					t.Errorf("the failover stops with %#v", action)
+				}
+			}
+		})
+	}
+}
+
 func TestOnlyDistinctVotersAgainstTodaysMasterCount(t *testing.T) {
 	m := newScene(func(*scene) {}).Master
 	m.Votes = []fsm.Vote{{Voter: "a", Term: 2}, {Voter: "old", Term: 1}}
