@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -191,6 +192,31 @@ func TestAgentsWithoutStateLearnTheMasterFromRunningNodes(t *testing.T) {
 	defer watchMasters(t, c, "k")()
 	first.Launch()
 	c.Start()
+	if got := c.WaitSettled(); got != master {
+		t.Errorf("the master is %s, want %s", got, master)
+	}
+}
+
+func TestAgentsWithoutStatePromoteNoNodeInStandbyBeforeItHasReported(t *testing.T) {
+	t.Parallel()
+	c := harness.StartRunCluster(t, with(harness.ClusterOptions{Replicas: 1, DownAfter: slow.DownAfter}, "appendonly yes"))
+	first := c.Master()
+	first.Stop()
+	master := c.WaitNewMaster(first)
+	master.Must("SET", "k", 1)
+	master.Stop()
+	first.Start() // in standby, as no master serves
+	first.Signal(syscall.SIGSTOP)
+	for _, a := range c.Agents {
+		a.Wipe()
+	}
+	defer watchMasters(t, c, "k")()
+	for _, a := range c.Agents {
+		a.Start()
+	}
+	c.Leader()
+	first.Signal(syscall.SIGCONT)
+	master.Launch()
 	if got := c.WaitSettled(); got != master {
 		t.Errorf("the master is %s, want %s", got, master)
 	}

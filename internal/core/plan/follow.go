@@ -33,6 +33,8 @@ func (p *Planner) followMaster() step {
 		switch {
 		case info == nil || info.IsMaster || info.HandingOver:
 			return p.beginFailover()
+		case info.Parked() && len(p.m.Lineage) == 0 && p.since(p.switchSeen) < topology.FirstStartGrace:
+			return p.beginFailover() // it may be any node in standby, whose `sentineld run` has yet to report
 		case v.IsLastCopy() && p.inCharge():
 			return p.restoreMaster()
 		case !info.Parked():

@@ -14,9 +14,9 @@ import (
 // itself. While no master serves, it starts in standby: as a replica of nothing, which takes no
 // write and feeds no replica. The leader promotes the node whose data is the newest.
 
-// firstStartGrace leaves running nodes time to tell a group that has lost its state who the master is.
+// FirstStartGrace leaves running nodes time to tell a group that has lost its state who the master is.
 // One may first have to give up on an agent that is gone.
-const firstStartGrace = 5 * time.Second
+const FirstStartGrace = 5 * time.Second
 
 // restart is the judgement on a name whose master's process is gone.
 type restart struct {
@@ -112,7 +112,7 @@ func (v View) gathering(onlyLags bool) Wait {
 		length = min(startGrace, m.Settings.FailoverTimeout)
 	}
 	wait.Until = v.firstBack().Add(length)
-	if reported := m.Run.Stopped.Std().Add(firstStartGrace); len(m.Lineage) == 0 && reported.After(wait.Until) {
+	if reported := m.Run.Stopped.Std().Add(FirstStartGrace); len(m.Lineage) == 0 && reported.After(wait.Until) {
 		wait.Until = reported
 	}
 	return wait
