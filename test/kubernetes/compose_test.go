@@ -38,7 +38,7 @@ func TestTheComposeFileGivesAPlainRedisThatOutlivesItsMaster(t *testing.T) {
 		compose("up", "--detach", "agent-1")
 		bridge := run(t, "podman", "network", "inspect", "--format", "{{.NetworkInterface}}", "sentineld_default")
 		run(t, "ip", "link", "set", bridge, "address", run(t, "cat", "/sys/class/net/"+bridge+"/address"))
-		compose("up", "--detach")
+		compose("up", "--detach", "--no-recreate") // the bridge would go with its only container
 	}
 
 	up()
