@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -205,8 +204,8 @@ func TestAgentsWithoutStatePromoteNoNodeInStandbyBeforeItHasReported(t *testing.
 	master := c.WaitNewMaster(first)
 	master.Must("SET", "k", 1)
 	master.Stop()
-	first.Start() // in standby, as no master serves
-	first.Signal(syscall.SIGSTOP)
+	first.Start()  // in standby, as no master serves
+	first.Freeze() // only its parent, which so cannot report
 	for _, a := range c.Agents {
 		a.Wipe()
 	}
@@ -215,7 +214,7 @@ func TestAgentsWithoutStatePromoteNoNodeInStandbyBeforeItHasReported(t *testing.
 		a.Start()
 	}
 	c.Leader()
-	first.Signal(syscall.SIGCONT)
+	first.Thaw()
 	master.Launch()
 	if got := c.WaitSettled(); got != master {
 		t.Errorf("the master is %s, want %s", got, master)
