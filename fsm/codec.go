@@ -15,7 +15,7 @@ import (
 // big-endian CRC-32 (IEEE) of the rest, and a JSON document. Any new command
 // or field needs a new version: an older agent must stop rather than apply
 // half of an entry.
-const FormatVersion = 2
+const FormatVersion = 3
 
 const frameHeader = 5
 
@@ -117,8 +117,8 @@ type snapshot struct {
 
 // Snapshot returns the whole state, passwords included.
 func (s *State) Snapshot() ([]byte, error) {
-	masters := slices.Collect(s.Masters())
-	return frame(max(s.Format(), formatOfMasters(masters)), snapshot{header: s.header, Masters: masters})
+	snap := snapshot{header: s.header, Masters: slices.Collect(s.Masters())}
+	return frame(max(s.Format(), needOf(snap).format), snap)
 }
 
 // Restore reads a snapshot.

@@ -26,6 +26,9 @@ const (
 	EventConvertToReplica = "+convert-to-slave"
 	EventFixReplicaConfig = "+fix-slave-config"
 
+	// The group has moved to a format that an older release cannot read.
+	EventFormat = "+format"
+
 	// The steps of a failover.
 	EventODown             = "+odown"
 	EventODownOver         = "-odown"
@@ -62,7 +65,7 @@ func IsAbort(eventType string) bool {
 func IsWarning(eventType string) bool {
 	switch eventType {
 	case EventSDown, EventSDownOver, EventFence, EventFenceLifted, EventScriptError, EventScriptTimeout,
-		EventMonitor, EventMonitorRemoved, EventSet, EventReset, EventPause, EventResume,
+		EventMonitor, EventMonitorRemoved, EventSet, EventReset, EventPause, EventResume, EventFormat,
 		EventODown, EventODownOver, EventNewEpoch, EventTryFailover, EventVoteForLeader, EventElectedLeader,
 		EventSelectingReplica, EventSelectedReplica, EventPromoted, EventRepointing, EventConfigUpdate, EventSwitchMaster,
 		EventFailoverTimedOut, EventFailoverEnd, EventPromiseGivenUp:

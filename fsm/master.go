@@ -43,7 +43,7 @@ type Node struct {
 	ConfigFile string `json:"config_file,omitempty"`
 	// Priority is kept because INFO reports it only while the node is a replica.
 	Priority int  `json:"priority"`
-	Disk     Disk `json:"disk,omitempty"`
+	Disk     Disk `json:"disk,omitempty" format:"2"`
 }
 
 // Disk is what a node keeps on disk.
@@ -101,8 +101,8 @@ type Master struct {
 	// Paused is maintenance mode, which lasts until PausedUntil if that is set.
 	Paused      bool    `json:"paused,omitempty"`
 	PausedUntil Time    `json:"paused_until,omitempty"`
-	Promise     Promise `json:"promise,omitzero"`
-	Run         Run     `json:"run,omitzero"`
+	Promise     Promise `json:"promise,omitzero" format:"2"`
+	Run         Run     `json:"run,omitzero" format:"2"`
 
 	// Failover is the one under way.
 	Failover *Failover `json:"failover,omitempty"`

@@ -69,9 +69,9 @@ type Settings struct {
 	// ForgetAfter is how long a replica may be gone before it is dropped. Zero is for ever.
 	ForgetAfter time.Duration `json:"forget_after"`
 	// WaitForData bounds the wait for a node with the latest data. See [Master.DataWait].
-	WaitForData Wait `json:"wait_for_data,omitempty"`
+	WaitForData Wait `json:"wait_for_data,omitempty" format:"2" option:"wait-for-data-milliseconds"`
 	// SyncReplicas is how many replicas must have a write before a proxy gives its reply. Zero is off.
-	SyncReplicas int `json:"sync_replicas,omitempty"`
+	SyncReplicas int `json:"sync_replicas,omitempty" format:"2" option:"sync-replicas"`
 }
 
 // DefaultSettings returns the settings of a master that was only given a quorum.

@@ -37,7 +37,9 @@ type header struct {
 	// Removed names the masters that were removed, so that a stale file cannot bring them back.
 	Removed []string `json:"removed,omitempty"`
 	// Upgraded is the format of the last [Upgrade], or zero.
-	Upgraded int `json:"upgraded,omitempty"`
+	Upgraded int `json:"upgraded,omitempty" format:"2"`
+	// UpgradedFor is that upgrade's [Upgrade.For].
+	UpgradedFor string `json:"upgraded_for,omitempty" format:"3"`
 }
 
 // New returns the empty state.
@@ -150,7 +152,7 @@ func (c *change) raiseEpoch(epoch uint64) {
 // Since returns the net effect of moving from old to s. An agent that catches
 // up announces this instead of every step that it missed.
 func (s *State) Since(old *State) Outcome {
-	var out Outcome
+	out := Outcome{Events: s.formatEvents(old)}
 	if s.Epoch > old.Epoch {
 		out.Events = append(out.Events, epochEvent(s.Epoch))
 	}

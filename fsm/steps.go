@@ -17,7 +17,7 @@ type Authorize struct {
 	// Above is an epoch that redis-sentinels have reached. The new one is higher.
 	Above uint64 `json:"above,omitempty"`
 	// Select, if set, is applied in the same commit, to the failover that this one starts. Its Attempt is not read.
-	Select *Select `json:"select,omitempty"`
+	Select *Select `json:"select,omitempty" format:"2"`
 }
 
 func (Authorize) kind() string { return "authorize" }
@@ -145,7 +145,7 @@ type Switch struct {
 	Lossless bool     `json:"lossless,omitempty"`
 	Notes    []string `json:"notes,omitempty"`
 	// GivesUp, if set, says why the new master may lack writes that sync-replicas had confirmed.
-	GivesUp string `json:"gives_up,omitempty"`
+	GivesUp string `json:"gives_up,omitempty" format:"2"`
 }
 
 func (Switch) kind() string { return "switch" }

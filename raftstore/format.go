@@ -17,20 +17,31 @@ const upgradeAfter = 3 * time.Second
 // errOlderMember refuses a change that some member could not read.
 var errOlderMember = fsm.Error{Code: "older-member"}
 
-// keepFormatCurrent moves the group to this release's format once every member reads it.
+// keepFormatCurrent moves the group to [fsm.UnaskedFormat] once every member reads it.
 func (l *Leader) keepFormatCurrent(ctx context.Context) {
 	members := l.node.servers()
-	for l.node.machine.current().Format() < fsm.FormatVersion && wake.Sleep(ctx, upgradeAfter, nil) {
+	for l.node.machine.current().Format() < fsm.UnaskedFormat && wake.Sleep(ctx, upgradeAfter, nil) {
 		before := members
 		members = l.node.servers()
 		if slices.Equal(before, members) {
-			_ = l.allowFormat(ctx, fsm.FormatVersion) // tried again next round
+			_ = l.raiseFormat(ctx, fsm.Upgrade{Format: fsm.UnaskedFormat}) // tried again next round
 		}
 	}
 }
 
-// allowFormat returns nil once the group may use the format.
-func (l *Leader) allowFormat(ctx context.Context, format int) error {
+// makeReadable returns what to append for cmd, once the group's format holds that.
+func (l *Leader) makeReadable(ctx context.Context, cmd fsm.Command) (fsm.Command, error) {
+	entry := fsm.Entry{Term: l.term, At: fsm.At(time.Now()), Command: cmd}
+	cmd, upgrade, err := l.node.machine.current().UpgradeFor(entry)
+	if err == nil && upgrade != nil {
+		err = l.raiseFormat(ctx, *upgrade)
+	}
+	return cmd, err
+}
+
+// raiseFormat returns nil once the group may use the upgrade's format.
+func (l *Leader) raiseFormat(ctx context.Context, upgrade fsm.Upgrade) error {
+	format := upgrade.Format
 	if l.node.machine.current().Format() >= format {
 		return nil
 	}
@@ -46,8 +57,16 @@ func (l *Leader) allowFormat(ctx context.Context, format int) error {
 	if !slices.Equal(members, l.node.servers()) {
 		return errNotLeader // the caller sends its change again
 	}
-	l.node.store.log.Info("every member reads a newer format, so the group uses it from now on", "format", format)
-	return l.append(ctx, fsm.Upgrade{Format: format}).err
+	if err := l.append(ctx, upgrade).err; err != nil {
+		return err
+	}
+	if log := l.node.store.log; format > fsm.UnaskedFormat {
+		log.Warn("the group uses a newer format from now on, so no agent can go back to a release that does not read it",
+			"format", format, "for", upgrade.For)
+	} else {
+		log.Info("every member reads a newer format, so the group uses it from now on", "format", format)
+	}
+	return nil
 }
 
 // checkReadsFormat returns nil if an agent can read the format. An agent of format 1 refuses the question.

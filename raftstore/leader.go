@@ -62,7 +62,8 @@ func (l *Leader) Term() uint64 { return l.term }
 func (l *Leader) Commit(ctx context.Context, cmd fsm.Command) error { return l.commit(ctx, cmd).err }
 
 func (l *Leader) commit(ctx context.Context, cmd fsm.Command) result {
-	if err := l.allowFormat(ctx, fsm.FormatOf(cmd)); err != nil {
+	cmd, err := l.makeReadable(ctx, cmd)
+	if err != nil {
 		return result{err: err}
 	}
 	return l.append(ctx, cmd)

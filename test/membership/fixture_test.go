@@ -35,7 +35,7 @@ func TestTheDataDirectoryOfEveryFormatStillStarts(t *testing.T) {
 			return err
 		})
 	}
-	for version := 1; version <= fsm.FormatVersion; version++ {
+	for version := 1; version <= fsm.UnaskedFormat; version++ {
 		archive, err := zip.OpenReader(fixture(version))
 		harness.Must(t, err)
 		defer archive.Close()

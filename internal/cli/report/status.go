@@ -43,7 +43,7 @@ func (p *Printer) status(s api.Status) (verdict []span) {
 	if s.Raft.LeaderAddr != "" {
 		leader = "leader " + s.Raft.LeaderAddr
 	}
-	p.paragraph(span{faint, fmt.Sprintf("Seen by %s (%s); %s, term %d, epoch %d", s.Agent.Addr, s.Raft.State, leader, s.Raft.Term, s.Epoch)})
+	p.paragraph(span{faint, fmt.Sprintf("Seen by %s (%s); %s, term %d, epoch %d", s.Agent.Addr, s.Raft.State, leader, s.Raft.Term, s.Epoch) + formatOf(s)})
 	p.findings(span{bad, "problem"}, problems)
 	if len(s.Members) > 0 {
 		p.line()
@@ -54,6 +54,14 @@ func (p *Printer) status(s api.Status) (verdict []span) {
 	p.proxies(s.Proxies)
 	p.findings(span{risky, "warning"}, warnings)
 	return verdict
+}
+
+// formatOf names the group's format if a change has raised it.
+func formatOf(s api.Status) string {
+	if s.Format.For == "" {
+		return ""
+	}
+	return fmt.Sprintf("; format %d, for %s", s.Format.Version, s.Format.For)
 }
 
 func verdictOf(s api.Status, problems, warnings int) []span {

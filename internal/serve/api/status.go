@@ -15,6 +15,7 @@ type Status struct {
 	Agent   Agent    `json:"agent"`
 	Raft    Raft     `json:"raft"`
 	Epoch   uint64   `json:"epoch"`
+	Format  Format   `json:"format,omitzero"`
 	Members []Member `json:"members"`
 	Masters []Master `json:"masters"`
 	// Proxies are this agent's own.
@@ -22,6 +23,13 @@ type Status struct {
 	// Problems make the group degraded. Warnings name a risky set-up and do not.
 	Problems []Finding `json:"problems"`
 	Warnings []Finding `json:"warnings"`
+}
+
+// Format is the format of the group's stored state. A release that does not read it cannot be a member.
+type Format struct {
+	Version int `json:"version"`
+	// For names what first needed it. It is absent for a format that the group took by itself.
+	For string `json:"for,omitempty"`
 }
 
 // Finding is something that an operator should know, and what to do about it.

@@ -155,6 +155,7 @@ func (r *Reporter) group(ctx context.Context) Group {
 		Epoch: store.State().Epoch, Members: members, Exposed: cfg.BeyondLoopback(), Open: r.from.Open(), Announce: r.from.Announce,
 		Names: NamesOf(store.State().Masters()), DiskFull: store.DiskFull(), DefaultUserDefined: r.defaultUserDefined(),
 	}
+	group.Format = api.Format{Version: store.State().Format(), For: store.State().UpgradedFor}
 	group.Raft, group.Ready = store.Info()
 	group.Ready, group.Replaced = group.Ready && store.CanCommit(ctx), store.Replaced()
 	return group

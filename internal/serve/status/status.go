@@ -20,6 +20,7 @@ type Group struct {
 	Raft    api.Raft
 	Ready   bool
 	Epoch   uint64
+	Format  api.Format
 	Members []api.Member
 	Proxies []api.Proxy
 	// Exposed means that the agent listens beyond loopback, and Open that it asks for no password.
@@ -55,7 +56,7 @@ func Build(g Group, masters []Master) api.Status {
 	doc := api.Status{
 		Time: g.Now.UTC(), Healthy: len(f.problems) == 0, Ready: g.Ready, Agent: g.Agent, Raft: g.Raft, Epoch: g.Epoch,
 		Members: g.Members, Masters: make([]api.Master, len(masters)), Proxies: append([]api.Proxy{}, g.Proxies...),
-		Problems: f.problems, Warnings: f.warnings,
+		Problems: f.problems, Warnings: f.warnings, Format: g.Format,
 	}
 	for i, m := range masters {
 		doc.Masters[i] = m.document(g)
