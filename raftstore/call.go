@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/serve/api"
+	"sentineld/internal/core/group"
 )
 
 // op is a request on the call channel, which carries one JSON document each way in turn.
@@ -64,13 +64,13 @@ type request struct {
 }
 
 type reply struct {
-	Err         *fsm.Error   `json:"err,omitempty"`
-	Index       uint64       `json:"index,omitempty"`
-	Epoch       uint64       `json:"epoch,omitempty"`
-	Data        []byte       `json:"data,omitempty"`
-	Members     []api.Member `json:"members,omitempty"`
-	Description description  `json:"description,omitzero"`
-	Format      int          `json:"format,omitempty"`
+	Err         *fsm.Error     `json:"err,omitempty"`
+	Index       uint64         `json:"index,omitempty"`
+	Epoch       uint64         `json:"epoch,omitempty"`
+	Data        []byte         `json:"data,omitempty"`
+	Members     []group.Member `json:"members,omitempty"`
+	Description description    `json:"description,omitzero"`
+	Format      int            `json:"format,omitempty"`
 	// resent says that an earlier copy of the request got no answer, and may have been carried out.
 	resent bool
 }

@@ -1,7 +1,6 @@
 package raftstore
 
 import (
-	"cmp"
 	"crypto/rand"
 	"encoding/hex"
 	"encoding/json"
@@ -10,11 +9,13 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"reflect"
 	"syscall"
 
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/group"
 	"sentineld/internal/host/atomicfile"
 )
 
@@ -28,31 +29,9 @@ const (
 	snapshotDir     = "raft/snapshots"
 
 	identityFormat = 1
-	idBytes        = 20
 )
 
-// identity says who this agent is. It lives and dies with the data directory.
-type identity struct {
-	Format int    `json:"format"`
-	ID     string `json:"id"`
-	Group  string `json:"group,omitempty"`
-	// Voter is saved before the agent asks for a vote. From then on the group
-	// relies on its log, which it may therefore never throw away.
-	Voter bool `json:"voter,omitempty"`
-	// Replaces is the group in whose place this agent's group was bootstrapped.
-	Replaces string `json:"replaces,omitempty"`
-	// Recovered makes the agent bootstrap its next group alone and at once.
-	Recovered bool `json:"recovered,omitempty"`
-}
-
-// leave ends the agent's membership.
-func (id *identity) leave() { id.Group, id.Voter, id.Recovered = "", false, false }
-
-// recover ends the membership, and has the agent bootstrap a group that replaces the old one.
-func (id *identity) recover() {
-	id.Replaces = cmp.Or(id.Group, id.Replaces)
-	id.Group, id.Voter, id.Recovered = "", false, true
-}
+type identity = group.Identity
 
 // dataDir is a locked data directory. Its identity belongs to the goroutine in Run.
 type dataDir struct {
@@ -87,7 +66,7 @@ func (d *dataDir) close() { d.lock.Close() }
 func (d *dataDir) saveIdentity(change func(*identity)) error {
 	next := d.identity
 	change(&next)
-	if next == d.identity {
+	if reflect.DeepEqual(next, d.identity) {
 		return nil
 	}
 	data, err := json.Marshal(next)
@@ -112,14 +91,9 @@ func (d *dataDir) saveProvisional(state *fsm.State) error {
 func (d *dataDir) removeProvisional() error { return d.overflow.writeFile(provisionalFile, nil) }
 
 func newID() string {
-	var id [idBytes]byte
+	var id [group.IDBytes]byte
 	rand.Read(id[:])
 	return hex.EncodeToString(id[:])
-}
-
-func validID(id string) bool {
-	raw, err := hex.DecodeString(id)
-	return err == nil && len(raw) == idBytes
 }
 
 // lockDir returns the directory, locked until it is closed or the process ends.
@@ -167,7 +141,7 @@ func loadIdentity(dir string) (identity, error) {
 		// The directory holds passwords. One that is not ours to change still has private files.
 		_ = os.Chmod(dir, 0o700)
 		id := identity{Format: identityFormat, ID: newID()}
-		return id, id.save(dir)
+		return id, writeIdentity(dir, id)
 	}
 	var id identity
 	if err == nil {
@@ -177,7 +151,7 @@ func loadIdentity(dir string) (identity, error) {
 	case err != nil:
 	case id.Format > identityFormat:
 		err = fsm.ErrNewerFormat
-	case !validID(id.ID) || id.Group != "" && !validID(id.Group):
+	case !group.ValidID(id.ID) || id.Group != "" && !group.ValidID(id.Group):
 		err = errors.New("an ID is not 40 hex digits")
 	default:
 		return id, nil
@@ -185,7 +159,7 @@ func loadIdentity(dir string) (identity, error) {
 	return id, unreadable(dir, path, err)
 }
 
-func (id identity) save(dir string) error {
+func writeIdentity(dir string, id identity) error {
 	data, err := json.Marshal(id)
 	if err != nil {
 		return err

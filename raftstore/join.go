@@ -93,7 +93,7 @@ func (k *keeper) becomeVoter(ctx context.Context, n *node) (trouble, fatal error
 	defer cancel()
 	sightings, complete := k.sightings()
 	if why := k.reasonToAbandon(n, sightings); why != "" {
-		return nil, k.abandonGroup(ctx, n, why, asProvisional, (*identity).leave)
+		return nil, k.abandonGroup(ctx, n, why, asProvisional, (*identity).Leave)
 	}
 	if n.leaderID() == "" {
 		// A member that was removed while it was away hears no leader until it has asked to join.

@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/group"
 	"sentineld/internal/wake"
 )
 
@@ -140,7 +141,7 @@ func (l *Leader) changeMembers(ctx context.Context, start func() raft.Future) er
 // admit takes an agent in as a non-voter, or notes a member's new address.
 func (l *Leader) admit(ctx context.Context, member fsm.Member) error {
 	n := l.node
-	if !validID(member.ID) || member.Addr.IsZero() {
+	if !group.ValidID(member.ID) || member.Addr.IsZero() {
 		return membershipError("a member needs an ID and an address")
 	}
 	l.membership.Lock()

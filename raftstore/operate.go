@@ -11,7 +11,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"sentineld/fsm"
-	"sentineld/internal/serve/api"
+	"sentineld/internal/core/group"
 )
 
 // leaveDelay lets the answer to a request to leave go out before the agent stops.
@@ -19,12 +19,12 @@ const leaveDelay = 100 * time.Millisecond
 
 // Info describes this agent's place in its group. ready means that it is a
 // voter, has a leader, has caught up and is not stuck. It never waits.
-func (s *Store) Info() (info api.Raft, ready bool) {
+func (s *Store) Info() (info group.Place, ready bool) {
 	n := s.node.Load()
 	if n == nil {
-		return api.Raft{State: "forming"}, false
+		return group.Place{State: "forming"}, false
 	}
-	info = api.Raft{
+	info = group.Place{
 		State: strings.ToLower(n.raft.State().String()), GroupID: n.group, LeaderID: n.leaderID(), Term: n.raft.CurrentTerm(),
 		LastIndex: n.raft.LastIndex(), CommitIndex: n.raft.CommitIndex(), AppliedIndex: n.raft.AppliedIndex(), Voters: len(n.voters()),
 	}
@@ -60,10 +60,10 @@ func (s *Store) Peers() []fsm.Member {
 
 // Members returns the leader's account of the group. If there is none to be
 // had, fromLeader is false and the list says nothing about who is alive.
-func (s *Store) Members(ctx context.Context) (members []api.Member, fromLeader bool) {
+func (s *Store) Members(ctx context.Context) (members []group.Member, fromLeader bool) {
 	n := s.node.Load()
 	if n == nil {
-		return []api.Member{}, false
+		return []group.Member{}, false
 	}
 	if leader := n.leaderID(); leader != "" {
 		ctx, cancel := context.WithTimeout(ctx, s.cfg.Heartbeat)
@@ -75,11 +75,11 @@ func (s *Store) Members(ctx context.Context) (members []api.Member, fromLeader b
 	return n.members(), false
 }
 
-func (n *node) members() []api.Member {
-	members := []api.Member{}
+func (n *node) members() []group.Member {
+	members := []group.Member{}
 	for _, server := range n.servers() {
 		known := n.store.member(string(server.ID))
-		member := api.Member{ID: known.ID, Addr: known.Addr.String(), Version: known.Version, Role: "voter", LastContactMS: -1}
+		member := group.Member{ID: known.ID, Addr: known.Addr.String(), Version: known.Version, Role: "voter", LastContactMS: -1}
 		switch {
 		case known.ID == n.leaderID():
 			member.Role = "leader"
@@ -94,7 +94,7 @@ func (n *node) members() []api.Member {
 	return members
 }
 
-func (l *Leader) members() []api.Member {
+func (l *Leader) members() []group.Member {
 	members := l.node.members()
 	last := l.node.raft.LastIndex()
 	for i := range members {

@@ -124,8 +124,8 @@ func Recover(dir string, dryRun bool) (_ *fsm.State, err error) {
 	if err := saveProvisional(dir, asSeed(state)); err != nil {
 		return nil, err
 	}
-	id.recover()
-	if err := id.save(dir); err != nil {
+	id.Recover()
+	if err := writeIdentity(dir, id); err != nil {
 		return nil, err
 	}
 	return state, setLogAside(dir)

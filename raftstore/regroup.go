@@ -111,7 +111,7 @@ func (s sighting) inWorkingGroup() bool { return s.eligible && s.related && s.Le
 func (k *keeper) regroup(ctx context.Context, n *node, sightings []sighting, complete bool) error {
 	c := k.takeCensus(n, sightings)
 	if c.majoritySilent() && slices.ContainsFunc(sightings, func(other sighting) bool { return other.Group != n.group && other.inWorkingGroup() }) {
-		return k.abandonGroup(ctx, n, "most of its voters are gone, and another group watches its masters", asProvisional, (*identity).leave)
+		return k.abandonGroup(ctx, n, "most of its voters are gone, and another group watches its masters", asProvisional, (*identity).Leave)
 	}
 	obstacle := c.obstacle(func(silence time.Duration) bool { return k.cfg.HeardEverywhere(time.Now().Add(-silence)) })
 	if obstacle == nil {
@@ -136,9 +136,9 @@ func (k *keeper) regroup(ctx context.Context, n *node, sightings []sighting, com
 // replaceGroup gives up the group, if there is one, and bootstraps another from the view.
 func (k *keeper) replaceGroup(ctx context.Context, n *node, why string) (err error) {
 	if n == nil {
-		err = k.dir.saveIdentity((*identity).recover)
+		err = k.dir.saveIdentity((*identity).Recover)
 	} else {
-		err = k.abandonGroup(ctx, n, why, asSeed, (*identity).recover)
+		err = k.abandonGroup(ctx, n, why, asSeed, (*identity).Recover)
 	}
 	if err != nil || k.node.Load() != nil {
 		return err

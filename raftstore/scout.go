@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/group"
 	"sentineld/internal/core/overlap"
 	"sentineld/internal/wake"
 )
@@ -196,7 +197,7 @@ func (s *scout) askContacts(ctx context.Context, pause time.Duration) {
 func (s *scout) askContact(ctx context.Context, addr fsm.Addr, c *contact, listed bool) {
 	rep, err := s.dialer.callOutsider(ctx, addr, "", request{Op: opDescribe, Listed: listed})
 	d := rep.Description
-	if err == nil && !validID(d.ID) {
+	if err == nil && !group.ValidID(d.ID) {
 		err = errNotAgent
 	}
 	group, masters := s.own().Group, s.compareMasters(d)

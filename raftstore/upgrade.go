@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/group"
 	"sentineld/internal/redis/resp"
 )
 
@@ -61,7 +62,7 @@ func parseGreeting(words []string) (g greeting, err error) {
 		return g, nil
 	}
 	err = g.from.Addr.UnmarshalText([]byte(field(5)))
-	if err != nil || !validID(g.from.ID) || len(g.from.Version) > maxVersion {
+	if err != nil || !group.ValidID(g.from.ID) || len(g.from.Version) > maxVersion {
 		return g, errors.New("malformed sender")
 	}
 	return g, nil

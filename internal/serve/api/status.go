@@ -1,9 +1,13 @@
 // Package api holds the JSON documents that agents serve and the CLI prints.
 // Their field names are a promise to users. Addresses are host:port, and lists
-// are empty, never null. The package imports nothing from the project.
+// are empty, never null. Of the project it may import core/group.
 package api
 
-import "time"
+import (
+	"time"
+
+	"sentineld/internal/core/group"
+)
 
 // Status is one agent's account of its group and masters.
 type Status struct {
@@ -51,33 +55,10 @@ type Agent struct {
 }
 
 // Raft is the agent's place in its group.
-type Raft struct {
-	// State is leader, follower, candidate or forming.
-	State         string `json:"state"`
-	GroupID       string `json:"group_id"`
-	LeaderID      string `json:"leader_id"`
-	LeaderAddr    string `json:"leader_addr"`
-	Term          uint64 `json:"term"`
-	LastIndex     uint64 `json:"last_index"`
-	CommitIndex   uint64 `json:"commit_index"`
-	AppliedIndex  uint64 `json:"applied_index"`
-	SnapshotIndex uint64 `json:"snapshot_index"`
-	Voters        int    `json:"voters"`
-}
+type Raft = group.Place
 
 // Member is one agent of the group.
-type Member struct {
-	ID   string `json:"id"`
-	Addr string `json:"addr"`
-	// Role is leader, voter or non-voter.
-	Role  string `json:"role"`
-	Alive bool   `json:"alive"`
-	// LastContactMS is the time since the member last answered, or -1 if it has not since this agent started.
-	LastContactMS int64 `json:"last_contact_ms"`
-	// Lag is the number of log entries that the member lacks.
-	Lag     uint64 `json:"lag"`
-	Version string `json:"version"`
-}
+type Member = group.Member
 
 // Master is one monitored name.
 type Master struct {
