@@ -23,6 +23,7 @@ import (
 	"sentineld/internal/config/local"
 	"sentineld/internal/feed"
 	"sentineld/internal/fence"
+	"sentineld/internal/host/descriptors"
 	"sentineld/internal/host/dial"
 	"sentineld/internal/host/notify"
 	"sentineld/internal/host/service"
@@ -49,19 +50,20 @@ type agent struct {
 	tls      *tlsconf.Credentials
 	shutdown context.CancelFunc
 
-	feed       *feed.Feed
-	dialer     dial.Dialer
-	stalls     stall.Detector
-	local      *local.Store
-	store      *raftstore.Store
-	monitor    *monitor.Monitor
-	manager    *failover.Manager
-	neighbours *coexist.Neighbours
-	fence      *fence.Fence
-	files      *configsync.Syncer
-	scripts    *notify.Runner
-	server     *sentinel.Server
-	proxies    *proxy.Server
+	descriptors *descriptors.Budget
+	feed        *feed.Feed
+	dialer      dial.Dialer
+	stalls      stall.Detector
+	local       *local.Store
+	store       *raftstore.Store
+	monitor     *monitor.Monitor
+	manager     *failover.Manager
+	neighbours  *coexist.Neighbours
+	fence       *fence.Fence
+	files       *configsync.Syncer
+	scripts     *notify.Runner
+	server      *sentinel.Server
+	proxies     *proxy.Server
 	// web and metrics are nil without http-addr.
 	web     *web.Server
 	metrics *metrics.Metrics

@@ -13,6 +13,7 @@ import (
 	"sentineld/internal/config/configsync"
 	"sentineld/internal/config/local"
 	"sentineld/internal/fence"
+	"sentineld/internal/host/descriptors"
 	"sentineld/internal/host/notify"
 	"sentineld/internal/redis/hello"
 	"sentineld/internal/redis/node"
@@ -53,6 +54,7 @@ func (a *agent) storeConfig() raftstore.Config {
 func (a *agent) assemble() (err error) {
 	cfg := a.started
 	node.RouteLog(a.log)
+	a.descriptors = descriptors.New(descriptors.ProcessLimit())
 	if a.local, err = local.Open(cfg); err != nil {
 		return err
 	}
@@ -88,7 +90,7 @@ func (a *agent) assemble() (err error) {
 	a.fence = fence.New(fence.Config{Store: a.store, Monitor: a.monitor, Logger: a.log, Emit: a.feed.Emit})
 	if cfg.HTTPAddr != "" {
 		a.metrics = metrics.New(webBackend{a})
-		a.web = web.New(webBackend{a}, a.metrics, a.log)
+		a.web = web.New(webBackend{a}, a.metrics, a.descriptors, a.log)
 	}
 	a.files = configsync.New(configsync.Options{
 		Source: a.source, Started: cfg, Group: a.store, Local: a.local, TLS: a.tls, Log: a.log,
@@ -104,7 +106,7 @@ func (a *agent) assemble() (err error) {
 		}
 	})
 	a.server, err = sentinel.New(sentinel.Options{
-		Backend: a, Config: cfg, Local: a.local, Scripts: a.scripts, Log: a.log, ID: a.store.ID(), Emit: a.feed.Emit, OtherFiles: a.proxies.Files,
+		Backend: a, Config: cfg, Local: a.local, Scripts: a.scripts, Log: a.log, ID: a.store.ID(), Emit: a.feed.Emit, Descriptors: a.descriptors,
 	})
 	if err != nil {
 		return err

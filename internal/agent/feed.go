@@ -11,6 +11,7 @@ import (
 //   - A removed master's script is queued for "-monitor" before it is forgotten.
 func (a *agent) subscribe() {
 	a.feed.Subscribe(a.updateMonitor, a.server.Follow, a.releaseLookups, a.updateProxies, a.scripts.Follow, feed.Log(a.log), a.updateFiles)
+	a.feed.Subscribe(a.keepDescriptors)
 	if a.web != nil {
 		a.feed.Subscribe(a.web.Follow, a.countFailovers)
 	}
@@ -42,6 +43,17 @@ func (a *agent) updateFiles(update feed.Update) {
 	}
 	if update.State != nil {
 		a.files.Changed()
+	}
+}
+
+// keepDescriptors keeps clients from taking what the links to the nodes need.
+func (a *agent) keepDescriptors(update feed.Update) {
+	for _, change := range update.Changes {
+		nodes := 0
+		if change.Now != nil {
+			nodes = 1 + len(change.Now.Replicas)
+		}
+		a.descriptors.KeepFor(change.Name, nodes)
 	}
 }
 

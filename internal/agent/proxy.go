@@ -8,6 +8,7 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/config"
 	"sentineld/internal/feed"
+	"sentineld/internal/host/descriptors"
 	"sentineld/internal/host/service"
 	"sentineld/internal/serve/proxy"
 )
@@ -20,7 +21,7 @@ func (a *agent) newProxies() *proxy.Server {
 		Dial:      func(ctx context.Context, addr fsm.Addr) (net.Conn, error) { return a.dialer.Dial(ctx, addr, nil) },
 		ClientTLS: a.listenerTLS(),
 		NodeTLS:   func() *tls.Config { return a.clientTLS(a.started.TLS.Replication) },
-		Files:     func() int { return a.server.SpareFiles() },
+		Files:     a.descriptors.Share(descriptors.Proxy).Most,
 	})
 }
 

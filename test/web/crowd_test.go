@@ -14,6 +14,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/host/descriptors"
 	"sentineld/internal/serve/api"
 	"sentineld/internal/serve/web"
 	"sentineld/test/harness"
@@ -79,7 +80,7 @@ func TestThePageCopesWithAThousandMastersAndHostileText(t *testing.T) {
 	t.Parallel()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	harness.Must(t, err)
-	server := web.New(crowd{}, http.NotFoundHandler(), hclog.NewNullLogger())
+	server := web.New(crowd{}, http.NotFoundHandler(), descriptors.New(1<<16), hclog.NewNullLogger())
 	ctx, stop := context.WithCancel(t.Context())
 	served := make(chan error)
 	go func() { served <- server.Serve(ctx, listener, nil) }()

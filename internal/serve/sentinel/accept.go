@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"sentineld/internal/host/descriptors"
 )
 
 const (
@@ -30,7 +32,7 @@ func (s *Server) accept(ctx context.Context, listener net.Listener) error {
 			continue
 		}
 		c := s.newConn(ctx, nc)
-		if evicted := s.clients.add(c, s.capacity()); evicted != nil {
+		if evicted := s.clients.add(c, s.config.Load().MaxClients); evicted != nil {
 			evicted.stop()
 		}
 		s.tasks.Add(1)
@@ -57,6 +59,10 @@ func isLocal(addr net.Addr) bool {
 // registry holds the open connections. Those that came in over maxclients are
 // on probation: they may log in and ask to be a peer, and nothing else.
 type registry struct {
+	// files has a descriptor taken for each admitted connection.
+	files      descriptors.Share
+	maxWaiting int
+
 	mu       sync.Mutex
 	conns    map[*conn]struct{}
 	admitted int
@@ -66,20 +72,20 @@ type registry struct {
 
 // add registers c. If too many connections are on probation, it returns the oldest for
 // the caller to close: a peer would have identified itself by now.
-func (r *registry) add(c *conn, capacity int) (evicted *conn) {
+func (r *registry) add(c *conn, maxClients int) (evicted *conn) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.conns == nil {
 		r.conns = map[*conn]struct{}{}
 	}
 	r.conns[c] = struct{}{}
-	if r.admitted < capacity {
+	if r.admitted < maxClients && r.files.Take() {
 		r.admitted++
 		return nil
 	}
 	c.onProbation.Store(true)
 	r.waiting = append(r.waiting, c)
-	if len(r.waiting) > maxProbation {
+	if len(r.waiting) > r.maxWaiting {
 		evicted = r.waiting[0]
 		r.endWait(evicted)
 	}
@@ -87,10 +93,10 @@ func (r *registry) add(c *conn, capacity int) (evicted *conn) {
 }
 
 // promote ends a probation if a place has come free.
-func (r *registry) promote(c *conn, capacity int) bool {
+func (r *registry) promote(c *conn, maxClients int) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.admitted >= capacity {
+	if r.admitted >= maxClients || !r.files.Take() {
 		return false
 	}
 	r.admitted++
@@ -107,6 +113,7 @@ func (r *registry) remove(c *conn) {
 		r.endWait(c)
 	} else {
 		r.admitted--
+		r.files.Return()
 	}
 }
 

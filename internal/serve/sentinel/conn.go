@@ -205,7 +205,7 @@ func (c *conn) keepUnparsed(rest []byte) {
 
 // admit gives a connection on probation a place, if one has come free.
 func (c *conn) admit() bool {
-	if c.stopping.Load() || !c.s.clients.promote(c, c.s.capacity()) {
+	if c.stopping.Load() || !c.s.clients.promote(c, c.s.config.Load().MaxClients) {
 		return false
 	}
 	c.setDeadline(time.Time{})

@@ -19,6 +19,7 @@ import (
 	"sentineld/internal/config"
 	"sentineld/internal/config/local"
 	"sentineld/internal/feed"
+	"sentineld/internal/host/descriptors"
 	"sentineld/internal/host/notify"
 	"sentineld/internal/redis/resp/resptest"
 	"sentineld/internal/serve/api"
@@ -61,7 +62,7 @@ func startOn(t testing.TB, wrap func(net.Listener) net.Listener, lines ...string
 	check(t, err)
 	log := hclog.New(&hclog.LoggerOptions{Output: &f.logged, Mutex: &f.mu})
 	f.feed = feed.New(f.Announce)
-	f.Server, err = New(Options{Backend: f, Emit: f.feed.Emit, Config: cfg, Local: store, Scripts: f, Log: log, ID: testID, OtherFiles: func() int { return 0 }})
+	f.Server, err = New(Options{Backend: f, Emit: f.feed.Emit, Config: cfg, Local: store, Scripts: f, Log: log, ID: testID, Descriptors: descriptors.New(1 << 16)})
 	check(t, err)
 	f.feed.Subscribe(f.Follow)
 	m := fsm.NewMaster("m", at(1), fsm.DefaultSettings(2))

@@ -1,8 +1,6 @@
 package sentinel
 
 import (
-	"math"
-	"syscall"
 	"time"
 
 	"sentineld/internal/redis/resp"
@@ -33,7 +31,6 @@ const (
 	stallSeconds = 30
 
 	// A connection over maxclients has probationTime to show that it is a peer.
-	maxProbation  = 256
 	probationTime = time.Second
 
 	handshakeTimeout = 5 * time.Second
@@ -41,36 +38,10 @@ const (
 	closeTimeout = 500 * time.Millisecond
 	// actionTimeout leaves room for an election, and ends before the command line gives up.
 	actionTimeout = 15 * time.Second
-
-	// Descriptors that clients must leave for storage, peers, probation and the links to Redis nodes.
-	reservedFiles          = 128 + maxProbation
-	reservedFilesPerMaster = 8
 )
 
 // capacity returns the number of clients that may be connected.
-func (s *Server) capacity() int {
-	return min(s.config.Load().MaxClients, max(s.clientFiles()-s.otherFiles(), s.openFiles/4))
-}
-
-// clientFiles returns the number of descriptors that all kinds of clients may use together.
-func (s *Server) clientFiles() int {
-	return s.openFiles - reservedFiles - reservedFilesPerMaster*int(s.masters.Load())
-}
-
-// SpareFiles returns the number of descriptors that the agent's other clients may use. A quarter of all is kept for this port.
-func (s *Server) SpareFiles() int {
-	s.clients.mu.Lock()
-	defer s.clients.mu.Unlock()
-	return max(s.clientFiles()-max(s.clients.admitted, s.openFiles/4), s.openFiles/8)
-}
-
-func openFileLimit() int {
-	var limit syscall.Rlimit
-	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit); err != nil {
-		return math.MaxInt32
-	}
-	return int(min(limit.Cur, math.MaxInt32))
-}
+func (s *Server) capacity() int { return min(s.config.Load().MaxClients, s.clients.files.Most()) }
 
 func (c *conn) requestLimits() resp.Limits {
 	if c.mustLogIn() {

@@ -78,25 +78,15 @@ func TestSilentConnectionsCannotFillTheProbation(t *testing.T) {
 	t.Parallel()
 	f := start(t, "maxclients 1")
 	f.dial().Do("ping")
-	for range 2 * maxProbation {
+	for range 2 * f.clients.maxWaiting {
 		f.dial()
 	}
 	peer := f.dial()
 	peer.Want("+PEER x", "sentinel", "peer", "x")
 	f.clients.mu.Lock()
 	defer f.clients.mu.Unlock()
-	if waiting := len(f.clients.waiting); waiting > maxProbation {
+	if waiting := len(f.clients.waiting); waiting > f.clients.maxWaiting {
 		t.Errorf("%d are on probation", waiting)
-	}
-}
-
-func TestMaxClientsLeavesDescriptorsForPeersAndNodes(t *testing.T) {
-	s := &Server{openFiles: 1024, otherFiles: func() int { return 0 }}
-	s.config.Store(start(t).config.Load())
-	for masters, want := range map[int64]int{0: 640, 10: 560, 1000: 256} {
-		if s.masters.Store(masters); s.capacity() != want {
-			t.Errorf("with %d masters there is room for %d clients, want %d", masters, s.capacity(), want)
-		}
 	}
 }
 

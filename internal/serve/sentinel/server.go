@@ -14,6 +14,7 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/config"
 	"sentineld/internal/config/local"
+	"sentineld/internal/host/descriptors"
 	"sentineld/internal/host/notify"
 	"sentineld/internal/serve/acl"
 )
@@ -31,8 +32,8 @@ type Options struct {
 	ID string
 	// Emit puts an event of the server's own on the feed.
 	Emit func(fsm.Event)
-	// OtherFiles returns the number of descriptors that the agent's other clients use.
-	OtherFiles func() int
+	// Descriptors is the budget that this port shares with the agent's other listeners.
+	Descriptors *descriptors.Budget
 }
 
 // Scripts is the queue of notification scripts.
@@ -42,16 +43,15 @@ type Scripts interface {
 
 // Server answers clients. Its methods may be called from any goroutine, before Run too.
 type Server struct {
-	backend    Backend
-	local      *local.Store
-	scripts    Scripts
-	log        hclog.Logger
-	emit       func(fsm.Event)
-	id         string
-	port       int
-	started    time.Time
-	openFiles  int
-	otherFiles func() int
+	backend   Backend
+	local     *local.Store
+	scripts   Scripts
+	log       hclog.Logger
+	emit      func(fsm.Event)
+	id        string
+	port      int
+	started   time.Time
+	openFiles int
 	// commands has the real names, and callable those that rename-command left.
 	commands, callable commandTable
 
@@ -60,8 +60,6 @@ type Server struct {
 	pause  atomic.Pointer[pause]
 	// clock counts seconds from 1, so that serving a request reads no real clock.
 	clock atomic.Int64
-	// masters is the number of masters at the last tick.
-	masters atomic.Int64
 	// backlog is the unsent output of all subscribers.
 	backlog atomic.Int64
 	// crashFlags is what SIMULATE-FAILURE has armed.
@@ -90,8 +88,10 @@ func New(o Options) (*Server, error) {
 	s := &Server{
 		backend: o.Backend, local: o.Local, scripts: o.Scripts, log: o.Log, emit: o.Emit,
 		id: o.ID, port: o.Config.PeerPort(),
-		started: time.Now(), openFiles: openFileLimit(), otherFiles: o.OtherFiles, commands: newCommandTable(), hub: newHub(),
+		started: time.Now(), openFiles: o.Descriptors.Limit(), commands: newCommandTable(), hub: newHub(),
+		clients: registry{files: o.Descriptors.Share(descriptors.SentinelPort), maxWaiting: o.Descriptors.Probation()},
 	}
+	s.clients.files.SetListening(true)
 	s.clock.Store(1)
 	s.Reload(o.Config)
 	var err error
@@ -121,7 +121,6 @@ func (s *Server) Reload(cfg *config.Config) {
 func (s *Server) Run(ctx context.Context, listeners ...net.Listener) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	s.masters.Store(int64(s.backend.State().Len()))
 	var front sync.WaitGroup
 	failures := make([]error, len(listeners))
 	for i, listener := range listeners {
@@ -156,7 +155,6 @@ func (s *Server) runClock(ctx context.Context) {
 			return
 		case <-ticker.C:
 		}
-		s.masters.Store(int64(s.backend.State().Len()))
 		total := s.counters.commands.Load()
 		s.counters.perSecond.Store(total - commands)
 		commands = total

@@ -1,6 +1,6 @@
 // Package web is an agent's read-only HTTP side: health checks, the JSON
 // documents, the load balancer's check, live events and the status page. Of
-// the project it may import api, feed and fsm.
+// the project it may import api, feed, fsm and descriptors.
 package web
 
 import (
@@ -9,18 +9,17 @@ import (
 	"errors"
 	"net"
 	"net/http"
-	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
 	"sentineld/internal/feed"
+	"sentineld/internal/host/descriptors"
 	"sentineld/internal/serve/api"
 )
 
 const (
-	// maxConnections keeps HTTP clients from using up the agent's descriptors.
 	maxConnections = 512
 	maxHeaderBytes = 16 << 10
 	readTimeout    = 10 * time.Second
@@ -68,11 +67,14 @@ type Server struct {
 	metrics http.Handler
 	log     hclog.Logger
 	events  *recentEvents
+	files   descriptors.Share
 }
 
 // New returns a server that leaves /metrics, once authorized, to metrics.
-func New(backend Backend, metrics http.Handler, log hclog.Logger) *Server {
-	return &Server{backend: backend, metrics: metrics, log: log, events: newRecentEvents()}
+func New(backend Backend, metrics http.Handler, budget *descriptors.Budget, log hclog.Logger) *Server {
+	files := budget.Share(descriptors.HTTP)
+	files.SetListening(true)
+	return &Server{backend: backend, metrics: metrics, log: log, events: newRecentEvents(), files: files}
 }
 
 // Follow is a [feed.Subscriber]. It passes the events to the live streams.
@@ -88,10 +90,10 @@ func (s *Server) Publish(event api.Event) { s.events.add(event) }
 // Serve answers on listener, over TLS unless config is nil. When ctx ends it
 // closes the listener and every connection, and returns nil.
 func (s *Server) Serve(ctx context.Context, listener net.Listener, config *tls.Config) error {
+	listener = &limitedListener{Listener: listener, files: s.files}
 	if config != nil {
 		listener = tls.NewListener(listener, config)
 	}
-	var open atomic.Int64
 	server := &http.Server{
 		Handler:        s.routes(),
 		MaxHeaderBytes: maxHeaderBytes,
@@ -100,14 +102,6 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener, config *tls.C
 		IdleTimeout:    idleTimeout,
 		ErrorLog:       s.log.StandardLogger(&hclog.StandardLoggerOptions{ForceLevel: hclog.Debug}),
 		BaseContext:    func(net.Listener) context.Context { return ctx },
-		ConnState: func(conn net.Conn, state http.ConnState) {
-			switch {
-			case state == http.StateNew && open.Add(1) > maxConnections:
-				conn.Close()
-			case state == http.StateClosed:
-				open.Add(-1)
-			}
-		},
 	}
 	defer server.Close()
 	defer context.AfterFunc(ctx, func() { server.Close() })()

@@ -17,6 +17,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/host/descriptors"
 	"sentineld/internal/serve/api"
 )
 
@@ -50,7 +51,7 @@ func (a *agent) Authorize(caller Caller, command ...string) error {
 }
 
 func newServer(a *agent) *Server {
-	return New(a, http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}), hclog.NewNullLogger())
+	return New(a, http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}), descriptors.New(1<<16), hclog.NewNullLogger())
 }
 
 func ask(method, path, password string) *httptest.ResponseRecorder {
