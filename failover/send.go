@@ -30,7 +30,7 @@ func (t *term) send(ctx context.Context, m *fsm.Master, send plan.Send) (r plan.
 		sending.Go(func() { r.Errs[i+1] = t.sendOne(ctx, m, order) })
 	}
 	if first := send.Orders[0]; first.Verb == plan.Promote {
-		r.Info, r.Errs[0] = t.promote(ctx, m, first.Addr)
+		r.Info, r.Errs[0] = t.promote(ctx, m, first.Addr, first.For)
 	} else {
 		r.Errs[0] = t.sendOne(ctx, m, first)
 	}
@@ -45,10 +45,10 @@ func (t *term) verify(ctx context.Context, start time.Time) error {
 	return t.group.Verify(ctx)
 }
 
-func (t *term) promote(ctx context.Context, m *fsm.Master, addr fsm.Addr) (*observe.Info, error) {
+func (t *term) promote(ctx context.Context, m *fsm.Master, addr fsm.Addr, pause time.Duration) (*observe.Info, error) {
 	node, release := t.cfg.Control(m, addr)
 	defer release()
-	info, err := node.Promote(ctx)
+	info, err := promoteWith(ctx, node, pause)
 	if info != nil && t.cfg.Learn != nil {
 		t.cfg.Learn(m.Name, addr, info)
 	}

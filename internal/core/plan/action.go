@@ -82,7 +82,7 @@ type Order struct {
 	Verb Verb
 	// Upstream is the node to follow. If it is zero, the node becomes a master.
 	Upstream fsm.Addr
-	// For is the length of a pause.
+	// For is the length of a pause. With Promote, the new master begins with one.
 	For time.Duration
 }
 

@@ -13,7 +13,7 @@ func (h *handover) promote() step { return h.keepPromise(h.sendPromotion) }
 
 func (h *handover) sendPromotion() step {
 	to := h.f.To
-	return step{Send{Orders: []Order{{Addr: to, Verb: Promote}}}, func(r Result) step {
+	return step{Send{Orders: []Order{{Addr: to, Verb: Promote, For: h.promotionPause()}}}, func(r Result) step {
 		err := r.Errs[0]
 		if err != nil {
 			return h.promotionFailed(err)

@@ -35,6 +35,8 @@ type Answer struct {
 	HasProxy bool `json:"has_proxy,omitempty"`
 	// MustMove answers a ProxyOrder: the proxy has subscriptions or scripts to move to the new master.
 	MustMove bool `json:"must_move,omitempty"`
+	// Proxy answers a ProxyOrder too. A member of an earlier release leaves it out.
+	Proxy *ProxyReport `json:"proxy,omitempty"`
 }
 
 // Failing is the age of a node that does not answer.

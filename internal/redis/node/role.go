@@ -47,9 +47,22 @@ func (l *Link) reassign(ctx context.Context, upstream fsm.Addr, more ...[]string
 // Promote makes the node a master as Reassign and Settle do, and takes INFO, all in one
 // round trip. The error is that of the change of role. The INFO is nil if the node gave none.
 func (l *Link) Promote(ctx context.Context) (*observe.Info, error) {
+	return l.promote(ctx, []string{"CLIENT", "UNPAUSE"})
+}
+
+// PromotePaused is Promote, but the new master holds its writes for d at most, if it may.
+func (l *Link) PromotePaused(ctx context.Context, d time.Duration) (*observe.Info, error) {
+	return l.promote(ctx, pauseWrites(d))
+}
+
+func pauseWrites(d time.Duration) []string {
+	return []string{"CLIENT", "PAUSE", strconv.FormatInt(d.Milliseconds(), 10), "WRITE"}
+}
+
+func (l *Link) promote(ctx context.Context, pausing []string) (*observe.Info, error) {
 	// The repeat does nothing, unless the node has refused the transaction. It then keeps the promotion ahead of the slow rewrite.
 	again := slaveOf(fsm.Addr{})
-	answers, err := l.reassign(ctx, fsm.Addr{}, again, []string{"CLIENT", "UNPAUSE"}, []string{"CONFIG", "REWRITE"}, []string{"INFO"})
+	answers, err := l.reassign(ctx, fsm.Addr{}, again, pausing, []string{"CONFIG", "REWRITE"}, []string{"INFO"})
 	if err != nil {
 		return nil, err
 	}
@@ -90,7 +103,7 @@ func (l *Link) Seal(ctx context.Context) error { return errors.Join(l.DropClient
 
 // Pause holds the node's writes for d at most.
 func (l *Link) Pause(ctx context.Context, d time.Duration) error {
-	return l.run(ctx, "CLIENT PAUSE", "CLIENT", "PAUSE", strconv.FormatInt(d.Milliseconds(), 10), "WRITE")
+	return l.run(ctx, "CLIENT PAUSE", pauseWrites(d)...)
 }
 
 // Unpause ends a pause early.
