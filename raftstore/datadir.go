@@ -15,8 +15,8 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/atomicfile"
 	"sentineld/internal/core/group"
-	"sentineld/internal/host/atomicfile"
 )
 
 // The data directory's layout.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"sentineld/internal/host/atomicfile"
+	"sentineld/internal/atomicfile"
 )
 
 func copySelfCommand() *cli.Command {

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/host/atomicfile"
+	"sentineld/internal/atomicfile"
 	"sentineld/internal/redis/hello"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"sentineld/fsm"
-	"sentineld/internal/serve/acl"
+	"sentineld/internal/redis/acl"
 )
 
 const maxUsers = 4096

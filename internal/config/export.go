@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/host/atomicfile"
+	"sentineld/internal/atomicfile"
 )
 
 const exportHeader = "# Written by SENTINEL FLUSHCONFIG, for redis-sentinel. It holds passwords."

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"sentineld/internal/host/atomicfile"
+	"sentineld/internal/atomicfile"
 )
 
 // HandBack puts the state that an agent has exported into target, the config file

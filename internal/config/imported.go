@@ -15,7 +15,7 @@ import (
 	"slices"
 
 	"sentineld/fsm"
-	"sentineld/internal/host/atomicfile"
+	"sentineld/internal/atomicfile"
 )
 
 const (

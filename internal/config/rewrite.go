@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"reflect"
 
-	"sentineld/internal/host/atomicfile"
+	"sentineld/internal/atomicfile"
 )
 
 // ErrEditedMeanwhile is returned by [Rewrite.Write] if someone saved the file while it was being rewritten.

@@ -9,7 +9,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"sentineld/internal/host/atomicfile"
+	"sentineld/internal/atomicfile"
 	"sentineld/test/rival/story"
 )
 

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/atomicfile"
 	"sentineld/internal/cli/client"
-	"sentineld/internal/host/atomicfile"
 	"sentineld/raftstore"
 )
 

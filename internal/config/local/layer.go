@@ -13,8 +13,8 @@ import (
 	"slices"
 
 	"sentineld/fsm"
+	"sentineld/internal/atomicfile"
 	"sentineld/internal/config"
-	"sentineld/internal/host/atomicfile"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
-	"sentineld/internal/host/atomicfile"
+	"sentineld/internal/atomicfile"
 )
 
 const stateFormat = 1

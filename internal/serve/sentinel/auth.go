@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"sentineld/internal/config/local"
-	"sentineld/internal/serve/acl"
+	"sentineld/internal/redis/acl"
 	"sentineld/internal/version"
 )
 

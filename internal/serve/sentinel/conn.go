@@ -11,8 +11,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"sentineld/internal/redis/acl"
 	"sentineld/internal/redis/resp"
-	"sentineld/internal/serve/acl"
 )
 
 const (

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"sentineld/internal/redis/acl"
 	"sentineld/internal/redis/glob"
-	"sentineld/internal/serve/acl"
 )
 
 func commandCommands() []command {

@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"sentineld/internal/serve/acl"
+	"sentineld/internal/redis/acl"
 )
 
 const helloChannel = "__sentinel__:hello"

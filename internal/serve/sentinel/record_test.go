@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/redis/acl"
 	"sentineld/internal/redis/resp/resptest"
-	"sentineld/internal/serve/acl"
 )
 
 func wantField(t *testing.T, record resptest.Value, name, want string) {

@@ -16,7 +16,7 @@ import (
 	"sentineld/internal/config/local"
 	"sentineld/internal/host/descriptors"
 	"sentineld/internal/host/notify"
-	"sentineld/internal/serve/acl"
+	"sentineld/internal/redis/acl"
 )
 
 // Options are what a Server is made from. All are needed.

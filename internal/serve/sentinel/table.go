@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"sentineld/fsm"
-	"sentineld/internal/serve/acl"
+	"sentineld/internal/redis/acl"
 )
 
 // trait is an exception to the rules of dispatch.

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"sentineld/internal/config"
-	"sentineld/internal/serve/acl"
+	"sentineld/internal/redis/acl"
 )
 
 const errNoACLFile = "ERR This Redis instance is not configured to use an ACL file. You may want to specify users via the " +

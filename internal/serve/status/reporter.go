@@ -11,7 +11,7 @@ import (
 	"sentineld/internal/config"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/core/topology"
-	"sentineld/internal/serve/acl"
+	"sentineld/internal/redis/acl"
 	"sentineld/internal/serve/api"
 	"sentineld/internal/version"
 	"sentineld/internal/wake"
