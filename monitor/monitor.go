@@ -45,7 +45,9 @@ type Config struct {
 
 	DialNode, DialPeer node.Dial
 	PeerAccess         func() node.Access
-	Periods            func() Periods
+	// Access is how this agent logs in to a master's nodes. If it is nil, the group's credentials are used.
+	Access  func(*fsm.Master) node.Access
+	Periods func() Periods
 	// Self is this agent's address, and Announce the form in which others are told a node's.
 	Self     func() fsm.Addr
 	Announce func(fsm.Addr) fsm.Addr
@@ -84,6 +86,9 @@ type Monitor struct {
 
 // New returns a monitor that starts to watch masters as Update names them.
 func New(cfg Config) *Monitor {
+	if cfg.Access == nil {
+		cfg.Access = node.AccessTo
+	}
 	m := &Monitor{cfg: cfg, start: time.Now(), watches: map[string]*watch{}}
 	m.life, m.stop = context.WithCancel(context.Background())
 	m.events.bell, m.ballots.bell, m.findings.bell, m.peers.bell = wake.NewBell(), wake.NewBell(), wake.NewBell(), wake.NewBell()
@@ -191,7 +196,7 @@ func (m *Monitor) Link(master *fsm.Master, addr fsm.Addr) (link *node.Link, rele
 	if link != nil {
 		return link, func() {}
 	}
-	link = node.NewLink(addr, m.cfg.DialNode, node.AccessTo(master), m.clientName("cmd"))
+	link = node.NewLink(addr, m.cfg.DialNode, m.cfg.Access(master), m.clientName("cmd"))
 	return link, link.Close
 }
 
@@ -229,6 +234,15 @@ func (m *Monitor) Retime() {
 		w.mu.Unlock()
 	}
 	m.peers.bell.Ring()
+}
+
+// RenewAccess applies a new result of Config.Access at once.
+func (m *Monitor) RenewAccess() {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	for _, w := range m.watches {
+		w.withDetector(func(*health.Detector, health.Moment) { w.renewAccess() })
+	}
 }
 
 func (m *Monitor) clientName(kind string) string { return "sentinel-" + m.cfg.ID[:8] + "-" + kind }

@@ -30,7 +30,7 @@ type prober struct {
 }
 
 func (w *watch) startNode(addr fsm.Addr) *prober {
-	m, access := w.monitor, node.AccessTo(w.master)
+	m, access := w.monitor, w.monitor.cfg.Access(w.master)
 	link := func(kind string) *node.Link {
 		return node.NewLink(addr, m.cfg.DialNode, access, m.clientName(kind))
 	}

@@ -8,7 +8,6 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/core/health"
 	"sentineld/internal/redis/hello"
-	"sentineld/internal/redis/node"
 )
 
 // Masters are probed in batches, which costs far fewer wake-ups than one by one.
@@ -127,15 +126,22 @@ func (w *watch) update(m *fsm.Master) (peersAffected bool) {
 		if w.nodes[addr] == nil {
 			w.nodes[addr] = w.startNode(addr)
 		}
-		if isNew := w.nodes[addr].setAccess(node.AccessTo(m)); isNew {
-			w.detector.AccessChanged(addr)
-		}
 		if was != nil && was.Ref() != m.Ref() {
 			w.nodes[addr].greeting.Ring()
 		}
 	}
+	w.renewAccess()
 	w.passOn(at)
 	return was == nil || was.Settings.DownAfter != m.Settings.DownAfter || !slices.Equal(was.Sentinels, m.Sentinels)
+}
+
+func (w *watch) renewAccess() {
+	access := w.monitor.cfg.Access(w.master)
+	for addr, n := range w.nodes {
+		if isNew := n.setAccess(access); isNew {
+			w.detector.AccessChanged(addr)
+		}
+	}
 }
 
 func (w *watch) close() {

@@ -62,7 +62,7 @@ func (a *agent) assemble() (err error) {
 	a.scripts = notify.New(notify.Options{Values: a.local.Get, Dir: cfg.Dir, Log: a.log, Announce: a.Announce, Leading: a.leading.Load, Emit: a.feed.Emit})
 	a.monitor = monitor.New(monitor.Config{
 		ID: a.store.ID(), Group: a.store, Logger: a.log, Stalls: &a.stalls,
-		DialNode: a.dialNode, DialPeer: a.dialPeer, PeerAccess: a.peerAccess, Periods: a.periods,
+		DialNode: a.dialNode, Access: a.access, DialPeer: a.dialPeer, PeerAccess: a.peerAccess, Periods: a.periods,
 		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same, Emit: a.feed.Emit,
 		Heard:   a.heard,
 		Changed: func(master string) { a.manager.Wake(master) },

@@ -59,7 +59,7 @@ func (a *agent) deniedForConfirming(ctx context.Context, m *fsm.Master) map[fsm.
 
 // sideLink is for commands that must not hold up the monitor's probes.
 func (a *agent) sideLink(m *fsm.Master, addr fsm.Addr) *node.Link {
-	return node.NewLink(addr, a.dialNode, node.AccessTo(m), "sentineld-check")
+	return node.NewLink(addr, a.dialNode, a.access(m), "sentineld-check")
 }
 
 func (a *agent) newBypassFinder() *bypass.Finder {

@@ -10,7 +10,6 @@ import (
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/coexist"
-	"sentineld/internal/host/dial"
 	"sentineld/internal/redis/node"
 )
 
@@ -37,14 +36,6 @@ func (a *agent) dialPeer(ctx context.Context, addr fsm.Addr) (net.Conn, error) {
 	return a.dialer.Dial(ctx, addr, a.clientTLS(a.started.PeerTLS()))
 }
 
-func (a *agent) peerAccess() node.Access {
-	values := a.local.Get()
-	if values.SentinelPass == "" {
-		return node.Access{Pass: values.RequirePass}
-	}
-	return node.Access{User: values.SentinelUser, Pass: values.SentinelPass}
-}
-
 func (a *agent) dialMember(ctx context.Context, addr fsm.Addr) (net.Conn, error) {
 	// Raft may call for an election while the agent is still being assembled.
 	if !a.assembled.Load() {
@@ -54,8 +45,7 @@ func (a *agent) dialMember(ctx context.Context, addr fsm.Addr) (net.Conn, error)
 	if err != nil {
 		return nil, err
 	}
-	access := a.peerAccess()
-	if err := dial.LogIn(ctx, conn, access.User, access.Pass); err != nil {
+	if err := node.LogInToPeer(ctx, conn, a.peerAccess()); err != nil {
 		conn.Close()
 		return nil, err
 	}

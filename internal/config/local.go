@@ -35,6 +35,20 @@ type Local struct {
 	Scripts map[string]Scripts
 }
 
+// Login is a user with a password. An empty user is the default one, and the zero value is no login.
+type Login struct {
+	User string
+	Pass fsm.Secret
+}
+
+// PeerLogin returns how this agent logs in to the others. As in Redis, sentinel-user needs sentinel-pass.
+func (l *Local) PeerLogin() Login {
+	if l.SentinelPass == "" {
+		return Login{Pass: l.RequirePass}
+	}
+	return Login{User: l.SentinelUser, Pass: l.SentinelPass}
+}
+
 // User is an ACL user, described in full by its rules.
 type User struct {
 	Name  string

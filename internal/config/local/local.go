@@ -25,6 +25,18 @@ var ErrScriptsDenied = errors.New("scripts cannot be changed at run time while d
 type Values struct {
 	config.Local
 	Periods Periods
+	// FormerPeerLogins are the earlier results of PeerLogin since the agent started, the latest first.
+	FormerPeerLogins []config.Login
+}
+
+// maxFormerLogins covers a rotation that is begun again before it was finished.
+const maxFormerLogins = 2
+
+// formerPeerLogins returns the value of that field for the values that follow v.
+func (v *Values) formerPeerLogins(next *Values) []config.Login {
+	former := append([]config.Login{v.PeerLogin()}, v.FormerPeerLogins...)
+	former = slices.DeleteFunc(former, func(l config.Login) bool { return l == next.PeerLogin() || l == config.Login{} })
+	return former[:min(len(former), maxFormerLogins)]
 }
 
 // Store holds the current Values. It is safe for concurrent use. A change is
@@ -206,6 +218,7 @@ func (s *Store) publish(values *Values, deleted int) {
 	f := &s.forgotten
 	f.mu.Lock()
 	f.masters, f.fileScripts = f.masters[deleted:], s.file.Scripts
+	values.FormerPeerLogins = s.Get().formerPeerLogins(values)
 	values = f.hide(values, f.masters...)
 	s.current.Store(values)
 	f.mu.Unlock()

@@ -1,29 +1,23 @@
 // Package dial makes an agent's outgoing connections: it resolves names in the
 // background, gives up quickly on a dead path, and learns the agent's own address
-// on the way. Of the project it may import fsm and resp.
+// on the way. Of the project it may import fsm.
 package dial
 
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/redis/resp"
 )
 
 // connectTimeout is when TCP would send its second SYN. A new attempt does the same and does not back off.
 const connectTimeout = time.Second
-
-// maxLogInReply bounds the reply to AUTH, in bytes.
-const maxLogInReply = 512
 
 // Dialer is ready at its zero value.
 type Dialer struct {
@@ -105,25 +99,4 @@ func (d *Dialer) Own() string {
 		return own.String()
 	}
 	return ""
-}
-
-// LogIn sends AUTH, unless both user and password are empty. A server that asks for no password is fine.
-func LogIn(ctx context.Context, conn net.Conn, user string, password fsm.Secret) error {
-	if user == "" && password == "" {
-		return nil
-	}
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	request := resp.Request("AUTH", string(password))
-	if user != "" {
-		request = resp.Request("AUTH", user, string(password))
-	}
-	if _, err := conn.Write(request); err != nil {
-		return err
-	}
-	// Nothing follows the reply until the next request, so the reader swallows nothing.
-	reply, err := resp.NewReader(conn, resp.ReplyLimits{Bytes: maxLogInReply, Line: maxLogInReply}).Next()
-	if err == nil && strings.HasPrefix(string(reply), "-WRONGPASS") {
-		return errors.New("WRONGPASS: it refused this agent's user or password (sentinel-user and sentinel-pass, or requirepass)")
-	}
-	return err
 }

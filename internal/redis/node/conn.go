@@ -14,9 +14,13 @@ import (
 // conn is one connection. Only the holder of its Link's turn may use it, but anyone may abort it.
 type conn struct {
 	direct
-	raw     net.Conn
-	access  Access
-	greeted bool
+	raw    net.Conn
+	access Access
+	// login is the one in use. It is written under the Link's lock.
+	login Login
+	// loggedIn is set if the greeting need not log in.
+	loggedIn bool
+	greeted  bool
 }
 
 // newClient returns a go-redis client that borrows this connection, and has no other. It is
@@ -71,11 +75,8 @@ func (c *conn) greeting(name string) (commands [][]string) {
 		return nil
 	}
 	c.greeted = true
-	switch {
-	case c.access.User != "":
-		commands = append(commands, []string{"AUTH", c.access.User, string(c.access.Pass)})
-	case c.access.Pass != "":
-		commands = append(commands, []string{"AUTH", string(c.access.Pass)})
+	if !c.loggedIn && c.login != (Login{}) {
+		commands = append(commands, c.login.Command())
 	}
 	if name != "" {
 		commands = append(commands, []string{"CLIENT", "SETNAME", name})

@@ -39,10 +39,23 @@ var requests = sync.Pool{New: func() any { return new(resp.Writer) }}
 // write sends commands. On a new connection it sends the greeting first, and reads the replies to that.
 func (c *conn) write(deadline time.Time, name string, commands ...[]string) error {
 	greeting := c.greeting(name)
+	if err := c.put(deadline, greeting, commands); err != nil {
+		return err
+	}
+	for range greeting {
+		if err := c.read(); err != nil && !isReply(err) {
+			return err
+		}
+	}
+	return nil
+}
+
+// put sends lists of commands in one write.
+func (c *conn) put(deadline time.Time, lists ...[][]string) error {
 	request := requests.Get().(*resp.Writer)
 	defer requests.Put(request)
 	request.Buf = request.Buf[:0]
-	for _, list := range [][][]string{greeting, commands} {
+	for _, list := range lists {
 		for _, words := range list {
 			request.Array(len(words))
 			request.Bulk(c.access.nameOf(words[0]))
@@ -52,15 +65,8 @@ func (c *conn) write(deadline time.Time, name string, commands ...[]string) erro
 	if err := c.raw.SetDeadline(deadline); err != nil {
 		return err
 	}
-	if _, err := c.raw.Write(request.Buf); err != nil {
-		return err
-	}
-	for range greeting {
-		if err := c.read(); err != nil && !isReply(err) {
-			return err
-		}
-	}
-	return nil
+	_, err := c.raw.Write(request.Buf)
+	return err
 }
 
 // read fills c.reply. The error is the connection's, or the first that the reply holds.
@@ -99,6 +105,9 @@ func (l *Link) ping(ctx context.Context, deadline time.Time, withRole bool) (pul
 		pong := c.read()
 		if pong == nil && string(c.reply.at(0)) != "PONG" {
 			pong = observe.Refusal("no PONG")
+		}
+		if observe.IsDenied(pong) && l.passOver() {
+			return pong
 		}
 		if !withRole || pong != nil && !isReply(pong) {
 			return pong

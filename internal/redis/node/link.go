@@ -22,30 +22,6 @@ import (
 // Dial opens a connection, with TLS if that is configured.
 type Dial func(context.Context, fsm.Addr) (net.Conn, error)
 
-// Access is how to log in to a node and what it calls its commands.
-type Access struct {
-	User    string
-	Pass    fsm.Secret
-	Renames map[string]fsm.Secret
-}
-
-// AccessTo returns the access to a master's nodes.
-func AccessTo(m *fsm.Master) Access {
-	return Access{User: m.Settings.AuthUser, Pass: m.Settings.AuthPass, Renames: m.Settings.Renames}
-}
-
-// Equal reports whether a connection made with a would do for b.
-func (a Access) Equal(b Access) bool {
-	return a.User == b.User && a.Pass == b.Pass && maps.Equal(a.Renames, b.Renames)
-}
-
-func (a Access) nameOf(command string) string {
-	if renamed, ok := a.Renames[command]; ok {
-		return string(renamed)
-	}
-	return command
-}
-
 // Link is one connection to a node, made again whenever it is needed. Its
 // methods take turns, and each needs a deadline, of its own or in its context. A
 // command may be sent twice.
@@ -63,6 +39,8 @@ type Link struct {
 	conn   *conn
 	closed bool
 	denied map[string]bool
+	// weak holds the logins that the node took, and then denied a command without which there is no failover.
+	weak map[Login]bool
 	// stopDial ends the latest attempt to connect.
 	stopDial context.CancelFunc
 }
@@ -72,15 +50,17 @@ func NewLink(addr fsm.Addr, dial Dial, access Access, name string) *Link {
 	return &Link{addr: addr, dial: dial, name: name, access: access, turn: make(chan struct{}, 1), stopDial: func() {}}
 }
 
-// SetAccess drops the connection if access is new, and reports whether it is.
+// SetAccess reports whether access is new. It drops the connection, unless that would be made the same way again.
 func (l *Link) SetAccess(access Access) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.access.Equal(access) {
 		return false
 	}
-	l.access, l.denied = access, nil
-	l.conn.abort()
+	if c := l.conn; c != nil && (c.login != access.first() || !maps.Equal(c.access.Renames, access.Renames)) {
+		c.abort()
+	}
+	l.access, l.denied, l.weak = access, nil, nil
 	return true
 }
 
@@ -117,6 +97,9 @@ func (l *Link) isDenied(command string) bool {
 }
 
 func (l *Link) noteDenied(command string, denied bool) {
+	if denied && isEssential(command) && l.passOver() {
+		return
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch {
@@ -181,7 +164,7 @@ func (l *Link) connect(ctx context.Context, deadline time.Time) (c *conn, fresh 
 	if err != nil {
 		return nil, false, err
 	}
-	c = &conn{raw: raw, access: access}
+	c = &conn{raw: raw, access: access, login: access.first()}
 	l.mu.Lock()
 	l.conn, l.stopDial = c, func() {}
 	if l.closed || !l.access.Equal(access) {
@@ -189,6 +172,12 @@ func (l *Link) connect(ctx context.Context, deadline time.Time) (c *conn, fresh 
 	}
 	l.mu.Unlock()
 	l.dials.Add(1)
+	if len(access.Fallbacks) > 0 {
+		if err := l.logIn(c, deadline); err != nil {
+			l.drop(c)
+			return nil, false, err
+		}
+	}
 	return c, true, nil
 }
 

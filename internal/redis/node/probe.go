@@ -81,11 +81,18 @@ func (l *Link) Setup(ctx context.Context) (observe.Setup, error) {
 func configGet(pattern string) []string { return []string{"CONFIG", "GET", pattern} }
 
 // Audit finds out, for Denied, whether the commands of a switch would be
-// allowed. Each carries an argument that makes it fail after the ACL check.
+// allowed. Each carries an argument that makes it fail after the ACL check. If that
+// makes the link pass its login over, the next login is audited too.
 func (l *Link) Audit(ctx context.Context) {
-	l.mu.Lock()
-	access := l.access
-	l.mu.Unlock()
+	for audited := map[Login]bool{}; !audited[l.Login()]; {
+		login := l.Login()
+		audited[login] = true
+		l.audit(ctx, login)
+	}
+}
+
+func (l *Link) audit(ctx context.Context, login Login) {
+	access := l.currentAccess()
 	l.noteDenied("ROLE", false)
 	for label, words := range map[string][]string{
 		"SLAVEOF":      {"SLAVEOF", "127.0.0.1", "not-a-port"},
@@ -93,8 +100,11 @@ func (l *Link) Audit(ctx context.Context) {
 		"CLIENT KILL":  {"CLIENT", "KILL", "ID", "not-an-id"},
 	} {
 		name := access.nameOf(words[0])
+		if l.Login() != login {
+			return
+		}
 		// Asking is better where it is allowed: it leaves no error in the node's statistics.
-		answers, err := l.send(ctx, append([]string{"ACL", "DRYRUN", cmp.Or(access.User, "default"), name}, words[1:]...))
+		answers, err := l.send(ctx, append([]string{"ACL", "DRYRUN", cmp.Or(login.User, "default"), name}, words[1:]...))
 		switch {
 		case errors.Is(err, observe.Refusal("NOPERM")):
 			_ = l.run(ctx, label, words...)
