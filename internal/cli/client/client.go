@@ -4,7 +4,6 @@ package client
 
 import (
 	"context"
-	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -25,11 +24,9 @@ const replyTimeout = 20 * time.Second
 // Client sends each request to the first of its agents that answers. It keeps
 // no connection between requests and is not safe for concurrent use.
 type Client struct {
-	addrs    []string
-	user     string
-	password string
-	tls      *tls.Config
-	timeout  time.Duration
+	addrs       []string
+	credentials *credentials
+	timeout     time.Duration
 	// current indexes the agent that answered last, which is tried first.
 	current int
 }
@@ -40,6 +37,7 @@ func (c *Client) Addrs() []string { return c.addrs }
 // Dial returns an authenticated connection to the first agent that answers.
 // It has no deadline and no unread input. The caller closes it.
 func (c *Client) Dial(ctx context.Context) (net.Conn, error) {
+	stale := c.credentials.refresh()
 	var failures []string
 	for range c.addrs {
 		nc, err := c.connect(ctx, c.addrs[c.current])
@@ -51,6 +49,9 @@ func (c *Client) Dial(ctx context.Context) (net.Conn, error) {
 		}
 		failures = append(failures, c.addrs[c.current]+": "+explain(err))
 		c.next()
+	}
+	if stale != nil {
+		failures = append(failures, stale.Error()+" (what was read before is still used)")
 	}
 	return nil, fmt.Errorf("%w: %s", ErrUnreachable, strings.Join(failures, "; "))
 }

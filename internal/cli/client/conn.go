@@ -26,21 +26,15 @@ func (c *Client) connect(ctx context.Context, addr string) (net.Conn, error) {
 	network, dial := "tcp", dialer.DialContext
 	if isSocketPath(addr) {
 		network = "unix"
-	} else if c.tls != nil {
-		dial = (&tls.Dialer{NetDialer: dialer, Config: c.tls}).DialContext
+	} else if config := c.credentials.tlsConfig(); config != nil {
+		dial = (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext
 	}
 	nc, err := dial(ctx, network, addr)
 	if err != nil {
 		return nil, err
 	}
 	defer context.AfterFunc(ctx, func() { nc.Close() })()
-	greeting := []string{"PING"}
-	if c.user != "" {
-		greeting = []string{"AUTH", c.user, c.password}
-	} else if c.password != "" {
-		greeting = []string{"AUTH", "default", c.password}
-	}
-	if _, err := newConn(nc).call(c.timeout, greeting...); err != nil && !hasCode(err, "NOPERM") {
+	if err := c.credentials.logIn(newConn(nc), c.timeout); err != nil {
 		nc.Close()
 		return nil, err
 	}

@@ -1,12 +1,9 @@
 package client
 
 import (
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"strings"
 	"time"
 
@@ -33,8 +30,9 @@ type Options struct {
 }
 
 // New checks the options and reads the files that they name. It dials nothing.
+// The client reads the files again whenever it dials.
 func New(o Options) (*Client, error) {
-	c := &Client{user: o.User, password: o.Password, timeout: o.Timeout}
+	c := &Client{timeout: o.Timeout}
 	var err error
 	if c.addrs, err = parseAddrs(o.Addrs); err != nil {
 		return nil, fmt.Errorf("-addr: %w", err)
@@ -42,17 +40,8 @@ func New(o Options) (*Client, error) {
 	if o.Timeout <= 0 {
 		return nil, errors.New("-timeout must be above zero, such as 3s")
 	}
-	if o.PasswordFile != "" {
-		text, err := os.ReadFile(o.PasswordFile)
-		if err != nil {
-			return nil, fmt.Errorf("-password-file: %w", err)
-		}
-		c.password = strings.TrimRight(string(text), "\r\n")
-	}
-	if o.TLS || o.CAFile+o.CertFile+o.KeyFile+o.ServerName != "" {
-		if c.tls, err = o.tlsConfig(); err != nil {
-			return nil, err
-		}
+	if c.credentials, err = readCredentials(o); err != nil {
+		return nil, err
 	}
 	return c, nil
 }
@@ -85,28 +74,3 @@ func parseAddrs(list string) ([]string, error) {
 }
 
 func isSocketPath(addr string) bool { return strings.HasPrefix(addr, "/") }
-
-func (o Options) tlsConfig() (*tls.Config, error) {
-	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: o.ServerName}
-	if o.CAFile != "" {
-		pem, err := os.ReadFile(o.CAFile)
-		if err != nil {
-			return nil, fmt.Errorf("-tls-ca: %w", err)
-		}
-		config.RootCAs = x509.NewCertPool()
-		if !config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("-tls-ca: %s holds no PEM certificate", o.CAFile)
-		}
-	}
-	if (o.CertFile == "") != (o.KeyFile == "") {
-		return nil, errors.New("-tls-cert and -tls-key go together: give both or neither")
-	}
-	if o.CertFile != "" {
-		pair, err := tls.LoadX509KeyPair(o.CertFile, o.KeyFile)
-		if err != nil {
-			return nil, fmt.Errorf("-tls-cert and -tls-key: %w", err)
-		}
-		config.Certificates = []tls.Certificate{pair}
-	}
-	return config, nil
-}
