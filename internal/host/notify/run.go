@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"slices"
 	"strconv"
 	"strings"
@@ -31,17 +32,39 @@ func (r *Runner) Run(ctx context.Context) {
 	closeInheritedOnExec()
 	var running sync.WaitGroup
 	defer running.Wait()
+	// As a container's first process, the agent inherits whatever a script leaves running.
+	adopts, childEnded := os.Getpid() == 1, make(chan os.Signal, 1)
+	if adopts {
+		signal.Notify(childEnded, syscall.SIGCHLD)
+		defer signal.Stop(childEnded)
+	}
 	for ctx.Err() == nil {
+		if adopts {
+			r.reapOrphans()
+		}
 		j, wait := r.claim()
 		if j == nil {
 			select {
 			case <-ctx.Done():
 			case <-r.changed:
+			case <-childEnded:
 			case <-time.After(wait):
 			}
 		} else if cmd := r.start(j); cmd != nil {
 			running.Go(func() { r.finish(j, r.await(ctx, cmd)) })
 		}
+	}
+}
+
+// reapOrphans collects the children that have ended. While a script runs it does nothing, as it
+// could take that script's result. Only the goroutine that starts scripts may call it.
+func (r *Runner) reapOrphans() {
+	r.mu.Lock()
+	busy := slices.ContainsFunc(r.queue, func(j *job) bool { return j.pid != 0 })
+	r.mu.Unlock()
+	for more := !busy; more; {
+		pid, _ := syscall.Wait4(-1, nil, syscall.WNOHANG, nil) // it fails when there is no child
+		more = pid > 0
 	}
 }
 
