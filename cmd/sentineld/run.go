@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -12,6 +13,7 @@ import (
 	"sentineld/internal/cli/client"
 	"sentineld/internal/config"
 	parent "sentineld/internal/host/run"
+	"sentineld/internal/host/service"
 )
 
 func runCommand() *cli.Command {
@@ -42,6 +44,7 @@ Examples:
 			if err != nil {
 				return usageError(c, err)
 			}
+			service.OutliveLogReader()
 			cfg.Group, cfg.Log = agents, hclog.New(&hclog.LoggerOptions{Name: "sentineld run", Output: c.App.ErrWriter})
 			code, err := parent.Run(cfg)
 			switch {
@@ -76,12 +79,22 @@ func nodeConfig(c *cli.Context) (cfg parent.Config, err error) {
 		return cfg, err
 	}
 	if file := c.String("redis-password-file"); file != "" {
-		if cfg.Password, err = config.ReadSecret(file); err == nil {
-			err = parent.CheckPassword(cfg.Command, cfg.Password)
-		}
-		if err != nil {
-			return cfg, fmt.Errorf("-redis-password-file: %w", err)
+		cfg.ReadPassword = func() (fsm.Secret, error) { return redisPassword(file, c.Args().Tail()) }
+		cfg.Password, err = cfg.ReadPassword()
+		if info, statErr := os.Stat(file); statErr != nil || !info.Mode().IsRegular() {
+			cfg.ReadPassword = nil // a pipe can be read only once
 		}
 	}
-	return cfg, nil
+	return cfg, err
+}
+
+func redisPassword(file string, command []string) (fsm.Secret, error) {
+	password, err := config.ReadSecret(file)
+	if err == nil {
+		err = parent.CheckPassword(command, password)
+	}
+	if err != nil {
+		return "", fmt.Errorf("-redis-password-file: %w", err)
+	}
+	return password, nil
 }

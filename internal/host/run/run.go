@@ -52,6 +52,8 @@ type Config struct {
 	Command []string
 	// Password becomes requirepass and masterauth, unless it is empty.
 	Password fsm.Secret
+	// ReadPassword, if set, replaces Password when the server starts, which may be much later.
+	ReadPassword func() (fsm.Secret, error)
 	// StateFile keeps the node's memory across restarts. HTTPAddr serves health checks. Both may be empty.
 	StateFile, HTTPAddr string
 	// Wait bounds the wait for a role, unless it is zero. SwitchTimeout bounds the planned switch before a stop.
@@ -91,6 +93,11 @@ func Run(cfg Config) (code int, err error) {
 	if err != nil {
 		return 0, err
 	}
+	if cfg.ReadPassword != nil {
+		if cfg.Password, err = cfg.ReadPassword(); err != nil {
+			return 0, err
+		}
+	}
 	p.Log.Info("starting the server", "role", role.Do, "master", role.Master)
 	server, err := startServer(cfg, role)
 	if err != nil {
@@ -103,8 +110,8 @@ func (p *parent) supervise(s *server) int {
 	if stopped := p.until(s, p.keepReporting); stopped {
 		p.ready.Store(false)
 		p.until(s, p.handOver)
-		for again := true; again; again = p.until(s, func(ctx context.Context) { <-ctx.Done() }) {
-			s.signal(syscall.SIGTERM)
+		for again := true; again; {
+			again = p.until(s, s.stop)
 		}
 	}
 	p.ready.Store(false)
@@ -163,7 +170,7 @@ func (p *parent) awaitRole(ctx context.Context) (api.Instruction, error) {
 		ctx, cancel = context.WithTimeout(ctx, p.Wait)
 		defer cancel()
 	}
-	reason, log := "no agent has answered", reminder{log: p.Log}
+	reason, log := "no agent has answered", reminder{log: p.Log, level: hclog.Info}
 	for {
 		answer, err := p.report(ctx, api.PhaseStarting)
 		switch {
@@ -185,14 +192,19 @@ func (p *parent) awaitRole(ctx context.Context) (api.Instruction, error) {
 
 // keepReporting keeps the memory current, and makes the node known to a group that has lost its state.
 func (p *parent) keepReporting(ctx context.Context) {
-	log := reminder{log: p.Log}
+	log, cutOff := reminder{log: p.Log, level: hclog.Warn}, false
 	for period := eagerPeriod; wake.Sleep(ctx, period, nil); {
 		answer, err := p.report(ctx, api.PhaseRunning)
 		if err == nil {
 			p.ready.Store(answer.Ready)
+			if cutOff {
+				p.Log.Info("reporting to the group again")
+				clear(log.said)
+			}
 		} else if ctx.Err() == nil {
-			log.say("cannot report to the group; the server keeps running", err.Error())
+			log.say("cannot report to the group; the server keeps running, but a stop would not be a planned switch", err.Error())
 		}
+		cutOff = err != nil
 		period = eagerPeriod
 		if answer.Ready {
 			period = calmPeriod
@@ -207,7 +219,7 @@ func (p *parent) handOver(ctx context.Context) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, p.SwitchTimeout)
 	defer cancel()
-	log, answered := reminder{log: p.Log}, time.Now()
+	log, answered := reminder{log: p.Log, level: hclog.Info}, time.Now()
 	for {
 		answer, err := p.report(ctx, api.PhaseStopping)
 		switch {
@@ -236,6 +248,7 @@ func (p *parent) handOver(ctx context.Context) {
 // reminder logs each reason at most once in reminderPeriod.
 type reminder struct {
 	log   hclog.Logger
+	level hclog.Level
 	since time.Time
 	said  map[string]bool
 }
@@ -246,6 +259,6 @@ func (r *reminder) say(message, reason string) {
 	}
 	if !r.said[reason] {
 		r.said[reason] = true
-		r.log.Info(message, "reason", reason)
+		r.log.Log(r.level, message, "reason", reason)
 	}
 }

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"log/syslog"
 	"os"
+	"os/signal"
 	"runtime/debug"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/coreos/go-systemd/v22/journal"
 	"github.com/hashicorp/go-hclog"
@@ -35,6 +37,11 @@ func openOutput(path string) (*output, error) {
 	}
 	return o, o.reopen()
 }
+
+// OutliveLogReader keeps the process going when standard output or standard error is a pipe that
+// nobody reads any more. Go would end it, also if it was started with SIGPIPE ignored.
+// The signal is caught rather than ignored, so that children start with its default.
+func OutliveLogReader() { signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) }
 
 // reopen starts on a new file if the old one was rotated away.
 func (o *output) reopen() error {

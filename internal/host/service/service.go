@@ -46,6 +46,7 @@ func Start(c *config.Config) (*Process, error) {
 	if !p.detached && c.Daemonize && !underSystemd(c) {
 		return nil, detach()
 	}
+	OutliveLogReader()
 	var err error
 	if p.output, err = openOutput(c.LogFile); err != nil {
 		return nil, err
