@@ -51,5 +51,7 @@ func (mg *Manager) Waiting(m *fsm.Master) *topology.Wait {
 
 // cached returns the view that the monitor's last observations give.
 func (cfg *Config) cached(m *fsm.Master) topology.View {
-	return topology.New(m, cfg.Observe(m.Name), cfg.Same, time.Now())
+	return topology.New(m, cfg.Observe(m.Name), cfg.scope(), time.Now())
 }
+
+func (cfg *Config) scope() topology.Scope { return topology.Scope{Same: cfg.Same, State: cfg.State()} }

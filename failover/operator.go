@@ -128,7 +128,7 @@ func (mg *Manager) Request(ctx context.Context, m *fsm.Master, wanted fsm.Addr, 
 	survey := plan.NewSurvey(m, mg.cfg.Observe(m.Name), time.Now())
 	// Requests that are not waited for end by themselves, within LongSurveyWait.
 	replies := new(surveyor).survey(context.WithoutCancel(ctx), &mg.cfg, new(sync.WaitGroup), m, survey)
-	return plan.Authorization(survey.View(replies, mg.cfg.Same, time.Now()), topology.Request{Wanted: wanted, Force: force})
+	return plan.Authorization(survey.View(replies, mg.cfg.scope(), time.Now()), topology.Request{Wanted: wanted, Force: force})
 }
 
 // Reset returns the command for SENTINEL RESET.

@@ -56,7 +56,7 @@ func (w *worker) input(result plan.Result) plan.Input {
 	cfg := w.term.cfg
 	coming := w.term.comingFor(w.name) // read first, so that a vote which commits now is in one of the two
 	state := cfg.State()
-	in := plan.Input{Master: state.Master(w.name), Format: state.Format(), Nodes: cfg.Observe(w.name), Coming: coming, Result: result}
+	in := plan.Input{Master: state.Master(w.name), Format: state.Format(), State: state, Nodes: cfg.Observe(w.name), Coming: coming, Result: result}
 	if in.Master != nil {
 		in.TrustedFrom, in.NotInCharge = cfg.Trusted(in.Master.Settings.DownAfter), cfg.InCharge(in.Master)
 	}

@@ -16,12 +16,13 @@ import (
 func (a *agent) newProxies() *proxy.Server {
 	return proxy.New(proxy.Config{
 		Log: a.log, State: a.store.State, Observe: a.monitor.Observe, Inspect: a.monitor.Inspect, Sync: a.store.Sync,
-		Fenced:    func(master string) bool { return a.fence.Holds(master) },
-		Listen:    func(addr string) (net.Listener, error) { return service.ListenProxy(addr, a.started.TCPKeepAlive) },
-		Dial:      func(ctx context.Context, addr fsm.Addr) (net.Conn, error) { return a.dialer.Dial(ctx, addr, nil) },
-		ClientTLS: a.listenerTLS(),
-		NodeTLS:   func() *tls.Config { return a.clientTLS(a.started.TLS.Replication) },
-		Files:     a.descriptors.Share(descriptors.Proxy).Most,
+		Provisional: a.store.Provisional,
+		Fenced:      func(master string) bool { return a.fence.Holds(master) },
+		Listen:      func(addr string) (net.Listener, error) { return service.ListenProxy(addr, a.started.TCPKeepAlive) },
+		Dial:        func(ctx context.Context, addr fsm.Addr) (net.Conn, error) { return a.dialer.Dial(ctx, addr, nil) },
+		ClientTLS:   a.listenerTLS(),
+		NodeTLS:     func() *tls.Config { return a.clientTLS(a.started.TLS.Replication) },
+		Files:       a.descriptors.Share(descriptors.Proxy).Most,
 	})
 }
 

@@ -50,7 +50,7 @@ func (r roster) examine(ctx context.Context, m *fsm.Master, h heardHello) {
 }
 
 func (n *Neighbours) view(m *fsm.Master) topology.View {
-	return topology.New(m, n.cfg.Nodes.Nodes(m.Name), n.cfg.Same, time.Now())
+	return topology.New(m, n.cfg.Nodes.Nodes(m.Name), topology.Scope{Same: n.cfg.Same, State: n.cfg.Group.State()}, time.Now())
 }
 
 // isUnrelated judges a watcher by the INFO of the master that it announces.

@@ -41,7 +41,7 @@ func TestAWatcherCountsAsUnrelatedOnlyOnProofAndStaysSoUntilItNamesOurData(t *te
 		for addr, info := range test.nodes {
 			seen[addr] = observe.Observation{Info: info}
 		}
-		v := topology.New(m, seen, func(a, b fsm.Addr) bool { return a == b }, time.Now())
+		v := topology.New(m, seen, topology.Scope{Same: func(a, b fsm.Addr) bool { return a == b }}, time.Now())
 		announced, info := fsm.Ref{Addr: test.announced, ConfigEpoch: test.epoch}, test.nodes[test.announced]
 		if atFirst, stayed := isUnrelated(v, announced, info, false), isUnrelated(v, announced, info, true); atFirst != test.atFirst || stayed != test.stayed {
 			t.Errorf("%s: unrelated is %v at first, and %v for a watcher that was", name, atFirst, stayed)

@@ -322,7 +322,7 @@ func (a *agent) requestSwitch(request topology.Request) {
 		}
 		survey := plan.NewSurvey(m, a.detector.Observations(), a.now())
 		a.survey(survey, new([]fsm.Addr), func(replies []plan.Reply) {
-			if cmd, err := plan.Authorization(survey.View(replies, sameAddr, a.now()), request); err == nil {
+			if cmd, err := plan.Authorization(survey.View(replies, topology.Scope{Same: sameAddr}, a.now()), request); err == nil {
 				a.propose(cmd, time.Second, func(error) {})
 			}
 		})

@@ -218,7 +218,7 @@ func (n *node) info(at time.Time) *observe.Info {
 		At: at, RunID: n.runID, Major: n.major, ConfigFile: n.addr.Host, Uptime: (now - n.started).Truncate(time.Second),
 		Loading: n.loading, AOF: n.disk == fsm.DiskAOF, Keys: n.data.len(), Saved: n.saved, Unsaved: n.unsaved,
 		IsMaster: n.isMaster, ReplID: n.replID, ReplID2: n.replID2, Offset: n.offset, ForkOffset: n.forkOffset,
-		HasBacklog: n.hasBacklog, Syncs: n.syncs, Upstream: n.upstreamAddr(), Priority: fsm.DefaultPriority,
+		HasBacklog: n.hasBacklog, BacklogSize: 200, Syncs: n.syncs, Upstream: n.upstreamAddr(), Priority: fsm.DefaultPriority,
 	}
 	if n.major >= 7 {
 		info.LoadedKeys = n.loaded
@@ -234,7 +234,7 @@ func (n *node) info(at time.Time) *observe.Info {
 	}
 	info.Priority, info.LinkUp, info.Syncing = n.priority, n.linkUp(), n.link != nil && n.link.transferring
 	if n.lostPlace {
-		info.LostPlace, info.Offset = true, 1
+		info.Applied(1)
 	}
 	if !info.LinkUp {
 		info.LinkDown = observe.NeverLinked

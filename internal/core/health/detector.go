@@ -230,7 +230,7 @@ func (d *Detector) Answers(addr fsm.Addr) bool {
 }
 
 func (d *Detector) view(now time.Time) topology.View {
-	return topology.New(d.master, d.Observations(), d.same, now)
+	return topology.New(d.master, d.Observations(), topology.Scope{Same: d.same}, now)
 }
 
 func (d *Detector) masterRestarted() bool {

@@ -207,5 +207,5 @@ func (d *Detector) dataLoss(now time.Time) topology.Loss {
 			nodes[addr] = o
 		}
 	}
-	return topology.New(d.master, nodes, d.same, now).DataLoss()
+	return topology.New(d.master, nodes, topology.Scope{Same: d.same}, now).DataLoss()
 }

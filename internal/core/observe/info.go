@@ -21,9 +21,12 @@ type Info struct {
 	RunID      string
 	Major      int
 	ConfigFile string
-	Uptime     time.Duration
-	Loading    bool
-	AOF        bool
+	// Uptime, like LinkDown, is by the node's own clock, which may step. An [Observation] has the times to judge by.
+	Uptime  time.Duration
+	Loading bool
+	// Progress counts the bytes of the load or the full sync under way.
+	Progress int64
+	AOF      bool
 	// AOFBase is the size of the AOF's base file. LoadedKeys is how many keys the
 	// node read when it last loaded an RDB file, and zero before Redis 7.
 	AOFBase, LoadedKeys int64
@@ -40,7 +43,8 @@ type Info struct {
 	ReplID, ReplID2    string
 	Offset, ForkOffset int64
 	// HasBacklog is false on a master that will change ReplID when a replica attaches.
-	HasBacklog bool
+	HasBacklog  bool
+	BacklogSize int64
 	// HandingOver is set while Redis's own FAILOVER command is at work.
 	HandingOver bool
 	Replicas    []Attached
@@ -51,7 +55,7 @@ type Info struct {
 	Upstream fsm.Addr
 	LinkUp   bool
 	Syncing  bool
-	// LostPlace is set on a replica that has given up its place in the history, as it does for a full sync.
+	// LostPlace is set on a replica that has dropped its data for a full sync, or is about to.
 	LostPlace bool
 	// LinkDown is how long the link had been down at At, in whole seconds.
 	LinkDown time.Duration
@@ -65,8 +69,9 @@ type Info struct {
 type Attached struct {
 	Addr   fsm.Addr
 	Online bool
-	// Lag is the time since its last acknowledgement, in whole seconds.
-	Lag time.Duration
+	// Lag is the time since it acknowledged Offset, in whole seconds.
+	Lag    time.Duration
+	Offset int64
 }
 
 // Parked reports whether the node was made read-only for a switch, as a replica of port 0.
@@ -75,8 +80,14 @@ func (i *Info) Parked() bool { return !i.IsMaster && i.Upstream.Port == 0 }
 // HasLinked reports whether a replica has had a link since its process started.
 func (i *Info) HasLinked() bool { return !i.IsMaster && (i.LinkUp || i.LinkDown != NeverLinked) }
 
-// Started returns when the process started, to within a second.
-func (i *Info) Started() time.Time { return i.At.Add(-i.Uptime) }
+// Applied sets how far a replica has come, from its slave_repl_offset. Offset must hold its master_repl_offset.
+// From the start of a full sync the first says 1 and the second stands still, but the data goes only when the load begins.
+func (i *Info) Applied(offset int64) {
+	stillWhole := offset <= 1 && i.Keys > 0 && !i.Loading
+	if offset < i.Offset && !stillWhole {
+		i.Offset, i.LostPlace = offset, offset <= 1
+	}
+}
 
 // Written reports whether the process may have taken a write.
 func (i *Info) Written() bool { return i.Unsaved > 0 || i.Saved }
@@ -86,7 +97,7 @@ var errNotRedis = errors.New("its INFO has no run_id or role: it is not a Redis 
 // ParseInfo reads an INFO reply. Fields that are malformed count as absent.
 func ParseInfo(text string, at time.Time) (*Info, error) {
 	info := &Info{Text: text, At: at, Priority: fsm.DefaultPriority}
-	var role, applied, clock, lastSave string
+	var role, applied, clock, uptime, lastSave string
 	for line := range strings.Lines(text) {
 		key, value, _ := strings.Cut(strings.TrimRight(line, "\r\n"), ":")
 		switch key {
@@ -96,6 +107,8 @@ func ParseInfo(text string, at time.Time) (*Info, error) {
 			applied = value
 		case "server_time_usec":
 			clock = value
+		case "uptime_in_seconds":
+			uptime = value
 		case "rdb_last_save_time":
 			lastSave = value
 		default:
@@ -106,13 +119,14 @@ func ParseInfo(text string, at time.Time) (*Info, error) {
 		return nil, errNotRedis
 	}
 	info.IsMaster = role == "master"
-	// A replica that starts to load keeps its old master_repl_offset, although its data may be gone.
-	if offset := number(applied); applied != "" && offset < info.Offset {
-		info.Offset, info.LostPlace = offset, offset <= 1
+	if applied != "" {
+		info.Applied(number(applied))
 	}
 	// Until its first save, a process gives the time of its start as that of the last one.
-	started := time.UnixMicro(number(clock)).Add(-info.Uptime)
-	info.Saved = clock != "" && number(lastSave) > started.Unix()+1
+	// The clock may have stepped back in between.
+	afterStart := number(lastSave) - (time.UnixMicro(number(clock)).Unix() - number(uptime))
+	info.Saved = clock != "" && lastSave != "" && max(afterStart, -afterStart) > 1
+	info.Uptime = seconds(uptime)
 	if addr, err := fsm.NewAddr(info.Upstream.Host, max(info.Upstream.Port, 1)); err == nil {
 		info.Upstream.Host = addr.Host
 	} else if info.Upstream.Host != "" {
@@ -132,8 +146,10 @@ func (i *Info) set(key, value string) {
 		i.Major = int(number(major))
 	case "config_file":
 		i.ConfigFile = strings.Clone(strings.ToValidUTF8(value[:min(len(value), 1024)], "?"))
-	case "uptime_in_seconds":
-		i.Uptime = seconds(value)
+	case "loading_loaded_bytes", "master_sync_read_bytes":
+		i.Progress += number(value)
+	case "repl_backlog_size":
+		i.BacklogSize = number(value)
 	case "loading", "async_loading":
 		i.Loading = i.Loading || value == "1"
 	case "aof_enabled":
@@ -186,7 +202,8 @@ func (i *Info) set(key, value string) {
 func (i *Info) addReplica(value string) {
 	addr, err := fsm.NewAddr(strings.Clone(field(value, "ip")), int(number(field(value, "port"))))
 	if err == nil && len(i.Replicas) < fsm.MaxReplicas {
-		i.Replicas = append(i.Replicas, Attached{Addr: addr, Online: field(value, "state") == "online", Lag: seconds(field(value, "lag"))})
+		online := field(value, "state") == "online"
+		i.Replicas = append(i.Replicas, Attached{Addr: addr, Online: online, Lag: seconds(field(value, "lag")), Offset: number(field(value, "offset"))})
 	}
 }
 
@@ -221,6 +238,10 @@ func number(digits string) int64 {
 	return n
 }
 
+// seconds keeps -1, which stands for never. Any other span below zero comes from a clock that has stepped back.
 func seconds(digits string) time.Duration {
-	return time.Duration(min(max(number(digits), -1), 1<<31)) * time.Second
+	if digits == "-1" {
+		return NeverLinked
+	}
+	return time.Duration(min(max(number(digits), 0), 1<<31)) * time.Second
 }

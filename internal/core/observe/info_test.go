@@ -18,7 +18,7 @@ func TestINFOIsReadAndMalformedFieldsCountAsAbsent(t *testing.T) {
 	want := &Info{
 		Text: replicaInfo, RunID: "ab12", Major: 7, ConfigFile: "/etc/r.conf", Uptime: 9 * time.Second, Keys: 6,
 		ReplID: "cd34", Offset: 42, ForkOffset: -2, Upstream: fsm.Addr{Host: "::1", Port: 6379}, LinkDown: NeverLinked, Priority: 7,
-		Replicas: []Attached{{Addr: fsm.Addr{Host: "127.0.0.1", Port: 6380}, Online: true, Lag: time.Second}},
+		Replicas: []Attached{{Addr: fsm.Addr{Host: "127.0.0.1", Port: 6380}, Online: true, Lag: time.Second, Offset: 5}},
 	}
 	if got, err := ParseInfo(replicaInfo, time.Time{}); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v\nwant %+v", got, err, want)

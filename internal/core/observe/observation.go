@@ -53,6 +53,13 @@ type Observation struct {
 	// RoleSince with its role. Promoted is set on a master whose process was seen as a replica.
 	PlacedSince, RoleSince time.Time
 	Promoted               bool
+	// LinkLost is when a replica lost its link. It is zero while the link is up, and if there has been none.
+	LinkLost time.Time
+	// Tied is the last INFO of this process that showed with which nodes it shares its data, or nil.
+	Tied *Info
+	// Advanced is when a load or a full sync last came further than any since the node last served. loaded is how far that was.
+	Advanced time.Time
+	loaded   int64
 	// Denied lists the commands that the node does not allow.
 	Denied []string
 	Setup  Setup
@@ -72,8 +79,8 @@ type Sighting struct {
 
 // Start is what is known of the start of a process. Later replies say less about it, because clients write.
 type Start struct {
-	// Seen is when the process was first asked for INFO.
-	Seen time.Time
+	// At is when the process started, to within a second, and Seen when it was first asked for INFO.
+	At, Seen time.Time
 	// AfterDown is set if the node counted as down when the process appeared.
 	AfterDown   bool
 	SeenLoading bool

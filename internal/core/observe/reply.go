@@ -61,3 +61,8 @@ func IsHangUp(err error) bool {
 	hangUps := []error{io.EOF, io.ErrUnexpectedEOF, syscall.ECONNRESET, syscall.EPIPE, net.ErrClosed}
 	return slices.ContainsFunc(hangUps, func(hangUp error) bool { return errors.Is(err, hangUp) })
 }
+
+// IsSlow reports whether an attempt has failed in a way that a busy node explains as well as a lost one.
+func IsSlow(err error) bool {
+	return errors.Is(err, ErrBusy) || !Answered(err) && !IsRefused(err) && !IsHangUp(err)
+}

@@ -6,8 +6,8 @@ import "sentineld/fsm"
 type Setup struct {
 	// Snapshots is DiskRDB if the node has save points, and DiskNone if it has none.
 	Snapshots fsm.Disk
-	// PlainAOF is aof-use-rdb-preamble no.
-	PlainAOF bool
+	// PlainAOF is aof-use-rdb-preamble no, and SyncedAOF is appendfsync always.
+	PlainAOF, SyncedAOF bool
 	// NoSyncDelay is set if full syncs start at once. Otherwise their delay ends early once SyncQuorum replicas wait, if that is not zero.
 	NoSyncDelay bool
 	SyncQuorum  int
@@ -17,6 +17,7 @@ type Setup struct {
 func ParseSetup(settings map[string]string) Setup {
 	setup := Setup{
 		PlainAOF:    settings["aof-use-rdb-preamble"] == "no",
+		SyncedAOF:   settings["appendfsync"] == "always",
 		NoSyncDelay: settings["repl-diskless-sync"] == "no" || settings["repl-diskless-sync-delay"] == "0",
 		SyncQuorum:  int(number(settings["repl-diskless-sync-max-replicas"])),
 	}

@@ -16,11 +16,13 @@ const healWait = 1500 * time.Millisecond
 var (
 	errStillServing = errors.New("the master still serves a replica or the leader, whatever the agents have against it")
 	errHealing      = errors.New("a replica is back in reach with its link up, so the master may be back in a moment")
+	errSlowReplica  = errors.New("a replica that may hold the latest writes is slow to answer, and does not count as down yet")
 	errBlindVoters  = errors.New("the agents that see it down cannot reach its replica either, and the leader reaches both: fix the network of those agents")
 )
 
 // beginFailover starts a failover of a master that a quorum sees down. It asks the nodes while the last votes commit.
 func (p *Planner) beginFailover() step {
+	p.stage = Authorizing
 	voters := Voters(p.m, p.term.Number, p.in.Coming)
 	if p.m.Paused || len(voters) < p.m.Settings.Quorum {
 		return p.record()
@@ -92,6 +94,9 @@ func (p *Planner) checkVotes(v view, votes []fsm.Vote) step {
 	if cause == "" {
 		return p.holdBack(errStillServing)
 	}
+	if wait, waiting := v.Waiting(); waiting && wait.Brief() {
+		return p.holdBack(errSlowReplica)
+	}
 	if v.candidateReappeared() && v.anyLinkUp() {
 		if !p.reappearedAt.After(p.abortedAt) {
 			p.reappearedAt = p.in.Now
@@ -148,18 +153,16 @@ func (p *Planner) authorized(v view, cause fsm.Cause, err error) step {
 	case cause == fsm.CauseDataLoss:
 		p.notify(Notice{Kind: DataLoss, Node: p.m.Addr})
 	}
-	p.refresh()
-	if !p.switching() {
-		return step{}
-	}
-	if p.in.Now.Before(p.in.TrustedFrom) {
-		return p.resumeFailover() // the leader was stalled in the commit, so its survey may be long out of date
-	}
-	if p.failoverAt(fsm.StepSelected) {
-		p.reached(Elected)
-		p.reached(Selected)
-	}
-	return p.advance(v)
+	return p.ifSwitching(func() step {
+		if p.in.Now.Before(p.in.TrustedFrom) {
+			return p.resumeFailover() // the leader was stalled in the commit, so its survey may be long out of date
+		}
+		if p.failoverAt(fsm.StepSelected) {
+			p.reached(Elected)
+			p.reached(Selected)
+		}
+		return p.advance(v)
+	})
 }
 
 // mustProbeAfresh reports whether a stall has left the leader with observations that are too old to choose by.
@@ -169,6 +172,7 @@ func (p *Planner) mustProbeAfresh() bool {
 
 // resumeFailover takes up a failover that an operator or an earlier leader has begun.
 func (p *Planner) resumeFailover() step {
+	p.stage = Selecting
 	if p.mustProbeAfresh() {
 		p.againIn(p.in.TrustedFrom.Sub(p.in.Now))
 		return step{}
@@ -193,6 +197,7 @@ func (p *Planner) advance(v view) step {
 }
 
 func (p *Planner) abort(reason error, candidates []fsm.Candidate) step {
+	p.stage = Aborting
 	p.abortedAt = p.in.Now
 	p.notify(Notice{Kind: Aborted, Reason: reason})
 	return p.commit(fsm.Abort{Attempt: p.m.Attempt(), Reason: reason.Error(), Candidates: candidates}, p.endRound)

@@ -7,6 +7,7 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 )
 
 var errCutOff = errors.New("its link was cut before it had the last writes, as Redis 6.2 does to the replicas of a master that is not paused: allow +client|pause and +client|unpause")
@@ -42,7 +43,50 @@ func (h *handover) catchUp(deadline time.Time, then func(error) step) step {
 		if err != nil {
 			return then(err)
 		}
+		if h.waitsOnProgress() {
+			deadline = h.p.in.Now.Add(max(h.patience(), topology.StallWait))
+		}
 		return h.pollTarget(h.p.in.Now, deadline, then)
+	})
+}
+
+// waitsOnProgress reports whether to give up on the target would lose writes, because the replica that has them may not be promoted.
+func (h *handover) waitsOnProgress() bool {
+	source, isReplica := h.m.Replica(h.f.Source)
+	return isReplica && source.Priority == 0 && !h.f.Force
+}
+
+// stragglers returns the other replicas that lag so far that the target's backlog would not let them resume.
+func (h *handover) stragglers() (addrs []fsm.Addr) {
+	for _, attached := range h.source.Replicas {
+		r, known := h.surveyed.ReplicaAt(attached.Addr)
+		reached := attached.Offset
+		if info := h.surveyed.Info(r.Addr); info != nil {
+			reached = max(reached, info.Offset)
+		}
+		mayAnswer := known && h.surveyed.Nodes[r.Addr].Down == "" && attached.Online
+		if mayAnswer && r.Addr != h.f.To && h.f.Cause == fsm.CauseManual && !h.f.Force && h.straggles(reached) {
+			addrs = append(addrs, r.Addr)
+		}
+	}
+	return addrs
+}
+
+func (h *handover) straggles(offset int64) bool {
+	return h.source.Offset-offset > h.target.BacklogSize/2
+}
+
+// gather spares the stragglers a full sync. It waits while writes flow, and the switch goes on without those that take too long.
+func (h *handover) gather(addrs []fsm.Addr, deadline time.Time, then func() step) step {
+	left := deadline.Sub(h.p.in.Now)
+	if len(addrs) == 0 || left <= 0 {
+		return then()
+	}
+	return h.p.inspect(addrs[0], left, func(info *observe.Info, err error) step {
+		if err != nil || !info.LinkUp || !h.straggles(info.Offset) {
+			return h.gather(addrs[1:], deadline, then)
+		}
+		return step{Sleep{For: fastestPoll}, func(Result) step { return h.gather(addrs, deadline, then) }}
 	})
 }
 
@@ -50,6 +94,9 @@ func (h *handover) pollTarget(start, deadline time.Time, then func(error) step) 
 	p, f := h.p, h.f
 	return p.inspect(f.To, deadline.Sub(p.in.Now)+SurveyWait, func(info *observe.Info, err error) step {
 		answered := err == nil && info.RunID == f.ToRunID
+		if answered && h.waitsOnProgress() && (info.Offset > h.target.Offset || info.Progress != h.target.Progress) {
+			deadline = p.in.Now.Add(max(h.patience(), topology.StallWait))
+		}
 		if answered {
 			h.target = info
 		}

@@ -18,6 +18,7 @@ const (
 // followMaster deals with a master that reports itself a replica. One that an
 // aborted switch left parked is restored. One that was handed over is followed.
 func (p *Planner) followMaster() step {
+	p.stage = Following
 	if info := p.in.Nodes[p.m.Addr].Current(); info == nil || info.IsMaster {
 		return p.beginFailover()
 	}

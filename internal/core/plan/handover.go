@@ -23,17 +23,7 @@ const (
 )
 
 // handover moves every write from a source to the target, and promotes the target. The
-// source is the master in a planned switch, or else a replica that is ahead. The stages are:
-//
-//	attach     the target follows the source, if that is a replica
-//	approach   the target catches up while writes flow
-//	hold       the proxies hold new commands, and finish those in flight
-//	pause      the writers wait, and the target catches up again
-//	park       the source becomes read-only
-//	fetchLast  the target gets whatever came in between
-//	promote    the target becomes master, and the switch is committed
-//
-// Each stage looks at the nodes, so another leader can start over.
+// source is the master in a planned switch, or else a replica that is ahead.
 type handover struct {
 	p *Planner
 	m *fsm.Master
@@ -58,9 +48,13 @@ func (p *Planner) startHandover(v view) step {
 	h := &handover{p: p, m: m, f: f, surveyed: v, target: v.Info(f.To), source: v.Info(f.Source)}
 	// An earlier leader may have chosen long ago, and the choice would lose what the master has taken since.
 	outdated := !h.fromMaster() && !f.Force && v.Serving() != nil
-	switch {
+	switch rival := p.withState(v).RivalFor(h.target); {
 	case h.target == nil:
 		return h.giveUp(fmt.Errorf("%s stopped answering", f.To))
+	case rival != nil && !f.Force && rival.Switching() && rival.Failover.Epoch > f.Epoch:
+		return p.rest(fastestPoll) // both names have chosen it at once, and the later attempt gives way
+	case rival != nil && !f.Force:
+		return p.abort(fmt.Errorf("%s belongs to %s", f.To, rival.Name), nil)
 	case outdated && !h.target.IsMaster:
 		return p.abort(errMasterIsBack, nil)
 	case h.target.RunID != f.ToRunID:
@@ -116,6 +110,7 @@ func (h *handover) proceed(err error, next func() step) step {
 // attach makes the target follow a fresher replica. That one must become a
 // master first, unannounced: a replica without a link serves no sync.
 func (h *handover) attach() step {
+	h.p.stage = Attaching
 	f := h.f
 	switch {
 	case !topology.PositionOf(h.m, h.source).Known():
@@ -139,6 +134,7 @@ func (h *handover) attach() step {
 // findListeners finds the members that answer. It comes while writes flow,
 // so that no writer waits for a new connection to a member, or for one that is gone.
 func (h *handover) findListeners() step {
+	h.p.stage = Approaching
 	if !h.source.IsMaster {
 		return h.drain()
 	}
@@ -165,11 +161,12 @@ func (h *handover) tellMembers(hold Hold, next func() step) step {
 
 // drain ends the source's writes, and waits until the target has them all.
 func (h *handover) drain() step {
+	h.p.stage = Approaching
 	h.parkings++
 	if !h.source.IsMaster {
 		return h.pause()
 	}
-	return h.approach(h.p.in.Now.Add(h.patience()), 1)
+	return h.gather(h.stragglers(), h.p.in.Now.Add(h.patience()), func() step { return h.approach(h.p.in.Now.Add(h.patience()), 1) })
 }
 
 // approach waits, with writes flowing, until the target keeps up closely enough for them to be stopped briefly.
@@ -187,6 +184,7 @@ func (h *handover) approach(deadline time.Time, try int) step {
 
 // pause makes the source's writers wait. Where a pause is denied, it disconnects them, and they wait for their look-ups.
 func (h *handover) pause() step {
+	h.p.stage = Pausing
 	h.deadline = h.p.in.Now.Add(h.patience())
 	if !h.source.IsMaster {
 		return h.fetchLast()
@@ -218,6 +216,7 @@ func (h *handover) catchUpPaused() step {
 }
 
 func (h *handover) park() step {
+	h.p.stage = Parking
 	return h.p.send(Order{Addr: h.f.Source, Verb: Park}, func(err error) step {
 		if err != nil {
 			return h.proceed(fmt.Errorf("%s could not be made read-only: %w", h.f.Source, Brief(err)), h.fetchLast)

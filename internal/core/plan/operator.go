@@ -45,7 +45,9 @@ func Reset(v topology.View) fsm.Reset {
 	restarted := master != nil && master.IsMaster && topology.Restarted(m, master)
 	cmd := fsm.Reset{Name: m.Name, Relearn: m.Paused && restarted}
 	for _, r := range m.Replicas {
-		if v.Condition(r) != topology.Stranger && (v.Info(r.Addr) != nil || v.Serving() == nil) {
+		info := v.Info(r.Addr)
+		freed := info != nil && info.IsMaster && v.Nodes[r.Addr].Promoted
+		if v.Condition(r) != topology.Stranger && (info != nil && !freed || v.Serving() == nil) {
 			cmd.Keep = append(cmd.Keep, r.Addr)
 		}
 	}

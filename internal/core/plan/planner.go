@@ -6,8 +6,8 @@
 // action. It does no I/O, reads no clock and starts no goroutine. Every action
 // may be repeated, so that a new leader finishes what the old one began.
 //
-// Each method that returns a step is one stage of a sequence: it names an action,
-// and the stage that gets the result. Of the project it may import fsm, observe and topology.
+// Each method that returns a step is a part of one [Stage]: it names an action,
+// and the method that gets the result. Of the project it may import fsm, observe and topology.
 package plan
 
 import (
@@ -44,7 +44,9 @@ type Input struct {
 	// Master is the committed master, or nil if it has been removed. Format is the group's.
 	Master *fsm.Master
 	Format int
-	Nodes  observe.Observations
+	// State holds the other names. It may be nil.
+	State *fsm.State
+	Nodes observe.Observations
 	// TrustedFrom is when observations count again, after the process was stalled.
 	TrustedFrom time.Time
 	// Coming holds the votes against the master that have reached the leader, and are being committed.
@@ -62,6 +64,8 @@ type Output struct {
 	// Action is nil when the round is over. Master holds the credentials for the nodes that it names.
 	Action Action
 	Master *fsm.Master
+	// Stage is the one that the action belongs to.
+	Stage Stage
 	// NextRound is when another round is due even if nothing changes. Zero is never.
 	NextRound time.Time
 }
@@ -75,14 +79,17 @@ type Planner struct {
 	out Output
 	// m is the master that the round works from.
 	m *fsm.Master
-	// pending takes the result of the action under way. It is nil between rounds.
-	pending   func(Result) step
+	// pending is the step under way. It is zero between rounds.
+	pending   step
+	stage     Stage
 	nextRound time.Time
 	// committingSince is the start of the action under way, if that is a commit.
 	committingSince time.Time
 
 	followedAt, abortedAt, unsettledAt time.Time
 	relinked                           relinked
+	// paused is the node that may be paused by this leader's order.
+	paused fsm.Addr
 	// reappearedAt is when a candidate was first seen after the last abort.
 	reappearedAt time.Time
 	// blindVotersAt is when a switch was last found to help none of those who voted for it.
@@ -93,7 +100,7 @@ type Planner struct {
 	switchSeen time.Time
 }
 
-// step is an action and the stage that takes its result. The zero step ends the round.
+// step is an action and what takes its result. The zero step ends the round.
 type step struct {
 	action Action
 	then   func(Result) step
@@ -109,14 +116,16 @@ func New(term Term) *Planner { return &Planner{term: term} }
 // action, and between rounds whenever the master or one of its nodes has changed.
 func (p *Planner) Step(in Input) Output {
 	p.in, p.out = in, Output{}
-	var next step
-	if p.pending == nil {
-		next = p.startRound()
-	} else {
-		next = p.pending(in.Result)
+	if sent, isSend := p.pending.action.(Send); isSend {
+		p.notePauses(sent, in.Result.Errs)
 	}
-	p.pending, p.in.Nodes = next.then, nil
-	p.out.Action, p.out.Master, p.out.NextRound = p.withConfirmation(next.action), p.m, p.nextRound
+	if p.pending.then == nil {
+		p.pending = p.startRound()
+	} else {
+		p.pending = p.pending.then(in.Result)
+	}
+	p.in.Nodes = nil
+	p.out.Action, p.out.Master, p.out.Stage, p.out.NextRound = p.withConfirmation(p.pending.action), p.m, p.stage, p.nextRound
 	return p.out
 }
 
@@ -136,8 +145,7 @@ func (p *Planner) withConfirmation(action Action) Action {
 	return action
 }
 
-// startRound leads through the duties, in this order, up to the first that has work:
-// judgeStopped, followMaster, beginFailover, record, revisePromise, repoint and fixStrays. A commit starts another round.
+// startRound takes up the failover under way, or else the first duty. A commit starts another round.
 func (p *Planner) startRound() step {
 	p.nextRound = time.Time{}
 	p.refresh()
@@ -158,7 +166,7 @@ func (p *Planner) startRound() step {
 		p.againIn(p.in.TrustedFrom.Sub(p.in.Now))
 		return step{}
 	}
-	return p.judgeStopped()
+	return p.endPause()
 }
 
 // refresh has the round go on from the latest state, in which the master may have been removed.
@@ -196,7 +204,9 @@ func (p *Planner) againIn(d time.Duration) {
 func (p *Planner) since(t time.Time) time.Duration { return p.in.Now.Sub(t) }
 
 // cached returns the view that the monitor's last observations give.
-func (p *Planner) cached() view { return view{topology.New(p.m, p.in.Nodes, p.term.Same, p.in.Now)} }
+func (p *Planner) cached() view { return view{topology.New(p.m, p.in.Nodes, p.scope(), p.in.Now)} }
+
+func (p *Planner) scope() topology.Scope { return topology.Scope{Same: p.term.Same, State: p.in.State} }
 
 func (p *Planner) inCharge() bool { return p.in.NotInCharge == nil }
 
@@ -206,6 +216,27 @@ func (p *Planner) reached(milestone Milestone) { p.notify(Notice{Kind: Reached, 
 
 func (p *Planner) commit(cmd fsm.Command, then func(error) step) step {
 	return step{Commit{cmd}, func(r Result) step { return then(r.Err) }}
+}
+
+// commitInSwitch goes on from the state that the command has made, if the failover is still under way in that.
+func (p *Planner) commitInSwitch(cmd fsm.Command, then func() step) step {
+	return p.commit(cmd, func(err error) step {
+		if errors.Is(err, fsm.ErrNotAgreed) {
+			return p.abort(errMasterIsBack, nil)
+		}
+		if err != nil {
+			return p.endRound(err)
+		}
+		return p.ifSwitching(then)
+	})
+}
+
+// ifSwitching goes on from the latest state, unless the failover has ended in it.
+func (p *Planner) ifSwitching(then func() step) step {
+	if p.refresh(); !p.failoverAt(fsm.StepAuthorized, fsm.StepSelected) {
+		return step{}
+	}
+	return then()
 }
 
 func (p *Planner) send(order Order, then func(error) step) step {
@@ -219,12 +250,10 @@ func (p *Planner) inspect(addr fsm.Addr, wait time.Duration, then func(*observe.
 // survey takes fresh INFO from all nodes, and waits longer for those that are needed.
 func (p *Planner) survey(then func(view) step, needed ...fsm.Addr) step {
 	s := NewSurvey(p.m, p.in.Nodes, p.in.Now, needed...)
-	return step{s, func(r Result) step { return then(view{s.View(r.Replies, p.term.Same, p.in.Now)}) }}
+	return step{s, func(r Result) step { return then(view{s.View(r.Replies, p.scope(), p.in.Now)}) }}
 }
 
 // failoverAt reports whether the round's master has a failover under way at one of the steps.
 func (p *Planner) failoverAt(steps ...fsm.Step) bool {
 	return p.m != nil && p.m.Failover != nil && slices.Contains(steps, p.m.Failover.Step())
 }
-
-func (p *Planner) switching() bool { return p.failoverAt(fsm.StepAuthorized, fsm.StepSelected) }

@@ -9,9 +9,12 @@ import (
 )
 
 // promote makes the target a master.
-func (h *handover) promote() step { return h.keepPromise(h.sendPromotion) }
+func (h *handover) promote() step {
+	return h.p.ifSwitching(func() step { return h.keepPromise(h.sendPromotion) })
+}
 
 func (h *handover) sendPromotion() step {
+	h.p.stage = Promoting
 	to := h.f.To
 	return step{Send{Orders: []Order{{Addr: to, Verb: Promote, For: h.promotionPause()}}}, func(r Result) step {
 		err := r.Errs[0]
@@ -80,6 +83,7 @@ func (h *handover) commitSwitch(promoted *observe.Info, err error) step {
 
 // repointSource comes before any survey, because the source is still parked.
 func (h *handover) repointSource() step {
+	h.p.stage = Repointing
 	p, source := h.p, h.f.Source
 	p.refresh()
 	if h.source == nil || !p.failoverAt(fsm.StepSwitched) {
@@ -91,25 +95,23 @@ func (h *handover) repointSource() step {
 
 // giveUp lets the master serve again, or turns to the freshest replica if the preferred one could not catch up.
 func (h *handover) giveUp(why error) step {
+	h.p.stage = Aborting
 	p, f := h.p, h.f
 	switch {
 	case errors.Is(why, ErrNotLeading):
 		return p.endRound(why)
-	case h.fromMaster() && h.source != nil && h.source.IsMaster:
-		// The pause also runs out by itself. A master that is parked by now is restored once the abort is committed.
+	case h.fromMaster() && h.source != nil && h.source.IsMaster && p.paused == h.m.Addr:
+		// A master that is parked by now is restored once the abort is committed.
 		return p.send(Order{Addr: h.m.Addr, Verb: Unpause}, func(error) step { return p.abort(why, nil) })
 	case h.fromMaster() || f.Source.IsZero() || !f.Wanted.IsZero():
 		return p.abort(why, nil)
 	}
-	p.refresh()
-	if !p.switching() {
-		return step{}
-	}
-	return p.survey(func(v view) step {
+	turn := func(v view) step {
 		choice := v.Freshest(f.To)
 		if !choice.Found() {
 			return p.abort(why, nil)
 		}
 		return p.commit(selection(p.m.Attempt(), choice, fmt.Sprintf("%v, so the freshest replica that is eligible was promoted", why)), p.endRound)
-	})
+	}
+	return p.ifSwitching(func() step { return p.survey(turn) })
 }

@@ -189,7 +189,10 @@ func (h *handover) keepPaused(addr fsm.Addr, length time.Duration, next func() s
 	})
 }
 
-func (h *handover) drainProxies() step { return h.tellProxies(ProxyDrain, h.pause) }
+func (h *handover) drainProxies() step {
+	h.p.stage = Holding
+	return h.tellProxies(ProxyDrain, h.pause)
+}
 
 // promotionPause is how long the target holds its writes from its promotion on, or zero. Until the
 // subscribers have moved, it must neither take a PUBLISH from a client without a proxy nor let a

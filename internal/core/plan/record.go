@@ -14,6 +14,7 @@ const votesWait = time.Second
 
 // record commits what the observations show and the state lacks.
 func (p *Planner) record() step {
+	p.stage = Recording
 	v := p.cached()
 	if cmd, needed := v.recallWitnesses(); needed {
 		return p.commit(cmd, p.endRound)

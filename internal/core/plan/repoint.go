@@ -17,6 +17,7 @@ type attempts struct{ first, last time.Time }
 
 // repoint brings the replicas over to the new master, and ends the failover.
 func (p *Planner) repoint() step {
+	p.stage = Repointing
 	if p.m.Failover == nil {
 		return p.fixStrays()
 	}

@@ -8,11 +8,16 @@ import (
 	"sentineld/internal/core/topology"
 )
 
-// settleWait bounds one try at settling a promise, and is also the pause before the next.
-const settleWait = time.Second
+const (
+	// settleWait bounds one try at settling a promise, and is also the pause before the next.
+	settleWait = time.Second
+	// relinkPause is the longest that writers wait for a replica to link anew.
+	relinkPause = 250 * time.Millisecond
+)
 
 // revisePromise keeps the promise of sync-replicas in step with the setting and the replicas.
 func (p *Planner) revisePromise() step {
+	p.stage = Revising
 	if p.m.Settings.SyncReplicas == 0 || p.m.ODown() || !p.inCharge() {
 		return p.repoint()
 	}
@@ -62,7 +67,7 @@ func (p *Planner) startSettling(v view) step {
 }
 
 // relink has one replica link anew, after which no proxy confirms anything before it has
-// read the group's state again. The replica that is furthest ahead will not need a full sync.
+// read the group's state again. Writes wait meanwhile: one large value could push it out of the backlog, into a full sync.
 func (s *settling) relink(v view) step {
 	p, master := s.p, v.Serving()
 	if r := p.relinked; r.version == s.promise.Version && r.runID == master.RunID && master.Syncs > r.syncs {
@@ -81,12 +86,33 @@ func (s *settling) relink(v view) step {
 		return s.fail()
 	}
 	s.syncs = master.Syncs
-	return s.p.send(Order{Addr: addr, Verb: Relink}, func(err error) step {
-		if err != nil {
-			s.p.notify(Notice{Kind: NotRelinked, Node: addr, Reason: Brief(err)})
+	return p.send(Order{Addr: p.m.Addr, Verb: Pause, For: relinkPause}, func(error) step {
+		return p.inspect(p.m.Addr, SurveyWait, func(paused *observe.Info, err error) step {
+			if err != nil {
+				return s.fail()
+			}
+			return s.relinkCaughtUp(addr, paused)
+		})
+	})
+}
+
+// relinkCaughtUp closes the replica's link once the master's backlog has all that it lacks.
+func (s *settling) relinkCaughtUp(addr fsm.Addr, master *observe.Info) step {
+	p := s.p
+	return p.inspect(addr, SurveyWait, func(replica *observe.Info, err error) step {
+		switch {
+		case err != nil:
 			return s.fail()
+		case master.Offset-replica.Offset > master.BacklogSize/2:
+			return s.poll(func() step { return s.relinkCaughtUp(addr, master) })
 		}
-		return s.readFloor()
+		return p.send(Order{Addr: addr, Verb: Relink}, func(err error) step {
+			if err != nil {
+				p.notify(Notice{Kind: NotRelinked, Node: addr, Reason: Brief(err)})
+				return s.fail()
+			}
+			return s.readFloor()
+		})
 	})
 }
 
@@ -100,6 +126,9 @@ func (s *settling) readFloor() step {
 			return s.poll(s.readFloor)
 		}
 		s.promise.Floor = master.Offset
+		if s.p.paused == m.Addr {
+			return s.p.send(Order{Addr: m.Addr, Verb: Unpause}, func(error) step { return s.awaitFloor() })
+		}
 		return s.awaitFloor()
 	})
 }

@@ -22,7 +22,7 @@ type scene struct {
 func newScene(change func(*scene)) *scene {
 	m := fsm.NewMaster("m", at(0), fsm.DefaultSettings(2))
 	m.Settings.DownAfter, m.RunID, m.Lineage = time.Second, "r0", []string{"old", "now"}
-	s := &scene{view: view{topology.New(m, observe.Observations{}, equal, time.Unix(1e9, 0))}}
+	s := &scene{view: view{topology.New(m, observe.Observations{}, topology.Scope{Same: equal}, time.Unix(1e9, 0))}}
 	for i, id := range []string{"r0", "r1", "r2"} {
 		info := &observe.Info{At: s.Now, RunID: id, Major: 7, Uptime: time.Hour, Keys: 10, ReplID: "now", Offset: 100, HasBacklog: true, Priority: 100, IsMaster: i == 0}
 		if i > 0 {

@@ -16,6 +16,7 @@ import (
 var (
 	errMasterIsBack     = errors.New("the master came back")
 	errCannotCoordinate = errors.New("the master does not answer, so the switch cannot be coordinated: leave out COORDINATED to go on without it")
+	errStillSilent      = errors.New("the master has neither answered nor counted as down within failover-timeout, so writes could be lost: try again, or use -force")
 	errNotCompared      = errors.New("the master has restarted and takes writes, and the group has yet to compare its data with every replica's: try again, or use -force")
 )
 
@@ -28,7 +29,7 @@ func (p *Planner) selectAtOnce(v view, cause fsm.Cause) *fsm.Select {
 	}
 	authorized := *m
 	authorized.Failover = &fsm.Failover{Cause: cause, From: m.Addr}
-	v = view{topology.New(&authorized, v.Nodes, p.term.Same, p.in.Now)}
+	v = view{topology.New(&authorized, v.Nodes, p.scope(), p.in.Now)}
 	choice := v.Choose(topology.Request{})
 	if !choice.Found() {
 		return nil
@@ -38,8 +39,12 @@ func (p *Planner) selectAtOnce(v view, cause fsm.Cause) *fsm.Select {
 
 // selectReplica chooses the replica to promote, or aborts the failover.
 func (p *Planner) selectReplica(v view) step {
+	p.stage = Selecting
 	f := p.m.Failover
 	choice := v.Choose(topology.Request{Wanted: f.Wanted, Force: f.Force})
+	if wait, waiting := v.Waiting(); !choice.Found() && waiting && wait.Brief() {
+		return p.rest(recheck)
+	}
 	if !choice.Found() {
 		return p.abortWithoutCandidate(v, choice)
 	}
@@ -59,12 +64,18 @@ func (v view) leftParked() bool {
 	return info != nil && info.Parked() && !topology.Restarted(v.Master, info)
 }
 
-// checkSwitchWithoutMaster lets an operator's switch go on only if the master is not known to take writes.
+// checkSwitchWithoutMaster lets an operator's switch go on only if the master is known to take no writes.
+// One that is silent may only be busy, so the switch waits until it answers or counts as down.
 func (p *Planner) checkSwitchWithoutMaster(v view, choice topology.Choice) step {
 	m, o := p.m, v.Nodes[p.m.Addr]
 	takesWrites := o.Err == nil && o.Info != nil && o.Info.IsMaster && !o.Info.Loading
 	errAlive := fmt.Errorf("the master is alive, but the leader cannot talk to it (%w), so writes would be lost: try again, or use -force", o.Err)
+	slow := observe.IsSlow(o.Err) && o.Down == "" && !m.ODown()
 	switch {
+	case slow && p.since(m.Failover.When(fsm.StepAuthorized).Std()) < m.Settings.FailoverTimeout:
+		return p.rest(recheck)
+	case slow:
+		return p.abort(errStillSilent, nil)
 	case m.Failover.Coordinated:
 		return p.abort(errCannotCoordinate, nil)
 	case m.ODown():
@@ -97,7 +108,7 @@ func (p *Planner) abortWithoutCandidate(v view, choice topology.Choice) step {
 
 // confirmChoice closes the promise of a master that is not serving, and chooses again by what the witnesses hold.
 func (p *Planner) confirmChoice(v view, choice topology.Choice) step {
-	if v.Serving() != nil || !p.m.Promise.Open() {
+	if v.Serving() != nil || !p.m.Promise.Open() || v.Outdone() {
 		return p.commitChoice(v, choice)
 	}
 	return p.hearWitnesses(v, func(v view, err error) step {
@@ -114,14 +125,8 @@ func (p *Planner) confirmChoice(v view, choice topology.Choice) step {
 }
 
 func (p *Planner) commitChoice(v view, choice topology.Choice) step {
-	return p.commit(selection(p.m.Attempt(), choice, v.givenUp(choice, p.m.Failover.Cause)), func(err error) step {
-		if errors.Is(err, fsm.ErrNotAgreed) {
-			return p.abort(errMasterIsBack, nil)
-		}
-		p.refresh()
-		if err != nil || !p.failoverAt(fsm.StepSelected) {
-			return p.endRound(err)
-		}
+	p.stage = Selecting
+	return p.commitInSwitch(selection(p.m.Attempt(), choice, v.givenUp(choice, p.m.Failover.Cause)), func() step {
 		p.reached(Selected)
 		return p.startHandover(v)
 	})

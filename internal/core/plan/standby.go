@@ -8,6 +8,7 @@ import (
 // judgeStopped deals with a master whose process under `sentineld run` has ended. It
 // promotes the one that has started in its place, unless a failover keeps more data.
 func (p *Planner) judgeStopped() step {
+	p.stage = Starting
 	if !p.m.Run.Used {
 		return p.followMaster()
 	}

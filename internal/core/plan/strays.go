@@ -12,7 +12,7 @@ import (
 const (
 	// strayGrace leaves an operator time for the second command of a switch made by hand.
 	strayGrace = 2 * time.Second
-	// sharedGrace leaves a redis-sentinel time to announce a failover of its own: four hellos.
+	// sharedGrace is Sentinel's four hellos. It leaves time to announce a failover, or to make the group forget a node that was freed.
 	sharedGrace = 8 * time.Second
 	// longestGrace bounds the wait for a replica whose own path to the master, such as a proxy, has broken.
 	longestGrace = 10 * time.Second
@@ -48,21 +48,20 @@ func (v view) graceEnds(r fsm.Replica) time.Time {
 		return o.PlacedSince.Add(sharedGrace)
 	case info.IsMaster && v.obeyedLate(r), !info.IsMaster && v.Knows(info.Upstream):
 		return time.Time{}
+	case info.IsMaster && o.Promoted:
+		return o.PlacedSince.Add(sharedGrace)
 	case !info.IsMaster && !info.LinkUp && !r.Away:
-		lost := slices.MaxFunc([]time.Time{o.PlacedSince, info.At.Add(-info.LinkDown)}, time.Time.Compare)
-		if info.LinkDown < 0 {
-			lost = o.PlacedSince
-		}
+		lost := slices.MaxFunc([]time.Time{o.PlacedSince, o.LinkLost}, time.Time.Compare)
 		return lost.Add(min(max(v.Master.Settings.DownAfter, strayGrace), longestGrace))
 	}
 	return o.PlacedSince.Add(strayGrace)
 }
 
-// obeyedLate reports whether r is the target of an aborted switch, and may have been frozen ever since.
+// obeyedLate reports whether an aborted switch has told r to be a master. It may have been frozen ever since.
 func (v view) obeyedLate(r fsm.Replica) bool {
 	last := v.Master.LastFailover()
 	aborted := last != nil && last.Step() == fsm.StepAborted
-	if !aborted || last.To != r.Addr || last.ToRunID != v.Nodes[r.Addr].Info.RunID {
+	if !aborted || last.Source != r.Addr && (last.To != r.Addr || last.ToRunID != v.Nodes[r.Addr].Info.RunID) {
 		return false
 	}
 	// It is recorded as gone only once down-after has passed.

@@ -60,7 +60,7 @@ func (s Survey) Complete(replies []Reply, pending []fsm.Addr, late bool) bool {
 }
 
 // View returns a view in which every node has either just answered or has an error.
-func (s Survey) View(replies []Reply, same func(a, b fsm.Addr) bool, now time.Time) topology.View {
+func (s Survey) View(replies []Reply, scope topology.Scope, now time.Time) topology.View {
 	nodes := observe.Observations{}
 	maps.Copy(nodes, s.before)
 	for _, addr := range s.master.Addrs() {
@@ -72,7 +72,7 @@ func (s Survey) View(replies []Reply, same func(a, b fsm.Addr) bool, now time.Ti
 		}
 		nodes[addr] = o
 	}
-	return topology.New(s.master, nodes, same, now)
+	return topology.New(s.master, nodes, scope, now)
 }
 
 // addTo returns the observation with the reply in it. A node that answers its pings with an error stays impaired.

@@ -33,6 +33,7 @@ func (p *Planner) parkKeepers(v view, then func() step) step {
 
 // hearWitnesses stops the confirmers, and only then reads their offsets. If enough of them are witnesses, it closes the promise.
 func (p *Planner) hearWitnesses(before view, then func(view, error) step) step {
+	p.stage = Hearing
 	return p.parkKeepers(before, func() step {
 		return p.survey(func(v view) step { return p.closeOnTestimony(v, then) }, before.Keepers()...)
 	})
@@ -54,13 +55,7 @@ func (p *Planner) closeOnTestimony(v view, then func(view, error) step) step {
 }
 
 func (p *Planner) closePromise(v view, cmd fsm.ClosePromise, then func(view, error) step) step {
-	return p.commit(cmd, func(err error) step {
-		p.refresh()
-		if err != nil || !p.switching() {
-			return p.endRound(err)
-		}
-		return p.lowerFloor(p.withState(v), then)
-	})
+	return p.commitInSwitch(cmd, func() step { return p.lowerFloor(p.withState(v), then) })
 }
 
 // lowerFloor commits, before anything relies on it, that the nodes which had reached the floor have lost their data.
@@ -75,7 +70,7 @@ func (p *Planner) lowerFloor(v view, then func(view, error) step) step {
 
 // withState returns v's observations with the state that the round now works from.
 func (p *Planner) withState(v view) view {
-	return view{topology.New(p.m, v.Nodes, p.term.Same, p.in.Now)}
+	return view{topology.New(p.m, v.Nodes, p.scope(), p.in.Now)}
 }
 
 // recallWitnesses returns the command that lists confirmers as replicas again, if they were forgotten and the group now
@@ -99,10 +94,6 @@ func (h *handover) needsDonor() bool {
 // keepPromise lets the promotion go on only if the target has every confirmed write.
 func (h *handover) keepPromise(next func() step) step {
 	p := h.p
-	p.refresh()
-	if !p.switching() {
-		return step{}
-	}
 	check := func(v view, _ error) step {
 		h.surveyed = v
 		if _, err := h.promiseGivenUp(h.target); err != nil {
@@ -112,7 +103,7 @@ func (h *handover) keepPromise(next func() step) step {
 	}
 	v := p.withState(h.surveyed)
 	switch handedOver := h.fromMaster() && h.source != nil && h.source.Parked() && !h.losesWrites; {
-	case !p.m.Promise.Open():
+	case !p.m.Promise.Open() || v.Outdone():
 		return check(v, nil)
 	case handedOver:
 		return p.closePromise(v, fsm.ClosePromise{Attempt: p.m.Attempt(), Floor: h.source.Offset}, check)
@@ -127,11 +118,7 @@ func (h *handover) recordID(replica *observe.Info, next func() step) step {
 	if !h.surveyed.HoldsPromised(replica) || slices.Contains(p.m.Lineage, replica.ReplID) {
 		return next()
 	}
-	return p.commit(fsm.Record{Ref: p.m.Ref(), ReplID: replica.ReplID}, func(err error) step {
-		p.refresh()
-		if err != nil || !p.switching() {
-			return p.endRound(err)
-		}
+	return p.commitInSwitch(fsm.Record{Ref: p.m.Ref(), ReplID: replica.ReplID}, func() step {
 		h.surveyed = p.withState(h.surveyed)
 		return next()
 	})
@@ -144,6 +131,8 @@ func (h *handover) promiseGivenUp(target *observe.Info) (why string, err error) 
 		return "", nil
 	case h.f.Force:
 		return fmt.Sprintf("the failover was forced, and %s may lack confirmed writes", h.f.To), nil
+	case v.Outdone():
+		return fmt.Sprintf("the nodes that confirmed the last writes had restarted, and %s had kept the most", h.f.To), nil
 	case !v.Binding():
 		return "every node had restarted or been overwritten", nil
 	}

@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"cmp"
 	"slices"
 
 	"sentineld/fsm"
@@ -52,13 +53,16 @@ func (v View) Choose(request Request) (choice Choice) {
 	if len(fit) == 0 {
 		return Choice{PassedOver: unfit}
 	}
-	slices.SortStableFunc(fit, func(a, b Candidate) int {
-		order, _ := v.compare(a, b, freshest.Position)
+	ranks := v.ranks(fit, freshest.Position)
+	slices.SortFunc(fit, func(a, b Candidate) int {
+		order, _ := ranks[a.Addr].compare(ranks[b.Addr])
 		return order
 	})
 	best, others := fit[0], fit[1:]
 	for i, c := range others {
-		_, others[i].Objection = v.compare(best, c, freshest.Position)
+		if _, others[i].Objection = ranks[best.Addr].compare(ranks[c.Addr]); others[i].Objection == WorseData && c.Data > best.Data {
+			others[i].Objection = cmp.Or(c.Lacks, WorseData)
+		}
 	}
 	choice.Chosen, choice.PassedOver = best, slices.Concat(others, unfit)
 
@@ -71,7 +75,7 @@ func (v View) Choose(request Request) (choice Choice) {
 	case needsDonor:
 		choice.Source = donor.Addr
 	case v.HoldsPromised(best.Info) && !v.HoldsPromised(freshest.Info):
-	case canCatchUp && freshest.Position.Compare(best.Position) > 0:
+	case canCatchUp && freshest.Position.Compare(best.reach.Position) > 0:
 		choice.Source = freshest.Addr
 	}
 	return choice
@@ -79,7 +83,7 @@ func (v View) Choose(request Request) (choice Choice) {
 
 // freshestOf returns the candidate of the best grade that reaches furthest into the history, whether or not it may be promoted.
 func freshestOf(all []Candidate) Candidate {
-	freshest := Candidate{Data: Empty, Position: Position{Generation: -1}}
+	freshest := Candidate{Holding: Holding{Data: Empty, Position: Position{Generation: -1}}}
 	for _, c := range all {
 		better := c.Data < freshest.Data || c.Data == freshest.Data && c.Position.Compare(freshest.Position) > 0
 		if c.Data != Empty && c.Position.Known() && better {
@@ -98,7 +102,8 @@ func (v View) Freshest(tooSlow fsm.Addr) Choice {
 	all := append([]Candidate{choice.Chosen}, choice.PassedOver...)
 	best := 0
 	for i, c := range all {
-		if c.Objection >= NotWanted && c.Data <= all[best].Data && c.Position.Compare(all[best].Position) > 0 {
+		failedSince := v.lastFailure(c.Addr) > v.lastFailure(all[0].Addr) && all[0].Data <= Unproven
+		if c.Objection >= NotWanted && !failedSince && byData(c, all[best]) < 0 && c.outdoes(all[best].Holding) {
 			best = i
 		}
 	}

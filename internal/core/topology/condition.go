@@ -49,7 +49,7 @@ func (v View) placement(r fsm.Replica, info *observe.Info) Condition {
 		return Syncing
 	case info.Loading:
 		return Unknown
-	case v.IsStranger(r.Addr, info):
+	case v.IsStranger(r.Addr, info) || v.freed(r, info):
 		return Stranger
 	case info.IsMaster || info.Parked():
 		return Stray
@@ -57,7 +57,7 @@ func (v View) placement(r fsm.Replica, info *observe.Info) Condition {
 		return Stray
 	case v.GetsStream(info):
 		return InSync
-	case v.Knows(info.Upstream):
+	case v.Knows(info.Upstream), v.isGuest(r) && !v.ours(info.Upstream) && v.Nodes[r.Via].Down == "":
 		return Syncing
 	}
 	return Stray
@@ -69,14 +69,15 @@ func (v View) GetsStream(info *observe.Info) bool {
 	return !info.IsMaster && info.LinkUp && position.Latest(v.Master) && !position.Forked
 }
 
-// chained reports whether a replica follows another replica that it may go on following.
+// chained reports whether a replica follows another replica that it may go on following. Under sync-replicas only a guest may.
 func (v View) chained(r fsm.Replica, info *observe.Info) bool {
 	upstream, _ := v.ReplicaAt(info.Upstream)
 	above := v.Info(upstream.Addr)
 	byOldConfig := r.RunID != "" && r.RunID != info.RunID && v.wasMaster(upstream.Addr)
 	leftOver := (upstream.Former || byOldConfig) && r.Via != upstream.Addr
 	foreign := above != nil && v.IsStranger(upstream.Addr, above)
-	if leftOver || v.Nodes[upstream.Addr].Down != "" || foreign {
+	mustConfirm := v.Master.Settings.SyncReplicas > 0
+	if (leftOver || mustConfirm) && !v.isGuest(r) || v.Nodes[upstream.Addr].Down != "" || foreign {
 		return false
 	}
 	for range v.Master.Replicas {

@@ -56,18 +56,18 @@ func (v View) Revision() Revision {
 }
 
 // confirmers returns the replicas that are linked to the master itself. With
-// keep, a present confirmer stays without its link, for as long as it would be a witness.
+// keep, a present confirmer stays for down-after without its link or an answer, unless it is known to be no witness.
 func (v View) confirmers(master *observe.Info, keep bool) (all []fsm.Confirmer) {
 	for _, r := range v.Master.Replicas {
 		o, info := v.Nodes[r.Addr], v.Info(r.Addr)
-		listed := slices.IndexFunc(master.Replicas, func(a observe.Attached) bool { return a.Online && v.LeadsTo(a.Addr, r.Node) })
-		if listed >= 0 && v.Condition(r) == InSync && info.ReplID == master.ReplID {
-			all = append(all, fsm.Confirmer{Addr: r.Addr, RunID: info.RunID, Listed: master.Replicas[listed].Addr})
+		if listed := v.listing(r); listed != nil && v.Condition(r) == InSync && info.ReplID == master.ReplID {
+			all = append(all, fsm.Confirmer{Addr: r.Addr, RunID: info.RunID, Listed: listed.Addr})
 			continue
 		}
 		c, confirms := confirmerAt(v.Master.Promise.Confirmers, r.Addr)
 		_, inHistory := v.promisedOffset(info)
-		isWitness := info == nil || info.RunID == c.RunID && inHistory
+		unlinked := !o.LinkLost.IsZero() && v.Now.Sub(o.LinkLost) > v.Master.Settings.DownAfter+observe.ClockSlack
+		isWitness := info == nil && !observe.IsRefused(o.Err) || info != nil && info.RunID == c.RunID && inHistory && !unlinked
 		stays := keep && confirms && !c.Leaving
 		if stays && o.Down == "" && isWitness {
 			all = append(all, c)

@@ -1,7 +1,6 @@
 package topology
 
 import (
-	"slices"
 	"time"
 
 	"sentineld/fsm"
@@ -25,56 +24,15 @@ const (
 // staleFactor times down-after is how long before the master's end a replica may have lost its link, as in Sentinel.
 const staleFactor = 10
 
-// dataOf grades a replica's data, and gives the reason for a grade below Unproven.
-// No node is graded below one that it has come as far as.
-func (v View) dataOf(r fsm.Replica, info *observe.Info) (Data, Reason) {
-	data, lacks := v.ownGrade(r, info)
-	position := PositionOf(v.Master, info)
-	settled := data == Latest || data == Empty || lacks == LostLinkLongAgo
-	if settled || !position.Known() {
-		return data, lacks
-	}
-	for _, other := range v.Master.Replicas {
-		theirs := v.Info(other.Addr)
-		if v.unfit(other, theirs) != NoReason || v.copiedRestarted(theirs) {
-			continue
-		}
-		reach, shown := v.reach(other)
-		if grade, _ := v.ownGrade(other, theirs); grade < data && shown && position.Compare(reach) >= 0 {
-			data, lacks = grade, NoReason
-		}
-	}
-	return data, lacks
-}
-
-// reach returns how far a replica's data goes. A file that does not tell its place goes as far as the process
-// that wrote it was seen to. If this agent never saw that process, nothing is shown.
-func (v View) reach(r fsm.Replica) (p Position, shown bool) {
-	info, before := v.Info(r.Addr), v.Nodes[r.Addr].Previous
-	p = PositionOf(v.Master, info)
-	tellsPlace := !info.AOF && !info.IsMaster
-	if p.Known() || info.HasLinked() || tellsPlace {
-		return p, true
-	}
-	if i := slices.Index(v.Master.Lineage, before.ReplID); i >= 0 && info.Keys > 0 {
-		return Position{Generation: i, Offset: before.Offset}, true
-	}
-	if info.AOF && info.Keys > 0 && r.RunID != "" && !r.Away && !r.Stale {
-		// The group saw it in sync, so it holds no less than a file from the start of the present generation.
-		return Position{Generation: len(v.Master.Lineage) - 1, Offset: 1}, false
-	}
-	return p, false
-}
-
 // copiedRestarted reports whether a node has the data of a process at the master's address that the group has not accepted.
 func (v View) copiedRestarted(info *observe.Info) bool {
 	master := v.Nodes[v.Master.Addr].Info
 	return master != nil && Restarted(v.Master, master) && info.ReplID == master.ReplID
 }
 
-// ownGrade grades a replica's data without regard to the other replicas.
-func (v View) ownGrade(r fsm.Replica, info *observe.Info) (Data, Reason) {
-	position := PositionOf(v.Master, info)
+// grade judges a replica's data without regard to the other replicas, and gives the reason for a grade below Unproven.
+func (v View) grade(r fsm.Replica, info *observe.Info) (Data, Reason) {
+	position, lost := PositionOf(v.Master, info), v.Nodes[r.Addr].LinkLost
 	_, seen := v.lastPosition()
 	fromFile := !info.HasLinked() && info.RunID != r.RunID
 	fileIsOlder := seen && position.Known() || v.disk(r.Node) == fsm.DiskNone
@@ -85,7 +43,7 @@ func (v View) ownGrade(r fsm.Replica, info *observe.Info) (Data, Reason) {
 		return Empty, SyncCutShort
 	case r.Away && !position.Latest(v.Master):
 		return Behind, WasAway
-	case v.lostLinkLongAgo(info):
+	case !lost.IsZero() && v.longBefore(lost, v.lastAlive()):
 		return Behind, LostLinkLongAgo
 	case v.reachesLast(position):
 		return Latest, NoReason
@@ -101,10 +59,6 @@ func (v View) ownGrade(r fsm.Replica, info *observe.Info) (Data, Reason) {
 	return Unproven, NoReason
 }
 
-func (v View) lostLinkLongAgo(info *observe.Info) bool {
-	return info.HasLinked() && !info.LinkUp && v.longBefore(info.At.Add(-info.LinkDown), v.lastAlive())
-}
-
 // longBefore reports whether a replica that lost its link at one time had missed too much by the other.
 func (v View) longBefore(lost, then time.Time) bool {
 	return then.Sub(lost) > staleFactor*v.Master.Settings.DownAfter+time.Second
@@ -118,13 +72,8 @@ func (v View) lastAlive() time.Time {
 	}
 	for _, r := range v.Master.Replicas {
 		// A link that is up proves little: it outlives a frozen master by repl-timeout.
-		info := v.Info(r.Addr)
-		lostLink := info != nil && info.HasLinked() && !info.LinkUp
-		if !lostLink || !v.FollowsMaster(info) || !PositionOf(v.Master, info).Latest(v.Master) {
-			continue
-		}
-		if lost := info.At.Add(-info.LinkDown); lost.After(alive) {
-			alive = lost
+		if info := v.Info(r.Addr); info != nil && v.FollowsMaster(info) && PositionOf(v.Master, info).Latest(v.Master) {
+			alive = latest(alive, v.Nodes[r.Addr].LinkLost)
 		}
 	}
 	return alive

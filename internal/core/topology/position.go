@@ -45,7 +45,7 @@ func (v View) lineage() []string {
 	master, suspectID := v.Nodes[v.Master.Addr].Info, ""
 	switch {
 	case master == nil || !master.IsMaster || master.Loading:
-	case v.suspected != NoLoss || v.accused() && Restarted(v.Master, master):
+	case v.suspected != NoLoss || (v.accused() || v.Master.Promise.Made() && !v.Master.Paused) && Restarted(v.Master, master):
 		suspectID = master.ReplID
 	case !Restarted(v.Master, master) && master.ReplID2 != "" && !slices.Contains(lineage, master.ReplID2):
 		lineage = extend(append([]string{master.ReplID2}, lineage...), master.ReplID)
@@ -61,7 +61,7 @@ func (v View) lineage() []string {
 	for _, r := range v.Master.Replicas {
 		info := v.Info(r.Addr)
 		linked := info != nil && info.HasLinked() && v.FollowsMaster(info) && !r.Away
-		trusted := linked && info.ReplID != suspectID
+		trusted := linked && info.ReplID != suspectID && !v.holdsOtherHistory(r, info)
 		if trusted && (furthest == nil || info.Offset > furthest.Offset) {
 			furthest = info
 		}

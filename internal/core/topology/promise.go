@@ -30,8 +30,8 @@ func (v View) Testimony(onlyStopped bool) (t Testimony) {
 	for _, c := range promise.Confirmers {
 		c.Addr = v.addrOf(c)
 		info := v.Nodes[c.Addr].Commandable()
-		// What a confirmer is loading may be a full sync from the master that it confirmed for.
-		if info == nil || info.Loading && info.RunID == c.RunID {
+		// What a confirmer is loading may hold all that it confirmed.
+		if info == nil || info.Loading {
 			t.Silent = append(t.Silent, c.Addr)
 			continue
 		}
@@ -48,7 +48,7 @@ func (v View) Testimony(onlyStopped bool) (t Testimony) {
 		}
 	}
 	t.Complete = len(t.Silent)+len(t.Lost) < promise.Least
-	t.Final = len(t.Silent) == 0 && v.masterRestarted()
+	t.Final = len(t.Silent) == 0 && v.masterShown()
 	return t
 }
 
@@ -98,11 +98,6 @@ func (v View) Floor() int64 {
 	return min(floor, furthest)
 }
 
-func (v View) masterRestarted() bool {
-	info := v.Info(v.Master.Addr)
-	return info != nil && Restarted(v.Master, info)
-}
-
 // Keepers returns the replicas in reach that still have confirmed writes which a failover can save.
 func (v View) Keepers() (addrs []fsm.Addr) {
 	if v.Master.Promise.Open() {
@@ -122,7 +117,7 @@ func (v View) keepsPromised() bool { return len(v.Keepers()) > 0 }
 
 // mayKeepPromised returns the nodes that are out of reach and may have confirmed writes.
 func (v View) mayKeepPromised() (addrs []fsm.Addr) {
-	if !v.masterRestarted() {
+	if !v.masterShown() {
 		addrs = append(addrs, v.Master.Addr)
 	}
 	if v.Master.Promise.Open() {
@@ -136,10 +131,52 @@ func (v View) mayKeepPromised() (addrs []fsm.Addr) {
 	return addrs
 }
 
-// Binding reports whether a promise is made, and some node may still have what it covers.
-// Once every node has restarted or been overwritten, waiting could not save anything.
+// masterShown reports whether the master has restarted, and has loaded whatever it kept.
+func (v View) masterShown() bool { return v.masterRestarted() && !v.Info(v.Master.Addr).Loading }
+
+// Binding reports whether a promise is made, and the nodes that may have what it covers still decide who is promoted.
+// Once every node has restarted or been overwritten, or a disk holds more than those that have not, the ordinary rules do.
 func (v View) Binding() bool {
-	return v.Master.Promise.Made() && (v.keepsPromised() || len(v.mayKeepPromised()) > 0)
+	return v.Master.Promise.Made() && (v.keepsPromised() || len(v.mayKeepPromised()) > 0) && !v.Outdone()
+}
+
+// proven reports whether the nodes in reach are known to have every confirmed write.
+func (v View) proven() bool {
+	if v.Master.Promise.Open() {
+		return v.Testimony(false).Complete
+	}
+	return slices.ContainsFunc(v.Keepers(), func(addr fsm.Addr) bool {
+		offset, _ := v.promisedOffset(v.Info(addr))
+		return offset >= v.Master.Promise.Floor
+	})
+}
+
+// filesCount reports whether what the restarted nodes have loaded is compared with the witnesses. It is, if those
+// cannot show every confirmed write, or were cut off so long before the master's end that an AOF holds all that they have.
+func (v View) filesCount() bool {
+	fedToEnd := func(addr fsm.Addr) bool {
+		lost := v.Nodes[addr].LinkLost
+		return lost.IsZero() || v.lastAlive().Sub(lost) <= 2*observe.ClockSlack
+	}
+	return v.masterRestarted() && (!v.proven() || !slices.ContainsFunc(v.Keepers(), fedToEnd))
+}
+
+// Outdone reports whether a restarted node has loaded more than any replica has kept of the confirmed writes.
+func (v View) Outdone() bool {
+	keepers := v.Keepers()
+	if !v.Master.Promise.Made() || !v.filesCount() || !v.proven() && len(v.mayKeepPromised()) > 0 {
+		return false
+	}
+	return slices.ContainsFunc(v.holdings(), func(h Holding) bool {
+		holdsNoLess := func(addr fsm.Addr) bool { return v.Info(addr) == nil || !h.outdoes(v.holding(addr)) }
+		return (h.Proof == Log || h.Proof == Snapshot) && len(keepers) > 0 && !slices.ContainsFunc(keepers, holdsNoLess)
+	})
+}
+
+// masterStays reports whether the witnesses are outdone, and no replica has more than the restarted master. Votes against it are then out of date.
+func (v View) masterStays() bool {
+	hasMore := func(h Holding) bool { return h.outdoes(v.mastersHolding()) }
+	return v.Outdone() && !slices.ContainsFunc(v.holdings()[1:], hasMore)
 }
 
 // mustProve reports whether the master has restarted, and only a failover can keep the confirmed writes.
@@ -150,6 +187,8 @@ func (v View) awaitsWitnesses() bool {
 	switch {
 	case v.Serving() != nil || !v.Binding():
 		return false
+	case v.filesCount() && !v.masterShown():
+		return true
 	case v.Master.Promise.Open():
 		t := v.Testimony(false)
 		return !t.Complete && !t.Final
@@ -179,7 +218,7 @@ func (v View) heedPromise(r fsm.Replica, c Candidate) Candidate {
 
 // donor returns a replica that has every confirmed write, if the chosen one lacks some.
 func (v View) donor(chosen Candidate, all []Candidate) (donor Candidate, found bool) {
-	if v.HoldsPromised(chosen.Info) {
+	if v.HoldsPromised(chosen.Info) || !v.Binding() {
 		return donor, false
 	}
 	holders := slices.DeleteFunc(slices.Clone(all), func(c Candidate) bool { return !v.HoldsPromised(c.Info) })

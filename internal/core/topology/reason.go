@@ -15,6 +15,7 @@ const (
 
 	// These rule it out unless an operator names it and uses force.
 	Foreign
+	Freed
 	PriorityZero
 	ShuttingDown
 	LostLinkLongAgo
@@ -25,6 +26,8 @@ const (
 	WasAway
 	WasGoneLong
 	MayBeOlder
+	MasterHasMore
+	SlowReplica
 	LoadedOlderFile
 	JustStarted
 	NeverSynced
@@ -33,6 +36,7 @@ const (
 	// These put a node that would do behind the chosen one.
 	NotWanted
 	OtherPromoted
+	Guest
 	NoLinkOrFailed
 	LeftHistory
 	WorseData
@@ -48,6 +52,10 @@ var reasons = [...]string{
 	OtherAddress:    "it is another address of a known node",
 	Loading:         "it is loading",
 	Foreign:         "it holds data from another replication history",
+	Freed:           "it only ever followed a replica, and has been freed",
+	MasterHasMore:   "the master is back, and holds no less",
+	SlowReplica:     "a replica that is slow to answer may have newer data",
+	Guest:           "it has never followed the master itself",
 	PriorityZero:    "its priority is 0",
 	LostLinkLongAgo: "it lost its link long before the master failed",
 	TooFewWitnesses: "too few witnesses can show that it has every confirmed write",
@@ -62,7 +70,7 @@ var reasons = [...]string{
 	SyncCutShort:    "its full sync was cut short, which left it empty",
 	NotWanted:       "another replica was asked for",
 	OtherPromoted:   "the chosen one was promoted already",
-	NoLinkOrFailed:  "it has no link, or failed the last attempt",
+	NoLinkOrFailed:  "it has no link, or an attempt to promote it has failed",
 	LeftHistory:     "its data has left the master's history",
 	WorseData:       "it cannot show that its data is as recent",
 	HigherPriority:  "it has a higher priority number",

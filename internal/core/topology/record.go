@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"cmp"
 	"reflect"
 	"slices"
 	"time"
@@ -23,6 +24,8 @@ func (v View) News(committed *fsm.Master, format int) (cmd fsm.Record, expiry ti
 	for _, r := range committed.Replicas {
 		if twin, isTwin := v.twin(r); isTwin {
 			aliases[twin] = append(aliases[twin], r.Addr)
+			cmd.Drop = append(cmd.Drop, r.Addr)
+		} else if v.freed(r, v.Info(r.Addr)) {
 			cmd.Drop = append(cmd.Drop, r.Addr)
 		}
 	}
@@ -90,10 +93,13 @@ func (v View) updated(r fsm.Replica) fsm.Replica {
 	if endedSince := v.Master.Run.Used && info.At.Before(r.GoneSince.Std()); endedSince {
 		return r // `sentineld run` has been quicker than the probes
 	}
-	r.Node, r.Away, r.Stale, r.GoneSince, r.Via = identify(r.Node, info), false, false, 0, fsm.Addr{}
-	if upstream, chained := v.ReplicaAt(info.Upstream); chained {
-		r.Via = upstream.Addr
+	upstream, _ := v.ReplicaAt(info.Upstream)
+	r.Away, r.Stale, r.GoneSince = false, false, 0
+	if v.isGuest(r) && !v.FollowsMaster(info) && v.listing(r) == nil {
+		r.Priority, r.Via = info.Priority, cmp.Or(upstream.Addr, r.Via)
+		return r
 	}
+	r.Node, r.Via = identify(r.Node, info), upstream.Addr
 	// Once every replica is in its place, whoever follows a former master means to.
 	misplaced := slices.ContainsFunc(v.Master.Replicas, func(other fsm.Replica) bool { return v.Condition(other) != InSync })
 	r.Former = r.Former && (v.Master.Failover != nil || misplaced)
@@ -113,9 +119,19 @@ func (v View) missedMuch(r fsm.Replica, condition Condition) bool {
 	case condition != Syncing || getsData:
 		return false
 	case info.HasLinked():
-		since = info.At.Add(-info.LinkDown)
+		since = v.Nodes[r.Addr].LinkLost
 	default:
 		since = v.Nodes[r.Addr].PlacedSince
 	}
-	return v.longBefore(since, v.lastAlive()) && v.longBefore(master.Started(), v.lastAlive())
+	return v.longBefore(since, v.lastAlive()) && v.longBefore(v.Nodes[v.Master.Addr].Start.At, v.lastAlive())
+}
+
+// listing returns the replica as the serving master lists it, if it is online there.
+func (v View) listing(r fsm.Replica) *observe.Attached {
+	if master := v.Serving(); master != nil {
+		if i := slices.IndexFunc(master.Replicas, func(a observe.Attached) bool { return a.Online && v.LeadsTo(a.Addr, r.Node) }); i >= 0 {
+			return &master.Replicas[i]
+		}
+	}
+	return nil
 }

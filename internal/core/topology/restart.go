@@ -5,15 +5,12 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 )
 
-const (
-	// judgeWithin is how long a restarted master is on trial. After that it is not kept waiting
-	// for replicas that are out of reach, and the writes that it has taken are the name's data.
-	judgeWithin = 10 * time.Second
-	// clockSlack covers the pause between two pings, and an uptime in whole seconds.
-	clockSlack = 2 * time.Second
-)
+// judgeWithin is how long a restarted master is on trial. After that it is not kept waiting
+// for replicas that are out of reach, and the writes that it has taken are the name's data.
+const judgeWithin = 10 * time.Second
 
 // Loss is the proof that a restarted master lost data.
 type Loss int
@@ -48,7 +45,7 @@ func (v View) suspicion() Loss {
 	recordsPlace := o.Info.Major >= 7 || v.disk(v.Master.Node) == fsm.DiskNone
 	// After a gap, another process may have run unseen and saved newer data.
 	last := v.lastSighting()
-	noGap := !last.At.IsZero() && o.Info.Started().Sub(last.At) <= v.Master.Settings.DownAfter+clockSlack
+	noGap := !last.At.IsZero() && o.Start.At.Sub(last.At) <= v.Master.Settings.DownAfter+observe.ClockSlack
 	switch {
 	case v.Master.Paused || last.Paused:
 		return NoLoss
@@ -64,33 +61,24 @@ func (v View) suspicion() Loss {
 
 // DataLoss returns the proof that a restarted master lacks data which a failover can save.
 func (v View) DataLoss() Loss {
-	if v.masterRestarted() && !v.Master.Paused && v.keepsPromised() {
+	if v.mustProve() && v.keepsPromised() {
 		return Unconfirmed
 	}
-	master := v.Info(v.Master.Addr)
-	loss := v.suspected
-	if loss == NoLoss || master == nil {
+	master, loss := v.Info(v.Master.Addr), v.suspected
+	if loss == NoLoss || master == nil || v.trialOver() && master.Written() {
 		return NoLoss
 	}
-	if v.trialOver() && master.Written() {
-		return NoLoss
-	}
-	position := PositionOf(v.Master, master)
 	var held, promotable bool
-	for i, c := range v.candidates() {
-		if c.Data == Empty || c.Info.ReplID == master.ReplID {
+	for _, r := range v.Master.Replicas {
+		c := v.timeless(r)
+		if c.Proof == NoProof || v.copiedRestarted(c.Info) {
 			continue
 		}
-		holdsMore := c.Info.Keys > 0
-		if loss == EarlierPosition {
-			holdsMore = c.Position.Compare(position) > 0 && (holdsMore || !v.Nodes[v.Master.Addr].Start.Empty)
-		}
-		if loss == OutsideHistory && master.Major < 7 {
-			// The file may be from SHUTDOWN SAVE, and hold writes that the replica missed.
-			holdsMore = holdsMore && v.reachesLast(c.Position)
-		}
+		// Before Redis 7 the file may be from SHUTDOWN SAVE, and hold writes that the replica missed.
+		mayBeNewer := loss == OutsideHistory && master.Major < 7 && !v.reachesLast(c.Position)
+		reloaded := loss == LoadedNothing && c.Data == Unproven && c.Proof == Log && r.RunID != "" && r.ConfigFile == c.Info.ConfigFile
 		passedUp := v.passedUp(c)
-		held = held || holdsMore && (c.Data == Latest || passedUp || loss == LoadedNothing && v.reloaded(v.Master.Replicas[i], c))
+		held = held || c.outdoes(v.mastersHolding()) && !mayBeNewer && (c.Data == Latest || passedUp || reloaded)
 		promotable = promotable || c.Priority != 0 && c.Lacks != LostLinkLongAgo && (c.Data <= Unproven || passedUp)
 	}
 	if !held || !promotable {
@@ -99,18 +87,13 @@ func (v View) DataLoss() Loss {
 	return loss
 }
 
-// reloaded reports whether a replica was in sync to the master's end, and has restarted from its AOF since.
-func (v View) reloaded(r fsm.Replica, c Candidate) bool {
-	return c.Data == Unproven && c.Info.AOF && r.RunID != "" && r.ConfigFile == c.Info.ConfigFile
-}
-
 // passedUp reports whether Sentinel would have promoted the candidate while the group waited for the master's data.
 func (v View) passedUp(c Candidate) bool {
 	master := v.Nodes[v.Master.Addr]
 	length, forever := v.Master.DataWait()
-	wasThere := v.Nodes[c.Addr].Start.Loaded.Add(clockSlack).Before(master.Info.Started())
+	wasThere := v.Nodes[c.Addr].Start.Loaded.Add(observe.ClockSlack).Before(master.Start.At)
 	waited := master.Start.AfterDown && (length > 0 || forever)
-	heldBack := c.Lacks.EndsWithWait() || v.mayBeOutdone(c)
+	heldBack := c.Lacks.EndsWithWait() || v.mayBeOutdone(c.Holding)
 	return heldBack && waited && wasThere
 }
 
@@ -119,7 +102,7 @@ func (v View) trialOver() bool {
 	o := v.Nodes[v.Master.Addr]
 	since := o.Start.Loaded
 	if !o.Start.SeenLoading {
-		since = o.Info.Started()
+		since = o.Start.At
 	}
 	return v.Now.Sub(since) > judgeWithin
 }
@@ -136,9 +119,9 @@ func (v View) Acceptable() bool {
 	case v.Binding():
 		return false
 	case v.trialOver():
-		return true
+		return v.suspected == NoLoss || master.Written() || v.whileLoading(Wait{For: v.absentReplicas(), Until: v.Now}).over(v.Now)
 	}
-	return !v.accused() && (v.suspected == NoLoss || len(v.unheard()) == 0)
+	return !v.accused() && (v.suspected == NoLoss || len(v.absentReplicas()) == 0)
 }
 
 // outvoted reports whether this agent has long said that the master lost data, and no quorum agrees.

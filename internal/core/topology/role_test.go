@@ -80,7 +80,7 @@ func TestANodeStopsOnlyWhenNoSwitchNeedsIt(t *testing.T) {
 
 func TestTwoHostNamesAreTwoNodesEvenIfTheyResolveAlike(t *testing.T) {
 	s := newScene(t)
-	v := New(s.m, s.seen, func(a, b fsm.Addr) bool { return a.Host != "B" && b.Host != "B" }, s.now)
+	v := New(s.m, s.seen, Scope{Same: func(a, b fsm.Addr) bool { return a.Host != "B" && b.Host != "B" }}, s.now)
 	for reported, want := range map[string]string{"D": "D", "C": "C", "127.0.0.1": "A"} {
 		if got := v.Recorded(at(reported)); got != at(want) {
 			t.Errorf("%s is taken for %s, want %s", reported, got, want)

@@ -58,7 +58,7 @@ func newScene(t *testing.T) *scene {
 }
 
 func (s *scene) view() View {
-	return New(s.m, s.seen, func(a, b fsm.Addr) bool { return a == b }, s.now)
+	return New(s.m, s.seen, Scope{Same: func(a, b fsm.Addr) bool { return a == b }}, s.now)
 }
 
 func (s *scene) replica(name string) *fsm.Replica {
@@ -250,7 +250,7 @@ func (s *scene) set(name string, fields ...string) {
 		case "redis":
 			info.Major = int(number)
 		case "lost-place":
-			info.LostPlace, info.Offset = true, 1
+			info.Applied(1)
 		case "loading":
 			info.Loading = value != "no"
 		default:

@@ -17,16 +17,13 @@ func (v View) IsLastCopy() bool {
 	above := v.Info(upstream.Addr)
 	followsAMaster := above != nil && above.IsMaster
 	isFed := info.LinkUp || info.Loading || followsAMaster
-	if !m.ODown() || m.Paused || isFed {
-		return false
-	}
-	if v.mustProve() {
+	if !m.ODown() || m.Paused || isFed || v.mustProve() {
 		return false
 	}
 	holdsData := PositionOf(m, info).Latest(m) && !info.LostPlace || info.AOF && info.Keys > 0
 	choice := v.Choose(Request{})
-	noneBetter := !choice.Found() || choice.Chosen.Data >= Behind && !choice.Chosen.Info.IsMaster
-	return holdsData && v.ours(info.Upstream) && noneBetter
+	replaced := choice.Found() && choice.Chosen.Info.IsMaster
+	return holdsData && v.ours(info.Upstream) && !replaced && !v.replicaHasMore()
 }
 
 // SucceededBy reports whether the master that gave top, at the end of the chain that the named master follows, is to take the name.

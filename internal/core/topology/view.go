@@ -2,8 +2,11 @@
 // fit to be promoted, and whether a restarted master may stay. It departs from
 // what Redis Sentinel would do only on proof.
 //
-// Every rule is a pure function of a [View], and has a scenario file of the same
-// name in testdata. Of the project it may import fsm and observe.
+// A [Holding] says what one node holds, [View.Choose] ranks the nodes, and a [Wait] says how
+// long to wait for better data. A failover, a restart and a cold start all go by these.
+//
+// Every rule is a pure function of a [View], and has scenarios
+// in testdata. Of the project it may import fsm and observe.
 package topology
 
 import (
@@ -20,17 +23,27 @@ type View struct {
 	Master *fsm.Master
 	Nodes  observe.Observations
 	Now    time.Time
-	same   func(a, b fsm.Addr) bool
+	scope  Scope
 	// suspected is what would prove that a restarted master lost data, if a replica held more.
 	suspected Loss
 	// recorded is the committed lineage.
 	recorded []string
 	restart  restart
+	// held is filled on first use, with the master's holding and then those of the replicas.
+	held *[]Holding
 }
 
-// New returns the view at now. same reports whether two addresses lead to one place.
-func New(m *fsm.Master, nodes observe.Observations, same func(a, b fsm.Addr) bool, now time.Time) View {
-	v := View{Master: m, Nodes: nodes, Now: now, same: same, recorded: m.Lineage}
+// Scope is what a judgement needs from outside the one name.
+type Scope struct {
+	// Same reports whether two addresses lead to one place. It must not block.
+	Same func(a, b fsm.Addr) bool
+	// State holds the other names, which may claim a process. It may be nil.
+	State *fsm.State
+}
+
+// New returns the view at now.
+func New(m *fsm.Master, nodes observe.Observations, scope Scope, now time.Time) View {
+	v := View{Master: m, Nodes: nodes, Now: now, scope: scope, recorded: m.Lineage, held: new([]Holding)}
 	v.suspected = v.suspicion()
 	current := *m
 	current.Lineage, current.Disk = v.lineage(), v.disk(m.Node)
@@ -68,6 +81,11 @@ func (v View) ReplicaAt(addr fsm.Addr) (fsm.Replica, bool) {
 	return fsm.Replica{}, false
 }
 
+func (v View) replica(addr fsm.Addr) fsm.Replica {
+	r, _ := v.Master.Replica(addr)
+	return r
+}
+
 // Knows reports whether the master or a replica answers at addr.
 func (v View) Knows(addr fsm.Addr) bool {
 	_, isReplica := v.ReplicaAt(addr)
@@ -91,3 +109,17 @@ func (v View) disk(node fsm.Node) fsm.Disk {
 }
 
 func takesWrites(info *observe.Info) bool { return info != nil && info.IsMaster && !info.Loading }
+
+func (v View) same(a, b fsm.Addr) bool { return v.scope.Same(a, b) }
+
+func (v View) masterRestarted() bool {
+	info := v.Info(v.Master.Addr)
+	return info != nil && Restarted(v.Master, info)
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}

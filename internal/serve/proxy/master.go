@@ -70,6 +70,8 @@ func (p *proxy) look() view {
 	case p.server.settings.Load().Durable[p.name] && v.master.Settings.SyncReplicas == 0 && v.master.Promise.Version == 0:
 		v.obstacle = errors.New("this agent's file asks for sync-replicas, and the group has not taken that: " +
 			"upgrade every agent and use `sentineld set`, or delete the line")
+	case cfg.Provisional():
+		v.obstacle = errors.New("this agent has yet to join its group, so it cannot know who the master is, or whether sync-replicas is set")
 	case cfg.Fenced(p.name):
 		v.obstacle = errors.New("this agent is cut off from its group, and has fenced the master")
 	case seen.Down == fsm.CauseDataLoss:

@@ -28,6 +28,8 @@ type Config struct {
 	Observe func(master string, addr fsm.Addr) observe.Observation
 	Inspect func(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error)
 	Fenced  func(master string) bool
+	// Provisional reports whether State is still this agent's own, and not its group's.
+	Provisional func() bool
 	// Sync returns once State shows all that the group had committed before the call.
 	Sync func(context.Context) error
 

@@ -29,7 +29,8 @@ func startServer(t *testing.T, node *harness.Redis) (server *Server, addr string
 	harness.Must(t, err)
 	server = New(Config{
 		Log: hclog.NewNullLogger(), State: func() *fsm.State { return state }, Fenced: func(string) bool { return false },
-		Observe: func(string, fsm.Addr) observe.Observation { return observe.Observation{} },
+		Provisional: func() bool { return false },
+		Observe:     func(string, fsm.Addr) observe.Observation { return observe.Observation{} },
 		Inspect: func(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error) {
 			return &observe.Info{IsMaster: true, RunID: "run"}, nil
 		},
