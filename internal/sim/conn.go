@@ -5,6 +5,8 @@ import (
 	"os"
 	"syscall"
 	"time"
+
+	"sentineld/internal/core/observe"
 )
 
 // conn is a client's connection to a node. It is made by the first call, and again after an error.
@@ -69,6 +71,10 @@ func (n *node) serve(s *socket, late bool, cmd command, reply func(error)) {
 		return
 	case !s.accepted:
 		s.accepted, n.clients = true, append(n.clients, s)
+	}
+	if n.busy {
+		reply(observe.ErrBusy)
+		return
 	}
 	cmd(n, s, reply)
 }

@@ -11,10 +11,14 @@ import (
 // deploy draws the nodes, the agents and the settings, and starts everything.
 func (w *world) deploy() {
 	w.net.delay = pick(w, 100*time.Microsecond, time.Millisecond, 10*time.Millisecond)
+	w.underRun = w.kind == ColdStart || w.kind.durable() && w.oneIn(4)
+	w.loadTime = pick(w, time.Millisecond, 300*time.Millisecond, 300*time.Millisecond, 3*time.Second, 15*time.Second)
 	w.drawNodes()
 	w.drawAgents()
-	settings := w.drawSettings()
+	w.begin(w.drawSettings())
+}
 
+func (w *world) begin(settings fsm.Settings) {
 	w.group.state = fsm.New()
 	members := fsm.SetMembers{Size: len(w.agents)}
 	for _, a := range w.agents {
@@ -35,11 +39,17 @@ func (w *world) deploy() {
 	w.beat()
 	w.writer = &writer{w: w, host: w.net.newHost()}
 	w.writer.rest()
+	for _, n := range w.nodes {
+		if w.underRun {
+			n.keepReporting()
+		}
+	}
 }
 
 func (w *world) drawNodes() {
 	count, major, mayRewrite := pick(w, 2, 3, 3, 3, 4), pick(w, 6, 7, 7), !w.oneIn(3)
 	syncDelay := pick(w, 0, time.Second, 5*time.Second)
+	allAOF := w.kind == ColdStart && w.oneIn(2)
 	switch w.kind {
 	case Campaign:
 		count, mayRewrite, syncDelay = 3, true, time.Second
@@ -62,7 +72,7 @@ func (w *world) drawNodes() {
 		if i == 2 && !needsAll && w.oneIn(6) {
 			n.priority = 0
 		}
-		if w.kind == Campaign {
+		if w.kind == Campaign || allAOF {
 			n.disk = fsm.DiskAOF
 		}
 		if w.tracing() {

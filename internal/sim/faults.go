@@ -76,13 +76,15 @@ func (w *world) stopNode(n *node, powerLoss, wipe bool) (heal func()) {
 	w.note(n.addr.Host, fmt.Sprintf("stops, power loss %v, wiped %v: %v", powerLoss, wipe, n))
 	n.stop(powerLoss)
 	if wipe {
-		n.dump = dump{}
+		n.dump, n.damagedAt = dump{}, w.now
+	}
+	if w.underRun && !powerLoss {
+		n.report(fsm.Register{Stopped: true}, func(*agent) {})
 	}
 	end := w.beginOutage(n, nil)
 	return func() {
 		end()
 		n.start()
-		w.note(n.addr.Host, "starts: "+n.String())
 	}
 }
 
@@ -95,15 +97,21 @@ func wipeMaster(w *world) func()   { return w.stopNode(w.master(), false, true) 
 // restartCleanly is SHUTDOWN SAVE.
 func restartCleanly(w *world) func() {
 	n := w.someNode()
+	if w.underRun && n.running() {
+		n.report(fsm.Register{Leaving: n.runID}, func(*agent) {})
+	}
 	n.save()
 	return w.stopNode(n, false, false)
 }
 
-// powerOffSite lets the nodes return in any order.
-func powerOffSite(w *world) func() {
+func powerOffSite(w *world) func() { return w.stopSite(true) }
+func crashSite(w *world) func()    { return w.stopSite(false) }
+
+// stopSite lets the nodes return in any order.
+func (w *world) stopSite(powerLoss bool) (heal func()) {
 	var starts []func()
 	for _, n := range w.nodes {
-		starts = append(starts, w.stopNode(n, true, false))
+		starts = append(starts, w.stopNode(n, powerLoss, false))
 	}
 	return func() {
 		for _, start := range starts {
@@ -115,7 +123,7 @@ func powerOffSite(w *world) func() {
 func loseHost(w *world) func() {
 	i := slices.Index(w.nodes, w.someNode())
 	w.stopNode(w.nodes[i], w.oneIn(2), false)
-	w.agents[i].dead = true
+	w.agents[i].dead, w.nodes[i].gone = true, true
 	return nothing
 }
 
@@ -141,6 +149,33 @@ func (w *world) freeze(n *node) (heal func()) {
 }
 
 func freezeNode(w *world) func() { return w.freeze(w.someNode()) }
+
+func freezeMaster(w *world) func() { return w.freeze(w.master()) }
+
+// runScript makes the master answer BUSY.
+func runScript(w *world) func() {
+	n := w.master()
+	if !n.running() || n.busy || n.loading {
+		return nothing
+	}
+	w.note(n.addr.Host, "is busy")
+	process, end := n.process, w.beginOutage(n, nil)
+	n.busy = true
+	return func() {
+		if end(); n.process == process {
+			n.busy = false
+		}
+	}
+}
+
+// stepClock is a correction of a node's clock, by an hour either way.
+func stepClock(w *world) func() {
+	if n := w.someNode(); n.clockStep == 0 {
+		n.clockStep, n.steppedAt = pick(w, time.Hour, -time.Hour), w.now
+		w.note(n.addr.Host, fmt.Sprint("has its clock set by ", n.clockStep))
+	}
+	return nothing
+}
 
 // freezeReplica spares a replica that is about to be the master.
 func freezeReplica(w *world) func() {

@@ -85,6 +85,7 @@ func (l *leadership) step(result plan.Result) {
 		l.notice(notice)
 	}
 	if out.Action != nil {
+		a.w.transcribe(out)
 		l.do(out.Action)
 		return
 	}
@@ -106,7 +107,7 @@ func (l *leadership) notice(n plan.Notice) {
 		l.a.w.note(l.a.id, n.Reason.Error())
 	}
 	if n.Kind == plan.Reached {
-		l.a.w.referee.milestone.reached()
+		l.a.w.referee.milestone.reached(n.Milestone)
 	}
 }
 
@@ -129,8 +130,12 @@ func (l *leadership) do(action plan.Action) {
 		l.ask(action.Question)
 	case plan.Sleep:
 		l.sleep(action)
-	default: // no other party watches the master, and no look-up is modelled
+	case plan.Claim: // no other party watches the master
+		a.after(0, func() { l.step(plan.Result{}) })
+	case plan.HoldLookups: // the writer looks nothing up, and the proxies take no orders, so no member answers
 		a.after(2*a.w.hop(), func() { l.step(plan.Result{}) })
+	default:
+		a.w.violate(KnownActions, fmt.Sprintf("the model has no %T", action))
 	}
 }
 
@@ -257,6 +262,8 @@ func (w *world) obey(order plan.Order) command {
 			n.pause(order.For)
 		case order.Verb == plan.Relink && n.linkUp():
 			n.relink()
+		case !slices.Contains([]plan.Verb{plan.DropClients, plan.Unpause, plan.Settle, plan.Complete, plan.Relink}, order.Verb):
+			w.violate(KnownActions, fmt.Sprintf("the model has no order %d", order.Verb))
 		}
 		if slices.Contains([]plan.Verb{plan.Reassign, plan.Promote, plan.Park, plan.DropClients, plan.Complete}, order.Verb) {
 			n.dropClients(s)
@@ -265,11 +272,14 @@ func (w *world) obey(order plan.Order) command {
 			n.rewriteConfig()
 			n.unpause()
 		}
+		if order.Verb == plan.Promote && order.For > 0 {
+			n.pause(order.For)
+		}
 		if order.Verb == plan.Unpause {
 			n.unpause()
 		}
 		if w.tracing() {
-			w.note(n.addr.Host, fmt.Sprintf("obeys order %d: %v", order.Verb, n))
+			w.note(n.addr.Host, fmt.Sprintf("obeys %v: %v", order.Verb, n))
 		}
 		reply(nil)
 	}

@@ -17,12 +17,25 @@ type ledger struct {
 	// everywhere is the newest data that all nodes were seen to hold, at everywhereAt.
 	everywhere   *data
 	everywhereAt time.Duration
+	// cut holds the writes that a loss of power took from a master's AOF. That file tells no position, so nothing shows it.
+	cut []*data
 
 	promised     []promised
 	lastPromised time.Duration
-	// givenUpAt is when the group last said that it gave the promise up, and forced whether an operator ever made it.
+	// givenUpAt is when the group last said that it gave the promise up.
 	givenUpAt time.Duration
-	forced    bool
+	forced    []forced
+}
+
+// forced is what a node held when an operator had it promoted against the promise.
+type forced struct {
+	data *data
+	at   time.Duration
+}
+
+// gaveUp reports whether the operator chose to lose the write: an earlier master took it, and the node lacked it.
+func (l *ledger) gaveUp(d *data) bool {
+	return slices.ContainsFunc(l.forced, func(f forced) bool { return d.masterSince < f.at && !f.data.includes(d) })
 }
 
 // promised is a reply that a proxy has given, and the replicas whose confirmation it counted.
@@ -87,12 +100,17 @@ func (w *world) checkWrites() {
 	if !anyDied && !l.mayLoseWrites && slices.ContainsFunc(l.acknowledged, lacks) {
 		w.violate(PlannedWrites, fmt.Sprintf("%s lacks an acknowledged write", master))
 	}
+	for w.kind == ColdStart && slices.Contains(l.cut, l.everywhere) {
+		l.everywhere = l.everywhere.before
+	}
 	if w.kind.keepsConfirmed(w, l.everywhereAt) && lacks(l.everywhere) {
 		w.violate(ConfirmedWrites, fmt.Sprintf("%s lacks write %d, which every node had at %v", master, l.everywhere.len(), l.everywhereAt))
 	}
 	for _, p := range l.promised {
 		switch {
-		case !lacks(p.data) || l.forced:
+		case !lacks(p.data) || l.gaveUp(p.data):
+		case p.data.by.disk == fsm.DiskAOF && max(p.data.by.damagedAt, p.data.by.relievedAt) < p.asked:
+			w.violate(DurableWrites, fmt.Sprintf("%s lacks write %d of %v, which its master's AOF had kept", master, p.data.len(), p.asked))
 		case slices.ContainsFunc(p.holders, keptSince(p.asked)):
 			w.violate(DurableWrites, fmt.Sprintf("%s lacks write %d of %v, which a node that confirmed it had kept", master, p.data.len(), p.asked))
 		case l.givenUpAt < p.asked:
@@ -108,6 +126,9 @@ func (k Kind) keepsConfirmed(w *world, at time.Duration) bool {
 		return slices.ContainsFunc(w.nodes, func(n *node) bool { return n.started < at })
 	case Anything, Durable:
 		return false
+	case ColdStart:
+		return slices.ContainsFunc(w.nodes, func(n *node) bool { return n.started < at }) ||
+			!slices.ContainsFunc(w.nodes, func(n *node) bool { return n.disk != fsm.DiskAOF || n.damagedAt >= at })
 	}
 	return true
 }

@@ -21,6 +21,9 @@ func isRefusal(err error) bool {
 type data struct {
 	before *data
 	writes int64
+	// by took the last write, and had been a master since masterSince.
+	by          *node
+	masterSince time.Duration
 }
 
 func (d *data) len() int64 {
@@ -59,8 +62,14 @@ type node struct {
 	mayRewrite bool
 	dump       dump
 	poweredOff bool
+	// gone is set on a host that is lost for good.
+	gone bool
+	// damagedAt is when its disk last lost writes through no order of the group's, or an operator put it out of the group's sight.
+	damagedAt time.Duration
 	// forgotAt is when it last lost its data through no order of the group's.
 	forgotAt time.Duration
+	// relievedAt is when a successor last took over from it with every confirmed write.
+	relievedAt time.Duration
 	// releasedAt is when the promise of sync-replicas last stopped relying on it.
 	releasedAt time.Duration
 
@@ -74,19 +83,42 @@ type memory struct {
 	started, frozenAt time.Duration
 	data              *data
 	loading, saved    bool
-	loaded, unsaved   int64
-	clients           []*socket
-	pausedUntil       time.Duration
-	held              []func()
+	// busy is set while a script runs for so long that other commands get BUSY.
+	busy bool
+	// workSince is the start of the load or the transfer under way.
+	workSince, masterSince time.Duration
+	// Its clock was set by clockStep at steppedAt.
+	clockStep, steppedAt time.Duration
+	loaded, unsaved      int64
+	clients              []*socket
+	pausedUntil          time.Duration
+	held                 []func()
 	replication
 }
 
+// start begins a process, as the config file or `sentineld run` says.
 func (n *node) start() {
+	if n.poweredOff = false; n.w.underRun {
+		n.awaitRole()
+		return
+	}
+	n.startAs(n.configured == nil, n.configured)
+}
+
+func (n *node) startAs(master bool, upstream *node) {
 	w := n.w
-	n.process, n.poweredOff = new(process), false
-	n.memory = memory{runID: w.newID(), started: w.now, loading: true}
-	n.replID, n.isMaster, n.upstream, n.linkLost = w.newID(), n.configured == nil, n.configured, never
-	w.afterIn(n.process, w.between(0, pick(w, time.Millisecond, 300*time.Millisecond)), n.load)
+	n.process = new(process)
+	n.memory = memory{runID: w.newID(), started: w.now, loading: true, workSince: w.now, masterSince: w.now}
+	n.replID, n.isMaster, n.upstream, n.linkLost = w.newID(), master, upstream, never
+	w.afterIn(n.process, n.timeToLoad(n.dump.data), n.load)
+	w.note(n.addr.Host, "starts: "+n.String())
+}
+
+func (n *node) timeToLoad(d *data) time.Duration {
+	if d == nil {
+		return n.w.between(0, time.Millisecond)
+	}
+	return n.w.between(0, n.w.loadTime)
 }
 
 func (n *node) load() {
@@ -106,7 +138,10 @@ func (n *node) stop(powerLoss bool) {
 	if n.disk == fsm.DiskAOF && !n.loading {
 		n.dump = dump{data: n.data}
 		for powerLoss && n.dump.data != nil && !n.w.oneIn(3) {
-			n.dump.data = n.dump.data.before
+			if n.isMaster || n == n.w.master() {
+				n.w.referee.cut = append(n.w.referee.cut, n.dump.data)
+			}
+			n.dump.data, n.damagedAt = n.dump.data.before, n.w.now
 		}
 	}
 	n.dead, n.poweredOff, n.forgotAt = true, powerLoss, n.w.now
@@ -147,7 +182,7 @@ func (n *node) unlessPaused(s *socket, reply func(error), do func()) {
 func write(result **data) command {
 	return func(n *node, s *socket, reply func(error)) {
 		n.unlessPaused(s, reply, func() {
-			n.data = &data{before: n.data, writes: n.data.len() + 1}
+			n.data = &data{before: n.data, writes: n.data.len() + 1, by: n, masterSince: n.masterSince}
 			n.unsaved++
 			*result = n.data
 			n.w.checkFence(n)
@@ -215,10 +250,13 @@ func (n *node) upstreamAddr() fsm.Addr {
 func (n *node) info(at time.Time) *observe.Info {
 	now := n.w.now
 	info := &observe.Info{
-		At: at, RunID: n.runID, Major: n.major, ConfigFile: n.addr.Host, Uptime: (now - n.started).Truncate(time.Second),
+		At: at, RunID: n.runID, Major: n.major, ConfigFile: n.addr.Host, Uptime: n.byItsClock(n.started),
 		Loading: n.loading, AOF: n.disk == fsm.DiskAOF, Keys: n.data.len(), Saved: n.saved, Unsaved: n.unsaved,
 		IsMaster: n.isMaster, ReplID: n.replID, ReplID2: n.replID2, Offset: n.offset, ForkOffset: n.forkOffset,
 		HasBacklog: n.hasBacklog, BacklogSize: 200, Syncs: n.syncs, Upstream: n.upstreamAddr(), Priority: fsm.DefaultPriority,
+	}
+	if n.loading || n.link != nil && n.link.transferring {
+		info.Progress = int64(now - n.workSince)
 	}
 	if n.major >= 7 {
 		info.LoadedKeys = n.loaded
@@ -227,7 +265,7 @@ func (n *node) info(at time.Time) *observe.Info {
 		info.AOFBase = n.loaded
 	}
 	for _, l := range n.feeds {
-		info.Replicas = append(info.Replicas, observe.Attached{Addr: l.replica.addr, Online: l.online, Lag: l.silence().Truncate(time.Second)})
+		info.Replicas = append(info.Replicas, observe.Attached{Addr: l.replica.addr, Online: l.online, Offset: l.acked, Lag: l.silence().Truncate(time.Second)})
 	}
 	if n.isMaster {
 		return info
@@ -239,10 +277,19 @@ func (n *node) info(at time.Time) *observe.Info {
 	if !info.LinkUp {
 		info.LinkDown = observe.NeverLinked
 		if n.linkLost != never {
-			info.LinkDown = (now - n.linkLost).Truncate(time.Second)
+			info.LinkDown = n.byItsClock(n.linkLost)
 		}
 	}
 	return info
+}
+
+// byItsClock returns the time since t as INFO gives it. That holds any step of the clock since.
+func (n *node) byItsClock(t time.Duration) time.Duration {
+	span := n.w.now - t
+	if t < n.steppedAt {
+		span += n.clockStep
+	}
+	return max(span, 0).Truncate(time.Second)
 }
 
 func (n *node) String() string {

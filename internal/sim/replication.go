@@ -82,7 +82,7 @@ func (n *node) promote() {
 		return
 	}
 	n.dropLink()
-	n.isMaster, n.upstream, n.lostPlace = true, nil, false
+	n.isMaster, n.upstream, n.lostPlace, n.masterSince = true, nil, false, n.w.now
 	n.replID, n.replID2, n.forkOffset = n.w.newID(), n.replID, n.offset
 	n.dropFeeds()
 }
@@ -165,7 +165,7 @@ func (n *node) psync(l *link, replID string, offset int64) {
 	switch {
 	case l.replica.link != l:
 		return
-	case n.loading || !n.isMaster && !n.linkUp():
+	case n.loading || n.busy || !n.isMaster && !n.linkUp():
 		l.toReplica(l.replica.relink)
 		return
 	}
@@ -204,18 +204,32 @@ func (n *node) fullSync(l *link) {
 	accepted := m.RunID == n.runID || slices.Contains(m.Lineage, n.replID)
 	l.online = true
 	l.toReplica(func() {
-		l.transferring, r.lostPlace = true, true
+		l.transferring, r.lostPlace, r.workSince = true, true, w.now
 		if !accepted && w.kind == Durable {
-			r.forgotAt = w.now
+			r.forgotAt, r.damagedAt = w.now, w.now
 		}
-		w.afterIn(r.process, w.between(0, 100*time.Millisecond), func() {
-			if r.link != l {
-				return
+		w.afterIn(r.process, r.timeToLoad(snapshot.data)/2, func() {
+			if r.link == l {
+				l.load(snapshot)
 			}
-			r.loadSync(snapshot)
-			l.transferring, l.up = false, true
-			l.fetch()
 		})
+	})
+}
+
+// load replaces the replica's data. It has the whole file by now, so it finishes whatever becomes of the link.
+func (l *link) load(snapshot dump) {
+	r := l.replica
+	r.loading, r.data = true, nil
+	r.w.afterIn(r.process, r.timeToLoad(snapshot.data), func() {
+		r.loading = false
+		r.loadSync(snapshot)
+		if r.link != l {
+			r.linkLost = r.w.now
+			r.connect()
+			return
+		}
+		l.transferring, l.up = false, true
+		l.fetch()
 	})
 }
 

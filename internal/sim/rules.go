@@ -26,10 +26,12 @@ const (
 	DurableWrites       Rule = "durable-writes"
 	Fenced              Rule = "fenced"
 	Calm                Rule = "calm"
+	KnownActions        Rule = "known-actions"
+	OneStart            Rule = "one-start"
 )
 
 const (
-	// recoveryLimit allows for the trial of a restarted master, a stray's grace and a full sync, one after the other.
+	// recoveryLimit allows for the trial of a restarted master, a stray's grace and a full sync, one after the other. Loading comes on top.
 	recoveryLimit = 30 * time.Second
 	// voteLife is for how long a vote may outlast its cause.
 	voteLife = 3 * time.Second
@@ -59,12 +61,14 @@ type referee struct {
 
 type trigger struct {
 	skip int
-	do   func()
+	// at, if set, is the only milestone that counts.
+	at plan.Milestone
+	do func()
 }
 
-func (t *trigger) reached() {
+func (t *trigger) reached(milestone plan.Milestone) {
 	t.skip--
-	if do := t.do; do != nil && t.skip < 0 {
+	if do := t.do; do != nil && t.skip < 0 && (t.at == "" || t.at == milestone) {
 		t.do = nil
 		do()
 	}
@@ -101,6 +105,9 @@ func (w *world) checkCommit(before *fsm.Master, outcome fsm.Outcome) {
 		w.releaseOthers(m.Promise.Confirmers)
 	}
 	for _, n := range r.forgotten {
+		if !m.Knows(n.addr) {
+			n.damagedAt = w.now
+		}
 		if !m.Promise.Open() && !m.Knows(n.addr) {
 			n.releasedAt = w.now
 		}
@@ -110,6 +117,9 @@ func (w *world) checkCommit(before *fsm.Master, outcome fsm.Outcome) {
 	}
 	if m.Addr != before.Addr {
 		r.Switches++
+		if old := w.nodeAt(before.Addr); len(r.promised) > 0 && w.master().data.includes(r.promised[len(r.promised)-1].data) {
+			old.relievedAt = w.now
+		}
 		r.mayLoseWrites = r.mayLoseWrites || m.Failover == nil || !m.Failover.Lossless
 		// As the network heals, voters may find a replica a moment before the master, and so cause one switch.
 		if w.kind == Blind && (r.outages[0].until == never || r.Switches > 1) {
@@ -121,14 +131,16 @@ func (w *world) checkCommit(before *fsm.Master, outcome fsm.Outcome) {
 			w.violate(DurableWrites, "the promise was given up over one host")
 		}
 		r.givenUpAt = w.now
-		r.forced = r.forced || m.Failover != nil && m.Failover.Force
+	}
+	if f := m.Failover; m.Addr != before.Addr && f != nil && f.Force && r.givenUpAt > 0 {
+		r.forced = append(r.forced, forced{w.nodeAt(m.Addr).data, w.nodeAt(m.Addr).masterSince})
 	}
 }
 
 // checkVoters needs a quorum for whom the master had really failed.
 func (w *world) checkVoters(m *fsm.Master) {
 	n := w.nodeAt(m.Addr)
-	if n.runID != m.RunID || !n.isMaster {
+	if reportedEnd := n.dead && m.Run.Stopped != 0; n.runID != m.RunID || !n.isMaster || reportedEnd {
 		return
 	}
 	var justified int
@@ -183,40 +195,44 @@ func (w *world) checkOrder(l *leadership, order plan.Order, verified bool) {
 }
 
 func (w *world) checkFence(n *node) {
+	if m := w.group.state.Master(masterName); w.underRun && n.masterSince == n.started && n.started > 0 && !m.Paused {
+		w.violate(OneStart, fmt.Sprintf("%s started as a master, and took a write", n))
+	}
 	if w.kind == Fence && n != w.master() {
 		w.violate(Fenced, fmt.Sprintf("%s took a write after it had been replaced", n))
 	}
 }
 
-// missesForgotten reports whether the group has lost sight of a node that an operator made it forget, or has left a replica chained to one.
-func (w *world) missesForgotten() bool {
-	m, forgotten := w.group.state.Master(masterName), w.referee.forgotten
-	promotable := slices.ContainsFunc(m.Replicas, func(r fsm.Replica) bool { return r.Priority != 0 })
-	if w.master().runID != m.RunID && m.Promise.Open() && promotable {
-		return false // a confirmer that the group waits for must be found again
-	}
-	chained := slices.ContainsFunc(m.Replicas, func(r fsm.Replica) bool { return !r.Via.IsZero() })
-	return slices.ContainsFunc(forgotten, func(n *node) bool { return chained || !m.Knows(n.addr) })
+// replicas returns the nodes that the group answers for. It has no say over one that it was told to forget, unless that follows the master again.
+func (w *world) replicas() []*node {
+	m, master := w.group.state.Master(masterName), w.master()
+	return slices.DeleteFunc(slices.Clone(w.nodes), func(n *node) bool {
+		r, _ := m.Replica(n.addr)
+		left := slices.Contains(w.referee.forgotten, n) && !w.underRun && n.upstream != master && r.RunID == ""
+		return n == master || n.gone || left
+	})
 }
 
-// disorder says what keeps the deployment from being in order, or nothing. It leaves out hosts that are gone for good.
+// disorder says what keeps the deployment from being in order, or nothing.
 func (w *world) disorder() string {
 	m, master := w.group.state.Master(masterName), w.master()
+	replicas := w.replicas()
+	canConfirm := w.kind.durable() && len(replicas) >= m.Settings.SyncReplicas
 	serves := master.running() && master.isMaster && master.runID == m.RunID
 	switch {
 	case m.Failover != nil || m.ODown():
 		return "a failover is under way, or due"
 	case !serves || w.now < master.pausedUntil:
 		return "the master takes no writes"
-	case w.kind.durable() && w.referee.lastPromised < w.now-time.Second:
+	case canConfirm && w.referee.lastPromised < w.now-time.Second:
 		return "no write is confirmed"
-	case w.kind.durable() && w.kind != OneHost && len(m.Promise.Confirmers) < len(m.Replicas):
+	case canConfirm && len(m.Promise.Confirmers) < len(replicas):
 		return "a replica is not recorded as confirming writes"
 	}
-	for _, n := range w.nodes {
+	for _, n := range replicas {
 		r, known := m.Replica(n.addr)
 		inSync := n.linkUp() && n.replID == master.replID && known && r.RunID == n.runID
-		if n != master && !n.dead && !inSync {
+		if !inSync {
 			return n.addr.Host + " is not in sync"
 		}
 	}

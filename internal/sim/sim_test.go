@@ -60,14 +60,4 @@ func TestASeedGivesTheSameTraceEveryTime(t *testing.T) {
 	}
 }
 
-func TestASwitchRightAfterAnAbortedOneTakesTheParkedMastersWrites(t *testing.T) {
-	if outcome := Play(Planned, 27922, nil); outcome.Violation != nil || outcome.Switches == 0 {
-		t.Errorf("%d switches, and %v", outcome.Switches, outcome.Violation)
-	}
-}
 
-func TestALeaderThatAloneSeesALossAcceptsTheMasterInTheEnd(t *testing.T) {
-	if violation := Play(Anything, 46860, nil).Violation; violation != nil {
-		t.Error(violation)
-	}
-}

@@ -26,6 +26,8 @@ const (
 	Durable
 	// OneHost loses a node and an agent for good, or restarts a node, under sync-replicas 1 with two replicas.
 	OneHost
+	// ColdStart has nodes under `sentineld run`, which stop alone or all at once.
+	ColdStart
 	kinds
 )
 
@@ -38,7 +40,7 @@ func Kinds() (all []Kind) {
 }
 
 func (k Kind) String() string {
-	return [...]string{"planned", "campaign", "restart", "anything", "fence", "blind", "durable", "one-host"}[k]
+	return [...]string{"planned", "campaign", "restart", "anything", "fence", "blind", "durable", "one-host", "cold-start"}[k]
 }
 
 func (k Kind) durable() bool { return k == Durable || k == OneHost }
@@ -48,13 +50,15 @@ type fault func(w *world) (heal func())
 
 func (k Kind) faults() []fault {
 	agents := []fault{killAgents, freezeAgents, cutLeader, transferLeadership, plannedSwitch, plannedSwitch}
-	nodes := []fault{crashNode, crashNode, freezeNode, partition, partition, isolateMaster, breakLink}
-	disks := []fault{wipeNode, powerOffNode, powerOffSite, saveDumps, restartCleanly}
+	nodes := []fault{crashNode, crashNode, freezeNode, partition, partition, isolateMaster, breakLink, runScript, stepClock}
+	disks := []fault{wipeNode, powerOffNode, powerOffSite, crashSite, saveDumps, restartCleanly}
 	switch k {
 	case Planned:
-		return append(agents, plannedSwitch, freezeReplica, breakLink)
+		return append(agents, plannedSwitch, freezeReplica, breakLink, freezeMaster, runScript)
 	case Campaign:
 		return append(agents, nodes...)
+	case ColdStart:
+		return slices.Concat(agents, nodes, disks, []fault{crashSite, crashSite, powerOffSite})
 	case Anything:
 		return slices.Concat(agents, nodes, disks, []fault{forcedSwitch})
 	}

@@ -29,14 +29,20 @@ type world struct {
 	random *rand.Rand
 	trace  io.Writer
 
-	kind    Kind
-	net     network
-	nodes   []*node
-	agents  []*agent
-	writer  *writer
-	group   group
-	referee referee
-	lastID  int
+	// script, if set, gets a line for each action of a leader.
+	script io.Writer
+
+	kind Kind
+	// underRun is set if `sentineld run` starts the nodes. loadTime is the longest that a node takes to load the data.
+	underRun bool
+	loadTime time.Duration
+	net      network
+	nodes    []*node
+	agents   []*agent
+	writer   *writer
+	group    group
+	referee  referee
+	lastID   int
 }
 
 // Play plays the story of one kind that the seed draws. If trace is not nil, it gets a line for everything that happens.
@@ -55,15 +61,13 @@ func Play(kind Kind, seed uint64, trace io.Writer) Outcome {
 // awaitOrder runs until the deployment has been in order twice in a row, and reports whether it got there.
 func (w *world) awaitOrder() bool {
 	const look = 500 * time.Millisecond
-	deadline, wasInOrder := w.now+recoveryLimit, false
+	deadline, wasInOrder := w.now+recoveryLimit+6*w.loadTime, false
 	for w.referee.Violation == nil {
 		w.runUntil(w.now + look)
 		disorder := w.disorder()
 		switch {
 		case disorder == "" && wasInOrder:
 			return w.referee.Violation == nil
-		case disorder != "" && w.now > deadline && w.missesForgotten():
-			return false
 		case disorder != "" && w.now > deadline:
 			w.violate(Recovery, disorder)
 		}

@@ -64,5 +64,5 @@ func IsHangUp(err error) bool {
 
 // IsSlow reports whether an attempt has failed in a way that a busy node explains as well as a lost one.
 func IsSlow(err error) bool {
-	return errors.Is(err, ErrBusy) || !Answered(err) && !IsRefused(err) && !IsHangUp(err)
+	return errors.Is(err, ErrBusy) || errors.Is(err, net.ErrClosed) || !Answered(err) && !IsRefused(err) && !IsHangUp(err)
 }

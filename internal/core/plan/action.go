@@ -114,6 +114,13 @@ const (
 	Relink
 )
 
+func (v Verb) String() string {
+	return [...]string{
+		Follow: "follow", Reassign: "reassign", Promote: "promote", DropClients: "drop-clients", Park: "park",
+		Pause: "pause", Unpause: "unpause", Settle: "settle", Complete: "complete", Relink: "relink",
+	}[v]
+}
+
 // NeedsLeadership reports whether a majority must confirm the leader before the orders are sent.
 func (s Send) NeedsLeadership() bool {
 	return slices.ContainsFunc(s.Orders, func(o Order) bool { return o.Verb <= Pause })

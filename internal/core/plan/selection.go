@@ -70,7 +70,7 @@ func (p *Planner) checkSwitchWithoutMaster(v view, choice topology.Choice) step 
 	m, o := p.m, v.Nodes[p.m.Addr]
 	takesWrites := o.Err == nil && o.Info != nil && o.Info.IsMaster && !o.Info.Loading
 	errAlive := fmt.Errorf("the master is alive, but the leader cannot talk to it (%w), so writes would be lost: try again, or use -force", o.Err)
-	slow := observe.IsSlow(o.Err) && o.Down == "" && !m.ODown()
+	slow := (observe.IsSlow(o.Err) || observe.IsHangUp(o.Err)) && o.Down == "" && !m.ODown()
 	switch {
 	case slow && p.since(m.Failover.When(fsm.StepAuthorized).Std()) < m.Settings.FailoverTimeout:
 		return p.rest(recheck)
@@ -108,7 +108,7 @@ func (p *Planner) abortWithoutCandidate(v view, choice topology.Choice) step {
 
 // confirmChoice closes the promise of a master that is not serving, and chooses again by what the witnesses hold.
 func (p *Planner) confirmChoice(v view, choice topology.Choice) step {
-	if v.Serving() != nil || !p.m.Promise.Open() || v.Outdone() {
+	if v.Serving() != nil || !p.m.Promise.Open() || !v.Binding() {
 		return p.commitChoice(v, choice)
 	}
 	return p.hearWitnesses(v, func(v view, err error) step {

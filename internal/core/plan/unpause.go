@@ -32,10 +32,16 @@ func (p *Planner) endPause() step {
 		p.againIn(recheck)
 		return p.judgeStopped()
 	}
-	return p.send(Order{Addr: p.paused, Verb: Unpause}, func(err error) step {
+	next := func(err error) step {
 		if err != nil {
 			p.againIn(recheck)
 		}
 		return p.judgeStopped()
+	}
+	return p.inspect(p.paused, SurveyWait, func(info *observe.Info, err error) step {
+		if err != nil || !info.IsMaster {
+			return next(err) // the writers of a parked master wait until it is restored
+		}
+		return p.send(Order{Addr: p.paused, Verb: Unpause}, next)
 	})
 }

@@ -61,7 +61,7 @@ func (p *Planner) closePromise(v view, cmd fsm.ClosePromise, then func(view, err
 // lowerFloor commits, before anything relies on it, that the nodes which had reached the floor have lost their data.
 func (p *Planner) lowerFloor(v view, then func(view, error) step) step {
 	floor := v.Floor()
-	if p.m.Promise.Open() || floor >= p.m.Promise.Floor {
+	if p.m.Promise.Open() || floor >= p.m.Promise.Floor || !v.Binding() {
 		return then(v, nil)
 	}
 	const why = "the nodes that had the last confirmed writes have all restarted"
@@ -103,7 +103,7 @@ func (h *handover) keepPromise(next func() step) step {
 	}
 	v := p.withState(h.surveyed)
 	switch handedOver := h.fromMaster() && h.source != nil && h.source.Parked() && !h.losesWrites; {
-	case !p.m.Promise.Open() || v.Outdone():
+	case !p.m.Promise.Open() || !v.Binding():
 		return check(v, nil)
 	case handedOver:
 		return p.closePromise(v, fsm.ClosePromise{Attempt: p.m.Attempt(), Floor: h.source.Offset}, check)
@@ -127,7 +127,7 @@ func (h *handover) recordID(replica *observe.Info, next func() step) step {
 // promiseGivenUp returns why the switch goes ahead with a target that may lack confirmed writes, or the error if it must not.
 func (h *handover) promiseGivenUp(target *observe.Info) (why string, err error) {
 	switch v := h.surveyed; {
-	case !v.Master.Promise.Made(), v.HoldsPromised(target):
+	case !v.Master.Promise.Made(), v.HoldsPromised(target) && v.Floor() == v.Master.Promise.Floor:
 		return "", nil
 	case h.f.Force:
 		return fmt.Sprintf("the failover was forced, and %s may lack confirmed writes", h.f.To), nil

@@ -23,11 +23,21 @@ func (v View) Candidate(r fsm.Replica) Candidate {
 	case v.restart.keep || v.masterStays():
 		c.Objection = MasterHasMore
 	default:
-		if wait := v.waitFor(c.Holding); !wait.over(v.Now) {
+		if wait := v.waitFor(v.caughtUp(c.Holding)); !wait.over(v.Now) {
 			c.Objection = wait.objection
 		}
 	}
 	return c
+}
+
+// caughtUp returns what a replica will hold when it is promoted: the latest data, if a running replica can pass that on.
+func (v View) caughtUp(h Holding) Holding {
+	for _, other := range v.holdings()[1:] {
+		if h.Data != Latest && !h.Info.IsMaster && other.Data == Latest && other.Proof == Stream && other.Position.Known() {
+			return other
+		}
+	}
+	return h
 }
 
 // timeless judges a replica as if every wait for better data were over.

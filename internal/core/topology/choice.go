@@ -67,7 +67,7 @@ func (v View) Choose(request Request) (choice Choice) {
 	choice.Chosen, choice.PassedOver = best, slices.Concat(others, unfit)
 
 	// A position says nothing against a node that has none, unless it is the latest.
-	comparable := freshest.Data == Latest || best.Position.Known() && freshest.Data <= best.Data
+	comparable := freshest.Data == Latest || (best.Position.Known() || best.Proof == NoProof) && freshest.Data <= best.Data
 	canCatchUp := comparable && !best.Info.IsMaster && choice.Overruled != Foreign
 	switch donor, needsDonor := v.donor(best, all); {
 	case v.Serving() != nil:
@@ -106,6 +106,9 @@ func (v View) Freshest(tooSlow fsm.Addr) Choice {
 		if c.Objection >= NotWanted && !failedSince && byData(c, all[best]) < 0 && c.outdoes(all[best].Holding) {
 			best = i
 		}
+	}
+	if !v.waitFor(all[best].Holding).over(v.Now) {
+		return Choice{}
 	}
 	choice = Choice{Chosen: all[best]}
 	choice.Chosen.Objection, choice.PassedOver = NoReason, slices.Delete(all, best, best+1)

@@ -103,7 +103,7 @@ func (v View) holdings() []Holding {
 	all, end := slices.Clone(alone), v.end(alone)
 	for i := range all {
 		h := &all[i]
-		if h.Proof != NoProof && !h.shown {
+		if h.Proof != NoProof && !h.shown || h.Proof == Log && v.ledLastGeneration(v.replica(h.Addr)) {
 			h.reach = v.inferredReach(*h, alone)
 		}
 		if h.shown && h.Proof != Log && h.reach.Compare(end) == 0 {
@@ -132,7 +132,7 @@ func (v View) holdingOf(r fsm.Replica) Holding {
 		h.Proof = Stream
 	case info.AOF:
 		h.Proof = Log
-	case !isMaster && !info.IsMaster && v.disk(r.Node) == fsm.DiskNone:
+	case v.disk(r.Node) == fsm.DiskNone:
 		h.Proof = Leftover
 	default:
 		h.Proof = Snapshot
@@ -185,6 +185,11 @@ func (v View) inferredReach(h Holding, alone []Holding) reach {
 		at.Offset, includes = 1, func(other Holding) bool {
 			return other.Proof != Stream && other.Proof != Log && (other.left <= h.left || v.savedInPassing(other))
 		}
+	case h.Proof == Log && v.ledLastGeneration(r):
+		// It may have restarted empty and been written to, which fewer keys would betray.
+		at, includes = reach{slices.MaxFunc([]Position{h.Position, h.reach.Position}, Position.Compare), toMastersEnd}, func(other Holding) bool {
+			return other.reach.Generation < len(v.recorded)-1 && other.Info.Keys <= h.Info.Keys
+		}
 	default:
 		return reach{Position: h.Position}
 	}
@@ -194,6 +199,12 @@ func (v View) inferredReach(h Holding, alone []Holding) reach {
 		}
 	}
 	return at
+}
+
+// ledLastGeneration reports whether the present master's process took over from the replica, which has not synced since.
+func (v View) ledLastGeneration(r fsm.Replica) bool {
+	tookOver := func(f *fsm.Failover) bool { return f != nil && f.From == r.Addr && f.ToRunID == v.Master.RunID }
+	return r.Away && (tookOver(v.Master.Failover) || slices.ContainsFunc(v.Master.History, tookOver))
 }
 
 // savedInPassing reports whether a snapshot is known not to be from a shutdown, which `sentineld run` would have reported.

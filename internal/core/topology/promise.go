@@ -173,10 +173,11 @@ func (v View) Outdone() bool {
 	})
 }
 
-// masterStays reports whether the witnesses are outdone, and no replica has more than the restarted master. Votes against it are then out of date.
+// masterStays reports whether the promise is lost, and no replica has more than the restarted master. Votes against it are then out of date.
 func (v View) masterStays() bool {
 	hasMore := func(h Holding) bool { return h.outdoes(v.mastersHolding()) }
-	return v.Outdone() && !slices.ContainsFunc(v.holdings()[1:], hasMore)
+	ready := v.masterShown() && (v.Info(v.Master.Addr).IsMaster || v.Standby() != nil)
+	return v.Master.Promise.Made() && ready && !v.Binding() && !slices.ContainsFunc(v.holdings()[1:], hasMore)
 }
 
 // mustProve reports whether the master has restarted, and only a failover can keep the confirmed writes.

@@ -77,7 +77,8 @@ func (v View) DataLoss() Loss {
 		// Before Redis 7 the file may be from SHUTDOWN SAVE, and hold writes that the replica missed.
 		mayBeNewer := loss == OutsideHistory && master.Major < 7 && !v.reachesLast(c.Position)
 		reloaded := loss == LoadedNothing && c.Data == Unproven && c.Proof == Log && r.RunID != "" && r.ConfigFile == c.Info.ConfigFile
-		passedUp := v.passedUp(c)
+		// Under sync-replicas even old data is made of confirmed writes.
+		passedUp := v.passedUp(c) || v.Master.Promise.Made() && c.Proof != Leftover
 		held = held || c.outdoes(v.mastersHolding()) && !mayBeNewer && (c.Data == Latest || passedUp || reloaded)
 		promotable = promotable || c.Priority != 0 && c.Lacks != LostLinkLongAgo && (c.Data <= Unproven || passedUp)
 	}

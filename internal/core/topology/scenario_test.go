@@ -92,10 +92,10 @@ func (s *scene) ask(question string, args []string) []string {
 		return s.describe(v, v.Freshest(at(args[0])))
 	case "restart":
 		switch loss := v.DataLoss(); {
-		case loss != NoLoss:
-			return []string{"fail over: " + loss.String()}
 		case v.Acceptable():
 			return []string{"accept it"}
+		case loss != NoLoss:
+			return []string{"fail over: " + loss.String()}
 		}
 		return []string{"no verdict yet"}
 	case "successor":

@@ -3,6 +3,7 @@ package topology
 import (
 	"cmp"
 	"fmt"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,6 +27,9 @@ type scene struct {
 	runs  int
 	// Other agents vote that the master lost data, or are late to withdraw their votes that it is down.
 	accused, late bool
+	// outvoted keeps this agent's verdict from being a quorum. other is another name, or nil.
+	outvoted bool
+	other    *fsm.Master
 }
 
 type node struct {
@@ -58,7 +62,11 @@ func newScene(t *testing.T) *scene {
 }
 
 func (s *scene) view() View {
-	return New(s.m, s.seen, Scope{Same: func(a, b fsm.Addr) bool { return a == b }}, s.now)
+	scope := Scope{Same: func(a, b fsm.Addr) bool { return a == b }}
+	if s.other != nil {
+		scope.State, _ = fsm.New().Apply(fsm.Entry{Command: fsm.Import{Masters: []*fsm.Master{s.other}}})
+	}
+	return New(s.m, s.seen, scope, s.now)
 }
 
 func (s *scene) replica(name string) *fsm.Replica {
@@ -67,14 +75,15 @@ func (s *scene) replica(name string) *fsm.Replica {
 
 // do carries out one command. Then the agent looks at every node.
 //
-//	X dies | X cannot-save      X stops answering, or answers PING with an error
+//	X dies|freezes|cannot-save  X stops answering, or answers PING with an error
 //	X starts FIELD...           a new process: empty, A a master and the others its replicas, unless the fields differ
 //	X has FIELD...              the same process changes
 //	X was away|gone|stale|master|origin|unknown|forgotten|failed   the group's record of a replica
 //	A was accepted|accused      the group has taken its new process, or other agents vote against that
 //	promise K | close FLOOR     sync-replicas is K, with B and C as confirmers; a failover has closed the promise
 //	run | X exits | X leaves    the nodes are under `sentineld run`, which reports an end or a shutdown
-//	pass TIME | set OPTION VALUE | pause | resume | votes stand | agent restarts | agent knows-nothing
+//	pass TIME | set OPTION VALUE | pause | resume | votes stand|differ | agent restarts | agent knows-nothing
+//	other ID...                 another name has that history
 func (s *scene) do(words []string) {
 	switch first, rest := words[0], words[1:]; {
 	case first == "pass":
@@ -100,7 +109,10 @@ func (s *scene) do(words []string) {
 	case rest[0] == "leaves":
 		s.m.Run.Leaving = append(s.m.Run.Leaving, s.nodes[first].info.RunID)
 	case first == "votes":
-		s.late = true
+		s.late, s.outvoted = rest[0] == "stand", rest[0] == "differ"
+	case first == "other":
+		s.other = fsm.NewMaster("other", at("Z"), fsm.DefaultSettings(1))
+		s.other.Lineage = rest
 	case first == "agent":
 		s.seen, s.m.Votes, s.m.ODownSince = observe.Observations{}, nil, 0
 		if rest[0] == "knows-nothing" {
@@ -111,6 +123,8 @@ func (s *scene) do(words []string) {
 		}
 	case rest[0] == "dies":
 		s.stop(first)
+	case rest[0] == "freezes":
+		s.nodes[first].err, s.nodes[first].failing = os.ErrDeadlineExceeded, s.now
 	case rest[0] == "cannot-save":
 		s.nodes[first].err, s.nodes[first].failing = observe.Refusal("MISCONF"), s.now
 	case rest[0] == "starts":
@@ -251,6 +265,8 @@ func (s *scene) set(name string, fields ...string) {
 			info.Major = int(number)
 		case "lost-place":
 			info.Applied(1)
+		case "progress":
+			info.Progress = number
 		case "loading":
 			info.Loading = value != "no"
 		default:
@@ -275,12 +291,21 @@ func (s *scene) look() {
 		if n.err != nil && s.now.Sub(n.failing) >= s.m.Settings.DownAfter {
 			o.Down = fsm.CauseDown
 		}
+		if o.Unanswered = n.failing; n.err == nil {
+			o.Unanswered = time.Time{}
+		}
 		s.seen[at(name)] = o
 	}
 	master := s.seen[s.m.Addr]
 	wrongRole := master.Current() != nil && !master.Info.IsMaster && s.now.Sub(master.RoleSince) >= s.m.Settings.DownAfter
 	cause := fsm.CauseDown
 	switch {
+	case s.outvoted && s.view().DataLoss() != NoLoss:
+		if master.Down = fsm.CauseDataLoss; master.DownSince.IsZero() {
+			master.DownSince = s.now
+		}
+		s.seen[s.m.Addr] = master
+		return
 	case s.accused || s.view().DataLoss() != NoLoss:
 		cause = fsm.CauseDataLoss
 	case master.Down == "" && s.m.Run.Stopped == 0 && !wrongRole && !s.late:

@@ -48,7 +48,7 @@ func (v View) Waiting() (wait Wait, waiting bool) {
 		if !c.Objection.EndsWithWait() || c.Objection == MasterHasMore {
 			continue
 		}
-		if own := v.waitFor(c.Holding); !waiting || own.Until.Before(wait.Until) {
+		if own := v.waitFor(v.caughtUp(c.Holding)); !waiting || own.Until.Before(wait.Until) {
 			wait, waiting = own, true
 		}
 	}
@@ -188,13 +188,13 @@ func (v View) absent() (addrs []fsm.Addr) {
 
 func (v View) absentReplicas() (addrs []fsm.Addr) {
 	m := v.Master
-	dataInReach := slices.ContainsFunc(v.holdings(), func(h Holding) bool { return h.Proof != NoProof && h.Info.Keys > 0 })
+	dataInReach := slices.ContainsFunc(v.holdings(), func(h Holding) bool { return h.Proof > Leftover && h.Info.Keys > 0 })
 	for _, r := range m.Replicas {
 		info, savesNothing := v.Info(r.Addr), v.disk(r.Node) == fsm.DiskNone
 		switch {
 		case info != nil && (!info.Loading || info.Syncing && takesWrites(v.Info(m.Addr))): // it has shown, or copies the master
 		case info == nil && savesNothing && slices.Contains(m.Run.Leaving, r.RunID):
-		case info != nil && info.Syncing, v.wasInSync(r), r.RunID != "" && !dataInReach && !savesNothing:
+		case info != nil && info.Syncing, v.wasInSync(r), r.RunID != "" && !dataInReach && v.mayHaveKeptData(r.Addr):
 			addrs = append(addrs, r.Addr)
 		}
 	}
