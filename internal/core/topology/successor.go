@@ -10,19 +10,23 @@ import (
 // The rules in this file are for a master that reports itself a replica.
 
 // IsLastCopy reports whether the master is to be made one again. An old config
-// file has set it to follow a node that is no master, and no replica has better data.
+// file has set it to follow a node that has not succeeded it, and no replica has better data.
 func (v View) IsLastCopy() bool {
 	m, info := v.Master, v.Info(v.Master.Addr)
 	upstream, _ := v.ReplicaAt(info.Upstream)
 	above := v.Info(upstream.Addr)
-	followsAMaster := above != nil && above.IsMaster
+	// An old config file may also have made a master of a node that has only an old snapshot.
+	fromOldFile := func(h Holding) bool {
+		return h.Info.RunID != v.replica(h.Addr).RunID && h.Proof < Log && !h.Position.Latest(m) && v.mastersHolding().outdoes(h)
+	}
+	followsAMaster := above != nil && above.IsMaster && !fromOldFile(v.holding(upstream.Addr))
 	isFed := info.LinkUp || info.Loading || followsAMaster
 	if !m.ODown() || m.Paused || isFed || v.mustProve() {
 		return false
 	}
 	holdsData := PositionOf(m, info).Latest(m) && !info.LostPlace || info.AOF && info.Keys > 0
 	choice := v.Choose(Request{})
-	replaced := choice.Found() && choice.Chosen.Info.IsMaster
+	replaced := choice.Found() && choice.Chosen.Info.IsMaster && !fromOldFile(choice.Chosen.Holding)
 	return holdsData && v.ours(info.Upstream) && !replaced && !v.replicaHasMore()
 }
 
