@@ -7,6 +7,7 @@ package failover
 
 import (
 	"context"
+	"crypto/tls"
 	"sync/atomic"
 	"time"
 
@@ -74,6 +75,8 @@ type Config struct {
 	// Same reports whether two addresses lead to one place. Announce is the form in which nodes are told one.
 	Same     func(a, b fsm.Addr) bool
 	Announce func(fsm.Addr) fsm.Addr
+	// ServerTLS, if set, is for a node that connects to this agent with TLS.
+	ServerTLS *tls.Config
 	// Trusted is when observations count again after this process was stalled.
 	Trusted func(downAfter time.Duration) time.Time
 

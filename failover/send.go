@@ -3,6 +3,7 @@ package failover
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"slices"
@@ -69,6 +70,11 @@ func (t *term) sendOne(ctx context.Context, m *fsm.Master, order plan.Order) err
 		return err
 	case plan.Park:
 		return node.Park(ctx)
+	case plan.Prime:
+		if priming, ok := node.(primingLink); ok {
+			return priming.Prime(ctx, t.cfg.ServerTLS)
+		}
+		return errors.ErrUnsupported
 	case plan.Pause:
 		return node.Pause(ctx, order.For)
 	case plan.Unpause:
@@ -83,4 +89,9 @@ func (t *term) sendOne(ctx context.Context, m *fsm.Master, order plan.Order) err
 		return errors.Join(node.DropClients(ctx), node.Settle(ctx))
 	}
 	return fmt.Errorf("unknown order %d", order.Verb)
+}
+
+// primingLink is a Link that can give a replica a backlog.
+type primingLink interface {
+	Prime(context.Context, *tls.Config) error
 }

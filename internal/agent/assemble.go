@@ -84,7 +84,7 @@ func (a *agent) assemble() (err error) {
 		ID: a.store.ID(), Logger: a.log, State: a.store.State,
 		Observe: a.monitor.Nodes, AllAnswer: a.monitor.AllAnswer, Inspect: a.monitor.Inspect, Learn: a.monitor.Learn,
 		Control: func(m *fsm.Master, addr fsm.Addr) (failover.Link, func()) { return a.monitor.Link(m, addr) },
-		Same:    a.dialer.Same, Announce: a.Announce, Trusted: a.stalls.Trusted,
+		Same:    a.dialer.Same, Announce: a.Announce, Trusted: a.stalls.Trusted, ServerTLS: a.listenerTLS(),
 		InCharge: a.neighbours.InCharge, Claim: a.neighbours.Claim, Ask: a.askReach, Reached: a.reached, Proxies: a.proxies,
 	})
 	a.fence = fence.New(fence.Config{Store: a.store, Monitor: a.monitor, Logger: a.log, Emit: a.feed.Emit})

@@ -49,7 +49,7 @@ func (w *world) begin(settings fsm.Settings) {
 func (w *world) drawNodes() {
 	count, major, mayRewrite := pick(w, 2, 3, 3, 3, 4), pick(w, 6, 7, 7), !w.oneIn(3)
 	syncDelay := pick(w, 0, time.Second, 5*time.Second)
-	allAOF := w.kind == ColdStart && w.oneIn(2)
+	allAOF, syncedAOF := w.kind == ColdStart && w.oneIn(2), !w.oneIn(3)
 	switch w.kind {
 	case Campaign:
 		count, mayRewrite, syncDelay = 3, true, time.Second
@@ -75,6 +75,7 @@ func (w *world) drawNodes() {
 		if w.kind == Campaign || allAOF {
 			n.disk = fsm.DiskAOF
 		}
+		n.syncedAOF = n.disk == fsm.DiskAOF && syncedAOF
 		if w.tracing() {
 			w.note(n.addr.Host, fmt.Sprintf("Redis %d, disk %s, priority %d, sync delay %v, rewrites %v", major, n.disk, n.priority, syncDelay, mayRewrite))
 		}

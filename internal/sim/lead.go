@@ -258,6 +258,8 @@ func (w *world) obey(order plan.Order) command {
 			n.follow(w.nodeAt(order.Upstream))
 		case changesRole(order.Verb):
 			n.promote()
+		case order.Verb == plan.Prime:
+			n.hasBacklog, n.linkLost = true, w.now
 		case order.Verb == plan.Pause:
 			n.pause(order.For)
 		case order.Verb == plan.Relink && n.linkUp():

@@ -56,6 +56,8 @@ type node struct {
 
 	major, priority int
 	disk            fsm.Disk
+	// syncedAOF is appendfsync always.
+	syncedAOF bool
 	syncDelay       time.Duration
 	// configured is the upstream in its config file, which it rewrites if it may.
 	configured *node
@@ -126,7 +128,7 @@ func (n *node) load() {
 	switch {
 	case n.dump.replID == "":
 	case !n.isMaster:
-		n.replID, n.offset, n.hasBacklog = n.dump.replID, n.dump.offset, true
+		n.replID, n.offset = n.dump.replID, n.dump.offset
 	case n.major >= 7:
 		n.replID2, n.forkOffset, n.offset, n.hasBacklog = n.dump.replID, n.dump.offset, n.dump.offset, true
 	}
@@ -137,7 +139,7 @@ func (n *node) load() {
 func (n *node) stop(powerLoss bool) {
 	if n.disk == fsm.DiskAOF && !n.loading {
 		n.dump = dump{data: n.data}
-		for powerLoss && n.dump.data != nil && !n.w.oneIn(3) {
+		for powerLoss && !n.syncedAOF && n.dump.data != nil && !n.w.oneIn(3) {
 			if n.isMaster || n == n.w.master() {
 				n.w.referee.cut = append(n.w.referee.cut, n.dump.data)
 			}
@@ -153,8 +155,9 @@ func (n *node) stop(powerLoss bool) {
 
 func (n *node) save() {
 	if n.disk == fsm.DiskRDB && n.running() && !n.loading {
+		hasPlace := n.hasBacklog || !n.isMaster && n.replID == n.dump.replID
 		n.dump, n.saved, n.unsaved = dump{data: n.data}, true, 0
-		if n.hasBacklog {
+		if hasPlace {
 			n.dump.replID, n.dump.offset = n.replID, n.offset
 		}
 	}
@@ -218,7 +221,7 @@ func (n *node) setup() observe.Setup {
 	if n.disk == fsm.DiskRDB {
 		return observe.Setup{Snapshots: fsm.DiskRDB}
 	}
-	return observe.Setup{Snapshots: fsm.DiskNone}
+	return observe.Setup{Snapshots: fsm.DiskNone, SyncedAOF: n.syncedAOF}
 }
 
 func (n *node) pulse() observe.Pulse {

@@ -120,7 +120,10 @@ func (w *world) checkCommit(before *fsm.Master, outcome fsm.Outcome) {
 		if old := w.nodeAt(before.Addr); len(r.promised) > 0 && w.master().data.includes(r.promised[len(r.promised)-1].data) {
 			old.relievedAt = w.now
 		}
-		r.mayLoseWrites = r.mayLoseWrites || m.Failover == nil || !m.Failover.Lossless
+		// A leader that takes over a planned switch can prove nothing while the old master is silent. The writes must be there all the same.
+		old := w.nodeAt(before.Addr)
+		unprovable := w.kind == Planned && (old.frozen || old.busy)
+		r.mayLoseWrites = r.mayLoseWrites || m.Failover == nil || !m.Failover.Lossless && !unprovable
 		// As the network heals, voters may find a replica a moment before the master, and so cause one switch.
 		if w.kind == Blind && (r.outages[0].until == never || r.Switches > 1) {
 			w.violate(Calm, "a healthy master was replaced")

@@ -57,7 +57,7 @@ func wipeReplica(l *lab, rng *rand.Rand) injection {
 		return injection{}
 	}
 	lift := l.kill(process{r.Node, func() { l.startAsReplica(r) }})
-	r.Wipe()
+	l.wipe(r)
 	return injection{r.Host, lift}
 }
 
@@ -70,12 +70,11 @@ func forgetReplica(l *lab, rng *rand.Rand) injection {
 	in := injection{detail: r.Host}
 	switch rng.IntN(3) {
 	case 0:
-		in = injection{r.Host + ", dead", l.kill(process{r.Node, r.Start})}
+		in = injection{r.Host + ", dead", l.kill(l.nodeProcess(r))}
 	case 1:
 		in = injection{r.Host + ", frozen", l.freeze(process{Node: r.Node})}
 	}
 	l.send(a.Node, "FORGET", masterName, r.Host, r.Port)
-	l.strangers = append(l.strangers, r)
 	return in
 }
 
@@ -83,7 +82,7 @@ func forgetReplica(l *lab, rng *rand.Rand) injection {
 func addOrRemoveReplica(l *lab, rng *rand.Rand) injection {
 	if r := l.spareNode; r != nil {
 		l.startAsReplica(r)
-		l.Redis, l.strangers, l.spareNode = append(l.Redis, r), append(l.strangers, r), nil
+		l.Redis, l.spareNode = append(l.Redis, r), nil
 		return injection{detail: "add " + r.Host}
 	}
 	r, a := l.pickReplica(rng), l.pickAgent(rng)
@@ -104,9 +103,9 @@ func (l *lab) makeSpare(r *harness.Redis) {
 }
 
 func (l *lab) startAsReplica(r *harness.Redis) {
-	r.Config = append(nodeConfig(), "replicaof "+l.master().HostPort())
+	r.Config = append(l.diskOf(r).config(), "replicaof "+l.master().HostPort())
 	r.WriteConfig()
-	r.Start()
+	l.nodeProcess(r).start()
 }
 
 // changeSyncReplicas goes from 1 to 2 or from 2 to 1, and back.
@@ -136,35 +135,16 @@ func (l *lab) pickReplica(rng *rand.Rand) *harness.Redis {
 	return free[rng.IntN(len(free))]
 }
 
-// tendReplicas finishes, as an operator would, what faults kept from working: the group forgets
-// the spare node, and a replica that a change has left astray or in a chain is pointed at the master.
-func (l *lab) tendReplicas() {
-	if !l.plan.durable {
+// forgetSpare repeats the operator's command for a replica that was removed, if a fault kept it from working.
+func (l *lab) forgetSpare() {
+	leader, r := l.leader(), l.spareNode
+	if r == nil {
 		return
 	}
-	leader := l.leader()
 	status, err := leader.Status()
-	if err != nil || !status.Ready || len(status.Masters) != 1 {
-		return
-	}
-	m := status.Masters[0]
-	known := func(r *harness.Redis) bool {
-		return r.Is(m.Addr) || slices.ContainsFunc(m.Replicas, func(listed api.Replica) bool { return r.Is(listed.Addr) })
-	}
-	if r := l.spareNode; r != nil && known(r) {
+	listed := func(known api.Replica) bool { return r.Is(known.Addr) }
+	if err == nil && len(status.Masters) == 1 && slices.ContainsFunc(status.Masters[0].Replicas, listed) {
 		l.journal.Print("forget ", r.Host, ": ", leader.Do("SENTINEL", "FORGET", masterName, r.Host, r.Port).Err())
-	}
-	master := l.master()
-	if m.State != api.MasterOK || m.Failover != nil || !master.Is(m.Addr) {
-		return
-	}
-	for _, r := range l.Redis {
-		upstream := l.observer.follows(r.Host)
-		changed := slices.ContainsFunc(l.strangers, func(s *harness.Redis) bool { return s == r || s.Host == upstream })
-		chained := slices.Contains(l.observer.history.Nodes, upstream)
-		if changed && r != master && upstream != master.Host && (chained || !known(r)) {
-			l.journal.Print(r.Host, ": ", r.Do("REPLICAOF", master.Host, master.Port))
-		}
 	}
 }
 

@@ -116,12 +116,13 @@ func onNode(do func(*lab, process) func()) func(*lab, *rand.Rand) injection {
 		if r == nil {
 			return injection{}
 		}
-		return injection{r.Host, do(l, process{r.Node, r.Start})}
+		return injection{r.Host, do(l, l.nodeProcess(r))}
 	}
 }
 
 func (l *lab) kill(p process) (lift func()) {
 	over := l.outage(p.Host, history.Dead)
+	l.signalServer(p, syscall.SIGKILL)
 	p.Kill()
 	return func() { p.start(); over() }
 }
@@ -147,7 +148,12 @@ func (l *lab) terminate(p process) (lift func()) {
 func (l *lab) freeze(p process) (lift func()) {
 	over := l.outage(p.Host, history.Frozen)
 	p.Freeze()
-	return func() { p.Thaw(); over() }
+	l.signalServer(p, syscall.SIGSTOP)
+	return func() {
+		l.signalServer(p, syscall.SIGCONT)
+		p.Thaw()
+		over()
+	}
 }
 
 // wipeNode brings a node back empty, at once or later. Until the round is over
@@ -156,10 +162,10 @@ func wipeNode(l *lab, rng *rand.Rand) injection {
 	r := l.pickNode(rng)
 	lift := l.kill(process{r.Node, func() {
 		r.Args = []string{"--repl-diskless-sync-delay", "5"}
-		r.Start()
+		l.nodeProcess(r).start()
 		r.Args = nil
 	}})
-	r.Wipe()
+	l.wipe(r)
 	l.afterRound = append(l.afterRound, func() {
 		l.retry(r.Node, "CONFIG", "SET", "repl-diskless-sync-delay", syncDelay)
 		l.retry(r.Node, "CONFIG", "REWRITE")

@@ -51,14 +51,10 @@ type lab struct {
 
 	// In a durable lab, spareNode is the Redis node that does not run, if any.
 	spareNode *harness.Redis
-	// strangers are the replicas that were added or forgotten in this round.
-	strangers []*harness.Redis
+	// wiped lists the nodes that have lost their disk in this round.
+	wiped []string
 	// leastSyncReplicas is the lowest setting of this round.
 	leastSyncReplicas int
-}
-
-func nodeConfig() []string {
-	return []string{"appendonly yes", "appendfsync no", "repl-diskless-sync-delay " + syncDelay}
 }
 
 // runLab carries out a plan, records it in h, and fails t on any violation.
@@ -66,8 +62,9 @@ func runLab(t harness.T, plan labPlan, h *history.History, progress io.Writer) {
 	l := &lab{t: t, plan: plan, held: map[string]bool{}}
 	options := harness.ClusterOptions{
 		Name: masterName, Agents: plan.agents + 1, Quorum: plan.quorum, DownAfter: downAfter, Proxies: true,
-		Redis: harness.Options{Timeout: 2 * time.Second, Config: nodeConfig()},
-		Agent: harness.Options{Timeout: 2 * time.Second, Config: []string{fmt.Sprint("proxy-hold-milliseconds ", plan.hold.Milliseconds())}},
+		Redis:     harness.Options{Timeout: 2 * time.Second},
+		EachRedis: func(i int, o *harness.Options) { o.Config = append(o.Config, plan.disks[i].config()...) },
+		Agent:     harness.Options{Timeout: 2 * time.Second, Config: []string{fmt.Sprint("proxy-hold-milliseconds ", plan.hold.Milliseconds())}},
 	}
 	if plan.durable {
 		options.Replicas, options.Settings = 3, []string{fmt.Sprint("sync-replicas ", plan.syncReplicas)}
@@ -79,9 +76,12 @@ func runLab(t harness.T, plan labPlan, h *history.History, progress io.Writer) {
 	defer file.Close()
 	l.journal = log.New(file, "", log.Ltime|log.Lmicroseconds)
 
-	*h = history.History{Seed: plan.seed, Quorum: plan.quorum, DownAfter: downAfter, GroupSize: plan.agents, Durable: plan.durable}
-	for _, r := range l.Redis {
+	*h = history.History{Seed: plan.seed, Quorum: plan.quorum, DownAfter: downAfter, GroupSize: plan.agents, Durable: plan.durable, UnderRun: plan.underRun}
+	for i, r := range l.Redis {
 		h.Nodes = append(h.Nodes, r.Host)
+		if plan.disks[i] == aof {
+			h.KeepAOF = append(h.KeepAOF, r.Host)
+		}
 	}
 	l.observer = observe(h, l.Agents, l.Redis)
 	defer l.judge(h)
@@ -110,6 +110,9 @@ func (l *lab) start() {
 		l.makeSpare(l.Redis[len(l.Redis)-1])
 	}
 	l.Start()
+	if l.plan.underRun {
+		l.moveUnderRun()
+	}
 }
 
 // judge also runs after a lab was cut short, on the rounds that it finished.

@@ -27,6 +27,9 @@ type labPlan struct {
 	// join gives the agents each other's addresses. Otherwise they rely on discovery.
 	join         bool
 	syncReplicas int
+	// disks has an item for each node. underRun has `sentineld run` start them.
+	disks    [4]disk
+	underRun bool
 	// hold is how long a proxy holds a command, or withholds a reply.
 	hold   time.Duration
 	rounds [][]plannedFault
@@ -73,6 +76,11 @@ func (m mode) planLab(seed uint64, rounds, agents int) labPlan {
 	}
 	if m.without == withoutSetting {
 		p.syncReplicas = 0
+	}
+	if m.durable && m.without == "" {
+		own := rand.New(rand.NewPCG(seed, 0))
+		p.disks, p.underRun = drawDisks(own), own.IntN(3) == 0
+		p.join = p.join || p.underRun
 	}
 	for range rounds {
 		p.rounds = append(p.rounds, m.planRound(rng))

@@ -30,7 +30,7 @@ func (l *lab) runRound(faults []plannedFault) history.Round {
 	}
 	r.Faults = l.play(faults)
 	l.commands.Wait()
-	r.Healed, r.SyncReplicas = time.Now(), l.leastSyncReplicas
+	r.Healed, r.SyncReplicas, r.Wiped = time.Now(), l.leastSyncReplicas, l.wiped
 	defer func() {
 		if r.To = time.Now(); l.t.Context().Err() == nil {
 			l.observer.edit(func(h *history.History) { h.Rounds = append(h.Rounds, r) })
@@ -54,7 +54,7 @@ func (l *lab) runRound(faults []plannedFault) history.Round {
 	for _, tidy := range l.afterRound {
 		tidy()
 	}
-	l.afterRound, l.dismissed, l.strangers = nil, nil, nil
+	l.afterRound, l.dismissed, l.wiped = nil, nil, nil
 	return r
 }
 
@@ -145,7 +145,7 @@ func (l *lab) play(faults []plannedFault) []history.Fault {
 func (l *lab) awaitOrder() history.Picture {
 	for deadline := time.Now().Add(harness.Patience); ; harness.Sleep(l.t, pollInterval) {
 		l.restartDismissed()
-		l.tendReplicas()
+		l.forgetSpare()
 		if p := l.picture(); l.observer.history.Disorder(p) == "" || p.At.After(deadline) {
 			return p
 		}
@@ -164,7 +164,7 @@ func (l *lab) awaitRest() *harness.Redis {
 	var master *harness.Redis
 	harness.Eventually(l.t, "a whole group with nothing to do", func() (err error) {
 		l.restartDismissed()
-		l.tendReplicas()
+		l.forgetSpare()
 		for _, a := range l.Agents {
 			status, err := a.Status()
 			if err != nil {

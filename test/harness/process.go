@@ -1,12 +1,14 @@
 package harness
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -193,4 +195,18 @@ func (p *Process) Log() string {
 func (p *Process) WaitLog(text string) {
 	p.t.Helper()
 	Until(p.t, "`"+text+"` in "+p.LogFile, func() bool { return strings.Contains(p.Log(), text) })
+}
+
+// Children returns the children of a process, on Linux. That of `sentineld run` is its server.
+func Children(parent int) (pids []int) {
+	files, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", parent)) // the pattern is well formed
+	for _, file := range files {
+		children, _ := os.ReadFile(file) // the thread may have ended
+		for child := range strings.FieldsSeq(string(children)) {
+			if pid, err := strconv.Atoi(child); err == nil {
+				pids = append(pids, pid)
+			}
+		}
+	}
+	return pids
 }

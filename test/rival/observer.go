@@ -200,7 +200,7 @@ func (o *observer) nodePIDs() (pids []int) {
 	for _, w := range o.watches {
 		switch {
 		case w.member.supervised:
-			pids = append(pids, serversOf(w.member.PID())...)
+			pids = append(pids, harness.Children(w.member.PID())...)
 		case !w.isAgent:
 			pids = append(pids, w.member.PID())
 		}

@@ -3,10 +3,7 @@
 package main
 
 import (
-	"fmt"
-	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"time"
 
@@ -40,23 +37,9 @@ func (p *play) launchUnderRun(m *member) {
 	}
 }
 
-// serversOf returns the children of a parent: its server, or none while it waits for a role.
-func serversOf(parent int) (pids []int) {
-	files, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", parent)) // the pattern is well formed
-	for _, file := range files {
-		children, _ := os.ReadFile(file) // the thread may have ended
-		for child := range strings.FieldsSeq(string(children)) {
-			if pid, err := strconv.Atoi(child); err == nil {
-				pids = append(pids, pid)
-			}
-		}
-	}
-	return pids
-}
-
 // killServer kills the server below a parent, with the child that it forked for a sync. It reports whether there was one.
 func killServer(parent int) bool {
-	servers := serversOf(parent)
+	servers := harness.Children(parent)
 	for _, pid := range servers {
 		_ = unix.Kill(-pid, unix.SIGKILL) // it may have ended since
 	}

@@ -102,6 +102,8 @@ const (
 	DropClients
 	// Park makes a node read-only without giving it an upstream, and disconnects its clients.
 	Park
+	// Prime gives a replica a backlog without giving it any data. It is left without an upstream that answers.
+	Prime
 	// Pause holds the node's writes.
 	Pause
 	// Unpause ends a pause.
@@ -116,7 +118,7 @@ const (
 
 func (v Verb) String() string {
 	return [...]string{
-		Follow: "follow", Reassign: "reassign", Promote: "promote", DropClients: "drop-clients", Park: "park",
+		Follow: "follow", Reassign: "reassign", Promote: "promote", DropClients: "drop-clients", Park: "park", Prime: "prime",
 		Pause: "pause", Unpause: "unpause", Settle: "settle", Complete: "complete", Relink: "relink",
 	}[v]
 }

@@ -3,6 +3,7 @@ package plan
 import (
 	"sentineld/fsm"
 	"sentineld/internal/core/observe"
+	"sentineld/internal/core/topology"
 )
 
 // judgeStopped deals with a master whose process under `sentineld run` has ended. It
@@ -46,13 +47,23 @@ func (p *Planner) acceptStandby(v view) step {
 		if err != nil {
 			return p.endRound(err)
 		}
-		return p.send(Order{Addr: m.Addr, Verb: Reassign}, func(err error) step {
-			if err != nil {
-				p.notify(Notice{Kind: Disobeyed, Node: m.Addr, Reason: Brief(err)})
-				return p.endRound(err)
-			}
-			return p.inspect(m.Addr, LongSurveyWait, p.reinstate)
-		})
+		if info := v.Standby(); !info.HasBacklog && len(m.Replicas) > 0 && topology.PositionOf(m, info).Known() {
+			// A failure costs only full syncs. The INFO comes after the node has taken the answer in.
+			return p.send(Order{Addr: m.Addr, Verb: Prime}, func(error) step {
+				return p.inspect(m.Addr, SurveyWait, func(*observe.Info, error) step { return p.promoteStandby() })
+			})
+		}
+		return p.promoteStandby()
+	})
+}
+
+func (p *Planner) promoteStandby() step {
+	return p.send(Order{Addr: p.m.Addr, Verb: Reassign}, func(err error) step {
+		if err != nil {
+			p.notify(Notice{Kind: Disobeyed, Node: p.m.Addr, Reason: Brief(err)})
+			return p.endRound(err)
+		}
+		return p.inspect(p.m.Addr, LongSurveyWait, p.reinstate)
 	})
 }
 

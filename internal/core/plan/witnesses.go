@@ -42,11 +42,13 @@ func (p *Planner) hearWitnesses(before view, then func(view, error) step) step {
 func (p *Planner) closeOnTestimony(v view, then func(view, error) step) step {
 	t := v.Testimony(true)
 	cmd := fsm.ClosePromise{Attempt: p.m.Attempt(), Floor: t.Furthest}
-	switch {
+	switch f, target := p.m.Failover, v.Info(p.m.Failover.To); {
 	case t.Complete:
+	case !f.To.IsZero() && (target == nil || target.RunID != f.ToRunID):
+		return p.abort(fmt.Errorf("%s stopped answering", f.To), nil) // nothing is given up for a switch that cannot happen
 	case t.Final:
 		cmd.Lost = fmt.Sprintf("the master has restarted, and %v had lost what they confirmed", t.Lost)
-	case p.m.Failover.Force:
+	case f.Force:
 		cmd.Lost = fmt.Sprintf("the failover was forced without the witnesses %v", slices.Concat(t.Silent, t.Lost))
 	default:
 		return then(v, errTooFewWitnesses)

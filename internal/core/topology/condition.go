@@ -69,7 +69,8 @@ func (v View) GetsStream(info *observe.Info) bool {
 	return !info.IsMaster && info.LinkUp && position.Latest(v.Master) && !position.Forked
 }
 
-// chained reports whether a replica follows another replica that it may go on following. Under sync-replicas only a guest may.
+// chained reports whether a replica follows another replica that it may go on following. Under sync-replicas
+// only a guest may, and only if it was not set to follow an earlier master, and enough others can confirm writes.
 func (v View) chained(r fsm.Replica, info *observe.Info) bool {
 	upstream, _ := v.ReplicaAt(info.Upstream)
 	above := v.Info(upstream.Addr)
@@ -77,7 +78,8 @@ func (v View) chained(r fsm.Replica, info *observe.Info) bool {
 	leftOver := (upstream.Former || byOldConfig) && r.Via != upstream.Addr
 	foreign := above != nil && v.IsStranger(upstream.Addr, above)
 	mustConfirm := v.Master.Settings.SyncReplicas > 0
-	if (leftOver || mustConfirm) && !v.isGuest(r) || v.Nodes[upstream.Addr].Down != "" || foreign {
+	isNeeded := mustConfirm && (v.wasMaster(upstream.Addr) || len(v.Master.Promise.Confirmers) < v.Master.Settings.SyncReplicas)
+	if (leftOver || mustConfirm) && !v.isGuest(r) || isNeeded || v.Nodes[upstream.Addr].Down != "" || foreign {
 		return false
 	}
 	for range v.Master.Replicas {

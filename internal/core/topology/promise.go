@@ -137,8 +137,7 @@ func (v View) masterShown() bool { return v.masterRestarted() && !v.Info(v.Maste
 // Binding reports whether a promise is made, and the nodes that may have what it covers still decide who is promoted.
 // Once every node has restarted or been overwritten, or a disk holds more than those that have not, the ordinary rules do.
 func (v View) Binding() bool {
-	coversAny := v.Master.Promise.Open() || v.Master.Promise.Floor > 0
-	return coversAny && (v.keepsPromised() || len(v.mayKeepPromised()) > 0) && !v.Outdone()
+	return v.Master.Promise.Made() && (v.keepsPromised() || len(v.mayKeepPromised()) > 0) && !v.Outdone()
 }
 
 // proven reports whether the nodes in reach are known to have every confirmed write.

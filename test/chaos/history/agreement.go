@@ -84,7 +84,7 @@ func (c *checker) hadWitnesses(f api.Failover) {
 	var witnesses []string
 	for _, s := range c.Sessions {
 		if slices.Contains(f.Votes, s.ID) && !slices.Contains(witnesses, s.Host) &&
-			(c.unreachable(s.Host, master, at) || c.wasReplica(master, at) || f.Cause == "data-loss" && c.restartedAsMaster(master, at)) {
+			(c.unreachable(s.Host, master, at) || c.wasReplica(master, at) || (f.Cause == "data-loss" || c.UnderRun) && c.restartedAsMaster(master, at)) {
 			witnesses = append(witnesses, s.Host)
 		}
 	}

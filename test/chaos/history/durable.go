@@ -67,7 +67,7 @@ func stepRegister(state, input, _ any) (possible bool, next any) {
 func (h *History) GaveUp(r Round) bool { return slices.ContainsFunc(h.GivenUp, r.holds) }
 
 // Excused reports whether a round may lose what proxies had confirmed: a master
-// restarted, so many other nodes lost their data that all which had confirmed a reply may be among them, and the group said so.
+// restarted without an AOF, so many other nodes lost their data that all which had confirmed a reply may be among them, and the group said so.
 func (h *History) Excused(r Round) bool {
 	first, _ := h.masterAt(r.From)
 	masters := []string{first}
@@ -83,7 +83,8 @@ func (h *History) Excused(r Round) bool {
 				lost++
 			}
 		}
-		return h.restarted(master, r.Span) && lost >= r.SyncReplicas
+		keptAOF := slices.Contains(h.KeepAOF, master) && !slices.Contains(r.Wiped, master)
+		return h.restarted(master, r.Span) && !keptAOF && lost >= r.SyncReplicas
 	})
 }
 

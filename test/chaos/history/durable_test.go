@@ -42,6 +42,12 @@ func TestTheCheckerFindsEachBrokenRuleOfDurableMode(t *testing.T) {
 		{"a write lost in a crash", DurableWrites, loseWrite},
 		{"a loss that the group did not publish", DurableWrites, func(h *History) { loseWrite(h); stop(h, Dead, "r3") }},
 		{"a published loss while every replica lived", DurableWrites, func(h *History) { loseWrite(h); giveUp(h); stop(h, Frozen, "r3") }},
+		{"a published loss of what the master's AOF had kept", DurableWrites, func(h *History) {
+			loseWrite(h)
+			stop(h, Dead, "r3")
+			giveUp(h)
+			h.KeepAOF = h.Nodes
+		}},
 		{"a loss published in another round", DurableWrites, func(h *History) { loseWrite(h); stop(h, Dead, "r3"); h.GivenUp = []time.Time{at(5)} }},
 		{"a published loss while one of two confirmers lived", DurableWrites, func(h *History) {
 			loseWrite(h)

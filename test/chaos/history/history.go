@@ -22,6 +22,9 @@ type History struct {
 	Nodes []string `json:"nodes"`
 	// Durable holds the lab to the promise of sync-replicas.
 	Durable bool `json:"durable,omitempty"`
+	// KeepAOF lists the nodes that keep one. UnderRun is set if `sentineld run` starts the nodes.
+	KeepAOF  []string `json:"keep_aof,omitempty"`
+	UnderRun bool     `json:"under_run,omitempty"`
 
 	// Outages and Cuts are the truth: what the campaign broke, and when.
 	Outages []Outage `json:"outages"`
@@ -138,6 +141,8 @@ type Round struct {
 	// In a durable lab, SyncReplicas is the lowest setting of the round, and Operations are in the order in which they ended.
 	SyncReplicas int         `json:"sync_replicas,omitempty"`
 	Operations   []Operation `json:"operations,omitempty"`
+	// Wiped lists the nodes that lost their disk.
+	Wiped []string `json:"wiped,omitempty"`
 }
 
 // Fault names something that the campaign did.
