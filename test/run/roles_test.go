@@ -173,6 +173,27 @@ func TestTheNewestDataWinsAColdStart(t *testing.T) {
 	}
 }
 
+func TestReplicasResumeAfterACleanColdStart(t *testing.T) {
+	t.Parallel()
+	c := harness.StartRunCluster(t, with(harness.ClusterOptions{}, "save 3600 1", "repl-ping-replica-period 3600"))
+	master := c.Master()
+	master.Must("SET", "k", 1)
+	for _, r := range c.Redis {
+		if r != master {
+			r.WaitSynced(master)
+			r.Stop()
+		}
+	}
+	master.Stop()
+	for _, r := range c.Redis {
+		r.Launch()
+	}
+	stats := c.WaitSettled().Info("stats")
+	if stats.Int("sync_full") != 0 || stats.Int("sync_partial_ok") < 2 {
+		t.Errorf("%d full syncs and %d partial ones", stats.Int("sync_full"), stats.Int("sync_partial_ok"))
+	}
+}
+
 func TestAgentsWithoutStateLearnTheMasterFromRunningNodes(t *testing.T) {
 	t.Parallel()
 	c := harness.StartRunCluster(t, harness.ClusterOptions{})
