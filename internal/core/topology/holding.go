@@ -171,8 +171,8 @@ func (v View) inferredReach(h Holding, alone []Holding) reach {
 	var includes func(Holding) bool
 	switch {
 	case h.Addr == m.Addr && h.Proof == Log:
-		at.beyond, includes = toMastersEnd, func(Holding) bool { return true }
-		if last, seen := v.lastPosition(); seen {
+		at.Offset, at.beyond, includes = 1, toMastersEnd, func(Holding) bool { return true }
+		if last, seen := v.lastPosition(); seen && last.Compare(at.Position) > 0 {
 			at.Position = last
 		}
 		if v.Nodes[h.Addr].Setup.SyncedAOF {
