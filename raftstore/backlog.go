@@ -17,7 +17,8 @@ import (
 type backlog struct {
 	mu      sync.Mutex
 	waiting int
-	// moved is when an entry last came out, or went into an empty backlog.
+	// moved is when an entry last came out or went into an empty backlog, or a member last took
+	// part of a snapshot, for which the entries may be waiting.
 	moved time.Time
 }
 
@@ -34,6 +35,12 @@ func (b *backlog) done(now time.Time) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.waiting--
+	b.moved = now
+}
+
+func (b *backlog) advance(now time.Time) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	b.moved = now
 }
 

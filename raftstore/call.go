@@ -26,9 +26,10 @@ const (
 	opRestore  op = "restore"
 	opRecover  op = "recover"
 	// Any member answers these.
-	opAsk    op = "ask"
-	opLeave  op = "leave"
-	opFormat op = "format"
+	opAsk      op = "ask"
+	opLeave    op = "leave"
+	opFormat   op = "format"
+	opChecksum op = "checksum"
 	// The leader answers these.
 	opPropose  op = "propose"
 	opSync     op = "sync"
@@ -59,6 +60,8 @@ type request struct {
 	Listed bool `json:"listed,omitempty"`
 	// Replaces is the group in whose place the caller means to bootstrap one.
 	Replaces string `json:"replaces,omitempty"`
+	// Index names the state whose checksum is wanted.
+	Index uint64 `json:"index,omitempty"`
 	// DryRun asks only what would be done.
 	DryRun bool `json:"dry_run,omitempty"`
 }
@@ -248,6 +251,8 @@ func (n *node) handle(ctx context.Context, req request) (reply, error) {
 		return reply{Data: answer}, err
 	case opFormat:
 		return reply{Format: fsm.FormatVersion}, nil
+	case opChecksum:
+		return n.tellChecksum(ctx, req.Index), nil
 	case opLeave:
 		return reply{}, n.store.Leave(ctx)
 	}

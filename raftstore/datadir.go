@@ -126,7 +126,7 @@ func unreadable(dir, path string, err error) error {
 	switch {
 	case errors.Is(err, fsm.ErrNewerFormat):
 		return fmt.Errorf("%s was %w: run the release that wrote it, or a later one; nothing was changed", path, err)
-	case errors.Is(err, fs.ErrPermission):
+	case errors.Is(err, fs.ErrPermission), diskFull(err):
 		return unwritable(path, err)
 	}
 	return fmt.Errorf("%s is damaged (%w); nothing was changed: move %s aside and start again, and the agent rejoins as a new member. "+
@@ -205,7 +205,12 @@ func writeFile(path string, data []byte) error {
 	return nil
 }
 
+// discardLog deletes the log. If what replaces it is in memory alone, the log may hold the only
+// saved copy of the masters. It is then set aside, which takes no space, until all is written back.
 func discardLog(dir string) error {
+	if withheld(dir) && os.Rename(filepath.Join(dir, raftDir), filepath.Join(dir, withheldLogDir)) == nil {
+		return nil // the rename fails if an earlier log is there, which stays
+	}
 	if err := os.RemoveAll(filepath.Join(dir, raftDir)); err != nil {
 		return unwritable(dir, err)
 	}

@@ -27,15 +27,19 @@ type disk struct {
 	dir      string
 	overflow *overflow
 	fail     func(error)
+	// cache is the log as Raft reads it.
+	cache *raft.LogCache
 	// appending is the start of the append under way, or nil.
 	appending atomic.Pointer[time.Time]
 
-	// files is nil while there is no room to create them.
+	// files is nil while there is no room to open them.
 	files atomic.Pointer[files]
 	// spilled holds the whole log in memory while the files are out of date.
 	spilled atomic.Pointer[raft.InmemStore]
 	// held is the newest snapshot, if that was taken while the files were out of date.
-	held    atomic.Pointer[heldSnapshot]
+	held atomic.Pointer[heldSnapshot]
+	// covered is the last log index that a snapshot covers.
+	covered atomic.Uint64
 	applied atomic.Uint64
 	// stable holds the values that were set since the start.
 	stableMu sync.Mutex
@@ -43,47 +47,73 @@ type disk struct {
 }
 
 type files struct {
-	bolt      *raftboltdb.BoltStore
-	snapshots *raft.FileSnapshotStore
-	applied   *os.File
+	bolt    *raftboltdb.BoltStore
+	applied *os.File
 }
 
-func openDisk(dir *dataDir, fail func(error)) (*disk, error) {
-	d := &disk{dir: dir.path, overflow: dir.overflow, fail: fail, stable: map[string][]byte{}}
-	if info, err := os.Stat(d.path(boltFile)); err == nil && info.Size() > 0 {
-		return d, d.openFiles()
+// stableKeys are all that Raft keeps in the stable store.
+var stableKeys = []string{"CurrentTerm", "LastVoteTerm", "LastVoteCand"}
+
+func openDisk(dir *dataDir, fail func(error)) (d *disk, err error) {
+	d = &disk{dir: dir.path, overflow: dir.overflow, fail: fail, stable: map[string][]byte{}}
+	if d.cache, err = raft.NewLogCache(cachedLogs, d); err != nil {
+		return d, err
 	}
-	return d, d.write(d.createFiles, func() error { return nil })
+	if err := d.write(d.openFiles, d.readIntoMemory); err != nil {
+		return d, err
+	}
+	snapshots, err := snapshotStore{d}.List()
+	if err == nil && len(snapshots) > 0 {
+		err = d.cover(snapshots[0])
+	}
+	return d, err
 }
 
 func (d *disk) path(file string) string { return filepath.Join(d.dir, file) }
 
-// createFiles removes the log file again if it fails.
-func (d *disk) createFiles() error {
-	err := d.openFiles()
-	if err != nil {
-		os.Remove(d.path(boltFile))
-	}
-	return err
+func (d *disk) hasLogFile() bool {
+	info, err := os.Stat(d.path(boltFile))
+	return err == nil && info.Size() > 0
 }
 
+// openFiles creates what is missing. It leaves no log file behind that it could not finish.
 func (d *disk) openFiles() (err error) {
 	if err := os.MkdirAll(d.path(raftDir), 0o700); err != nil {
 		return unwritable(d.dir, err)
 	}
-	f := &files{}
-	if f.snapshots, err = openSnapshots(d.dir); err != nil {
-		return err
-	}
+	f, existed := &files{}, d.hasLogFile()
 	if f.applied, err = os.OpenFile(d.path(appliedFile), os.O_WRONLY|os.O_CREATE, 0o600); err != nil {
 		return unwritable(d.path(appliedFile), err)
 	}
 	if f.bolt, err = raftboltdb.New(raftboltdb.Options{Path: d.path(boltFile), BoltOptions: &bbolt.Options{Timeout: boltLockWait}}); err != nil {
 		f.applied.Close()
+		if !existed {
+			os.Remove(d.path(boltFile))
+		}
 		return unwritable(d.path(boltFile), err)
 	}
 	d.files.Store(f)
 	return nil
+}
+
+// readIntoMemory takes the place of openFiles on a full disk: to open the log for writing is a write.
+func (d *disk) readIntoMemory() error {
+	if !d.hasLogFile() {
+		return nil
+	}
+	saved, err := readLog(d.path(boltFile))
+	if err != nil {
+		return err
+	}
+	defer saved.Close()
+	for _, key := range stableKeys {
+		if value, err := saved.Get([]byte(key)); err == nil {
+			d.stable[key] = value
+		} else if !errors.Is(err, raftboltdb.ErrKeyNotFound) {
+			return err
+		}
+	}
+	return copyLog(saved, d.spilled.Load())
 }
 
 func (d *disk) close() {
@@ -134,7 +164,7 @@ func (d *disk) spill() error {
 // writeBack brings all files up to date. No write runs beside it.
 func (d *disk) writeBack() error {
 	if d.files.Load() == nil {
-		if err := d.createFiles(); err != nil {
+		if err := d.openFiles(); err != nil {
 			return err
 		}
 	}

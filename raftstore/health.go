@@ -41,9 +41,12 @@ func (l *Leader) confirm(ctx context.Context) error {
 	return nil
 }
 
-// confirmSince is confirm, which asks nobody if a majority has followed since start.
+// confirmSince is confirm, which asks nobody if a majority has followed since start. That rests on
+// members giving no vote while they have a leader, which does not hold in a transfer.
 func (l *Leader) confirmSince(ctx context.Context, start time.Time) error {
-	if n := l.node; ctx.Err() == nil && n.leads(l.term) && !n.stuck() && l.followedSince(start) {
+	n := l.node
+	undisturbed := n.leads(l.term) && !n.stuck() && n.transport.handedOver.Load() < l.term
+	if ctx.Err() == nil && undisturbed && l.followedSince(start) {
 		return nil
 	}
 	return l.confirm(ctx)

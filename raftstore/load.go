@@ -11,7 +11,6 @@ import (
 	"runtime/debug"
 	"time"
 
-	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
@@ -35,9 +34,8 @@ func (s *Store) reopenNode(entering bool) (*node, error) {
 	n, err := s.openNode()
 	reliedOn := id.Voter || !entering
 	complete := err == nil && len(n.servers()) > 0
-	maybeIntact := errors.Is(err, fsm.ErrNewerFormat) || errors.Is(err, fs.ErrPermission)
 	switch {
-	case reliedOn, complete, maybeIntact:
+	case reliedOn, complete, maybeIntact(err):
 		return n, err
 	case err == nil:
 		n.close()
@@ -46,62 +44,60 @@ func (s *Store) reopenNode(entering bool) (*node, error) {
 	return nil, s.dir.saveIdentity(func(id *identity) { id.Group = "" })
 }
 
+// maybeIntact reports whether an error from reading the store says nothing against its content.
+func maybeIntact(err error) bool {
+	return errors.Is(err, fsm.ErrNewerFormat) || errors.Is(err, fs.ErrPermission) || diskFull(err)
+}
+
 // loadSaved checks the snapshot and every log entry after it, without writing,
 // and returns the state that the agent had applied when it stopped. Raft would
 // replay nothing before it hears a leader, and panics on a damaged store.
 func loadSaved(dir string, id identity) (*fsm.State, error) {
-	path := filepath.Join(dir, boltFile)
-	info, err := os.Stat(path)
+	return loadLog(dir, raftDir, id.Voter)
+}
+
+// loadLog is loadSaved for a log in the folder given. With an error it may return an older state.
+func loadLog(dir, folder string, mustExist bool) (*fsm.State, error) {
+	in := func(file string) string { return filepath.Join(dir, folder, filepath.Base(file)) }
+	info, err := os.Stat(in(boltFile))
 	switch empty := errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0; {
-	case empty && !id.Voter:
+	case empty && !mustExist:
 		return fsm.New(), nil
 	case empty:
-		return nil, unreadable(dir, path, errors.New("it is missing or empty"))
+		return nil, unreadable(dir, in(boltFile), errors.New("it is missing or empty"))
 	case err != nil:
-		return nil, unreadable(dir, path, err)
+		return nil, unreadable(dir, in(boltFile), err)
 	}
-	state, covered, err := loadSnapshot(dir)
+	snapshot, covered, err := loadSnapshot(dir, in(snapshotDir))
 	if err != nil {
 		return nil, err
 	}
-	state, err = replay(path, state, covered, loadApplied(dir))
+	state, err := replay(in(boltFile), snapshot, covered, loadApplied(in(appliedFile)))
 	switch {
 	case errors.Is(err, errGap):
-		return nil, unreadable(dir, filepath.Join(dir, snapshotDir), err)
+		return snapshot, unreadable(dir, in(snapshotDir), err)
 	case err != nil:
-		return nil, unreadable(dir, path, err)
+		return snapshot, unreadable(dir, in(boltFile), err)
 	}
 	return state, nil
 }
 
-func openSnapshots(dir string) (*raft.FileSnapshotStore, error) {
-	snapshots, err := raft.NewFileSnapshotStoreWithLogger(filepath.Join(dir, raftDir), keptSnapshots, hclog.NewNullLogger())
+// loadSnapshot returns the newest snapshot in a folder, and the last log index that it is said to cover.
+func loadSnapshot(dir, folder string) (*fsm.State, uint64, error) {
+	list, err := listSnapshots(folder)
 	if err != nil {
-		return nil, unwritable(filepath.Join(dir, snapshotDir), err)
-	}
-	return snapshots, nil
-}
-
-// loadSnapshot returns the newest snapshot and the last log index that it covers.
-func loadSnapshot(dir string) (*fsm.State, uint64, error) {
-	snapshots, err := openSnapshots(dir)
-	if err != nil {
-		return nil, 0, err
-	}
-	list, err := snapshots.List()
-	if err != nil {
-		return nil, 0, unreadable(dir, filepath.Join(dir, snapshotDir), err)
+		return nil, 0, unreadable(dir, folder, err)
 	}
 	if len(list) == 0 {
 		return fsm.New(), 0, nil
 	}
 	var state *fsm.State
-	_, content, err := snapshots.Open(list[0].ID)
+	_, content, err := openSnapshot(folder, list[0].ID)
 	if err == nil {
 		state, err = readSnapshot(content)
 	}
 	if err != nil {
-		return nil, 0, unreadable(dir, filepath.Join(dir, snapshotDir, list[0].ID, "state.bin"), err)
+		return nil, 0, unreadable(dir, filepath.Join(folder, list[0].ID, snapshotContent), err)
 	}
 	return state, list[0].Index, nil
 }
@@ -118,6 +114,9 @@ func readSnapshot(content io.ReadCloser) (*fsm.State, error) {
 var errGap = errors.New("the snapshot that the log continues is missing or has no readable meta.json")
 
 // replay applies the entries after covered up to applied, and decodes the rest.
+//
+// The state may be ahead of covered. Raft labels a snapshot with the last entry that it has handed
+// over, and after a restart it hands over again what this function has applied.
 func replay(path string, state *fsm.State, covered, applied uint64) (_ *fsm.State, err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
@@ -125,10 +124,7 @@ func replay(path string, state *fsm.State, covered, applied uint64) (_ *fsm.Stat
 			err = fmt.Errorf("unreadable page: %v", fault)
 		}
 	}()
-	logs, err := raftboltdb.New(raftboltdb.Options{
-		Path:        path,
-		BoltOptions: &bbolt.Options{ReadOnly: true, PreLoadFreelist: true, Timeout: boltLockWait},
-	})
+	logs, err := readLog(path)
 	if err != nil {
 		return nil, err
 	}
@@ -140,7 +136,7 @@ func replay(path string, state *fsm.State, covered, applied uint64) (_ *fsm.Stat
 		return nil, err
 	case first > covered+1:
 		return nil, errGap
-	case applied > max(last, covered):
+	case applied > max(last, covered, state.Index):
 		return nil, fmt.Errorf("it ends at entry %d, and %d were applied", last, applied)
 	}
 	for index := covered + 1; index <= last; index++ {
@@ -158,11 +154,19 @@ func replay(path string, state *fsm.State, covered, applied uint64) (_ *fsm.Stat
 		if err != nil {
 			return nil, fmt.Errorf("%w, at entry %d", err, index)
 		}
-		if index <= applied {
+		if state.Index < index && index <= applied {
 			state, _ = state.Apply(entry)
 		}
 	}
 	return state, nil
+}
+
+// readLog opens a log file without writing to it.
+func readLog(path string) (*raftboltdb.BoltStore, error) {
+	return raftboltdb.New(raftboltdb.Options{
+		Path:        path,
+		BoltOptions: &bbolt.Options{ReadOnly: true, PreLoadFreelist: true, Timeout: boltLockWait},
+	})
 }
 
 func decodeLog(log *raft.Log) (fsm.Entry, error) {
@@ -177,8 +181,8 @@ func encodeApplied(index uint64) []byte {
 	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, index), ^index)
 }
 
-func loadApplied(dir string) uint64 {
-	data, err := os.ReadFile(filepath.Join(dir, appliedFile))
+func loadApplied(path string) uint64 {
+	data, err := os.ReadFile(path)
 	if err != nil || len(data) != 16 || binary.BigEndian.Uint64(data) != ^binary.BigEndian.Uint64(data[8:]) {
 		return 0
 	}

@@ -24,8 +24,10 @@ type machine struct {
 	fail    func(error)
 	applied func(index uint64)
 
-	mu       sync.Mutex
-	state    *fsm.State
+	mu    sync.Mutex
+	state *fsm.State
+	// recent holds the states before it, each at its index modulo the length.
+	recent   [keptStates]*fsm.State
 	broken   atomic.Bool
 	live     atomic.Bool
 	advanced wake.Signal
@@ -41,6 +43,18 @@ func (m *machine) current() *fsm.State {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.state
+}
+
+// at returns the state after the command at an index, or nil if it is not at hand.
+func (m *machine) at(index uint64) *fsm.State {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, state := range []*fsm.State{m.state, m.recent[index%keptStates]} {
+		if state != nil && state.Index == index {
+			return state
+		}
+	}
+	return nil
 }
 
 func (m *machine) isLive() bool { return m.live.Load() }
@@ -85,7 +99,7 @@ func (m *machine) advance(next *fsm.State, out fsm.Outcome) {
 	m.applied(next.Index)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.state = next
+	m.recent[m.state.Index%keptStates], m.state = m.state, next
 	if m.isLive() {
 		m.show(next, out)
 	}

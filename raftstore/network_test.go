@@ -34,11 +34,11 @@ type network struct {
 	running map[fsm.Addr]*testAgent
 	// side says in which part of a partition each agent is.
 	side  map[fsm.Addr]int
-	links []link
+	wires []wire
 	ports int
 }
 
-type link struct {
+type wire struct {
 	from, to fsm.Addr
 	close    func()
 }
@@ -85,17 +85,17 @@ func (w *network) part(side int, agents ...*testAgent) {
 	for _, a := range agents {
 		w.side[a.addr] = side
 	}
-	w.cut(func(l link) bool { return w.side[l.from] != w.side[l.to] })
+	w.cut(func(l wire) bool { return w.side[l.from] != w.side[l.to] })
 }
 
-// cut closes links. The caller holds the lock.
-func (w *network) cut(broken func(link) bool) {
-	for _, l := range w.links {
+// cut closes wires. The caller holds the lock.
+func (w *network) cut(broken func(wire) bool) {
+	for _, l := range w.wires {
 		if broken(l) {
 			l.close()
 		}
 	}
-	w.links = slices.DeleteFunc(w.links, broken)
+	w.wires = slices.DeleteFunc(w.wires, broken)
 }
 
 func (w *network) dial(from, to fsm.Addr) (net.Conn, error) {
@@ -107,8 +107,8 @@ func (w *network) dial(from, to fsm.Addr) (net.Conn, error) {
 	// The copies between the two pipes are the buffers that a socket has.
 	client, near := net.Pipe()
 	far, server := net.Pipe()
-	l := link{from: from, to: to, close: func() { near.Close(); far.Close() }}
-	w.links = append(w.links, l)
+	l := wire{from: from, to: to, close: func() { near.Close(); far.Close() }}
+	w.wires = append(w.wires, l)
 	for _, ends := range [][2]net.Conn{{near, far}, {far, near}} {
 		go func() {
 			defer l.close()
@@ -188,7 +188,7 @@ func (a *testAgent) start() *testAgent {
 	a.kill = sync.OnceFunc(func() {
 		w.mu.Lock()
 		delete(w.running, addr)
-		w.cut(func(l link) bool { return l.from == addr || l.to == addr })
+		w.cut(func(l wire) bool { return l.from == addr || l.to == addr })
 		w.mu.Unlock()
 		s.stop(net.ErrClosed)
 		cancel()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -34,6 +35,7 @@ type node struct {
 	machine   *machine
 	disk      *disk
 	transport *transport
+	audit     audit
 
 	life context.Context
 	stop context.CancelFunc
@@ -63,16 +65,12 @@ func (s *Store) openNode() (_ *node, err error) {
 		return nil, err
 	}
 	n.machine.applied = n.disk.setApplied
-	logs, err := raft.NewLogCache(cachedLogs, n.disk)
-	if err != nil {
-		return nil, err
-	}
 	conf := s.raftConfig()
 	n.transport = newTransport(n, conf.Logger)
-	if n.raft, err = raft.NewRaft(conf, n.machine, logs, n.disk, snapshotStore{n.disk}, n.transport); err != nil {
+	if n.raft, err = raft.NewRaft(conf, n.machine, n.disk.cache, n.disk, snapshotStore{n.disk}, n.transport); err != nil {
 		return nil, unreadable(dir, n.disk.path(boltFile), err)
 	}
-	close(n.transport.started)
+	n.transport.start()
 	return n, nil
 }
 
@@ -95,6 +93,11 @@ func (s *Store) raftConfig() *raft.Config {
 
 // serve follows changes of leader until the node is closed, and leads when it is this agent's turn.
 func (n *node) serve() {
+	var chores sync.WaitGroup
+	defer chores.Wait()
+	chores.Go(n.keepLinks)
+	chores.Go(n.keepComparing)
+
 	elections := wake.NewBell()
 	observer := raft.NewObserver(nil, false, func(o *raft.Observation) bool {
 		if _, ok := o.Data.(raft.LeaderObservation); ok {

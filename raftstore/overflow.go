@@ -21,7 +21,9 @@ import (
 
 const (
 	// withheldFile is the identity's name while the directory lacks something that the agent holds in memory.
-	withheldFile   = "identity.withheld"
+	withheldFile = "identity.withheld"
+	// withheldLogDir is the name of a log that was given up during that time.
+	withheldLogDir = "raft.withheld"
 	writeBackPause = time.Second
 )
 
@@ -123,14 +125,14 @@ func withheld(dir string) bool {
 // restartAsNewAgent makes a new agent in a directory whose identity is withheld. The
 // masters that it returns are those that were last saved, as far as they can be read.
 func (d *dataDir) restartAsNewAgent() (*fsm.State, error) {
-	state, err := loadProvisional(d.path)
-	if state == nil && err == nil {
-		state, err = loadSaved(d.path, identity{})
-	}
-	if errors.Is(err, fsm.ErrNewerFormat) {
+	state, err := lastSaved(d.path)
+	if maybeIntact(err) {
 		return nil, err
 	}
 	if err != nil {
+		d.overflow.log.Warn("some of the saved state cannot be read, and is left out", "error", err)
+	}
+	if state == nil {
 		state = fsm.New()
 	}
 	state = asProvisional(state)
@@ -144,6 +146,17 @@ func (d *dataDir) restartAsNewAgent() (*fsm.State, error) {
 		return nil, err
 	}
 	return state, nil
+}
+
+// lastSaved reads a directory whose identity is withheld. With an error it may return an older state.
+func lastSaved(dir string) (*fsm.State, error) {
+	if state, err := loadProvisional(dir); state != nil || err != nil {
+		return state, err
+	}
+	if _, err := os.Stat(filepath.Join(dir, withheldLogDir)); err == nil {
+		return loadLog(dir, withheldLogDir, false) // the log that follows it was never written whole
+	}
+	return loadLog(dir, raftDir, false)
 }
 
 // rename returns once the new name is on disk.
@@ -184,11 +197,15 @@ func (o *overflow) keepWritingBack(ctx context.Context) {
 func (o *overflow) writeBack() error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	for _, file := range slices.Sorted(maps.Keys(o.pending)) {
+	// In this order the log is whole before the provisional state, which it replaces, is removed.
+	for _, file := range slices.Backward(slices.Sorted(maps.Keys(o.pending))) {
 		if err := o.pending[file](); err != nil {
 			return err
 		}
 		delete(o.pending, file)
+	}
+	if err := os.RemoveAll(filepath.Join(o.dir, withheldLogDir)); err != nil {
+		return err
 	}
 	err := o.rename(withheldFile, identityFile)
 	if _, missing := os.Stat(filepath.Join(o.dir, identityFile)); missing == nil {

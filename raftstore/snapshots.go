@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 )
 
@@ -37,17 +38,14 @@ func (s snapshotStore) List() ([]*raft.SnapshotMeta, error) {
 	if held := s.held.Load(); held != nil {
 		return []*raft.SnapshotMeta{new(held.meta)}, nil
 	}
-	if f := s.files.Load(); f != nil {
-		return f.snapshots.List()
-	}
-	return nil, nil
+	return listSnapshots(s.path(snapshotDir))
 }
 
 func (s snapshotStore) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 	if held := s.held.Load(); held != nil && id == heldID {
 		return new(held.meta), io.NopCloser(bytes.NewReader(held.content.Bytes())), nil
 	}
-	return s.files.Load().snapshots.Open(id)
+	return openSnapshot(s.path(snapshotDir), id)
 }
 
 func (h *heldSnapshot) ID() string                     { return cmp.Or(h.id, heldID) }
@@ -81,12 +79,43 @@ func (h *heldSnapshot) Close() error {
 		}
 		return nil
 	}
-	return d.check(snapshotDir, d.write(toDisk, toMemory))
+	if err := d.check(snapshotDir, d.write(toDisk, toMemory)); err != nil {
+		return err
+	}
+	return d.cover(&h.meta)
+}
+
+// cover notes a snapshot that has been saved. If the log does not lead up to it, the entries that
+// it covers are deleted: they may never have been committed, and as a leader Raft would send them.
+func (d *disk) cover(snapshot *raft.SnapshotMeta) error {
+	for was := d.covered.Load(); was < snapshot.Index && !d.covered.CompareAndSwap(was, snapshot.Index); {
+		was = d.covered.Load()
+	}
+	first, err := d.FirstIndex()
+	if err != nil || first == 0 || first > snapshot.Index || d.holds(snapshot.Index, snapshot.Term) {
+		return err
+	}
+	last, err := d.LastIndex()
+	if err != nil {
+		return err
+	}
+	return d.cache.DeleteRange(first, min(last, snapshot.Index))
+}
+
+// holds reports whether the log has an entry.
+func (d *disk) holds(index, term uint64) bool {
+	var entry raft.Log
+	return d.GetLog(index, &entry) == nil && entry.Term == term
 }
 
 func (h *heldSnapshot) save(d *disk) error {
 	m := h.meta
-	sink, err := d.files.Load().snapshots.Create(m.Version, m.Index, m.Term, m.Configuration, m.ConfigurationIndex, h.transport)
+	// Making the store writes a file, so it is made only to write.
+	store, err := raft.NewFileSnapshotStoreWithLogger(d.path(raftDir), keptSnapshots, hclog.NewNullLogger())
+	if err != nil {
+		return err
+	}
+	sink, err := store.Create(m.Version, m.Index, m.Term, m.Configuration, m.ConfigurationIndex, h.transport)
 	if err == nil {
 		_, err = sink.Write(h.content.Bytes())
 		err = errors.Join(err, sink.Close())

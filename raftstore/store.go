@@ -123,6 +123,7 @@ func Open(cfg Config) (_ *Store, err error) {
 	s.keeper = &keeper{Store: s, started: time.Now().UnixNano(), turn: make(chan struct{}, 1)}
 	s.view = &view{publish: cfg.Publish, provisionalLock: make(chan struct{}, 1)}
 	s.peerDialer = &peerDialer{id: s.dir.identity.ID, version: cfg.Version, advertise: cfg.Advertise, connect: cfg.Dial, recorded: s.recordedMember}
+	s.links, s.peerDialer.discovery = newLinkSet(s.life, s.Accept), cfg.Discovery
 	s.scout = &scout{
 		dialer: s.peerDialer, view: s.view, log: s.log, discovery: cfg.Discovery, own: s.keeper.description, seen: cfg.Seen,
 		bell: wake.NewBell(), peersChanged: cfg.Elected,

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"math"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -26,18 +27,22 @@ const (
 
 var errStuck = errors.New("this agent has stopped committing")
 
-// transport is Raft's network transport over upgraded Sentinel connections. It
+// transport is Raft's network transport over the channels to other members. It
 // also keeps the leader's record of when each member last answered.
 type transport struct {
 	*raft.NetworkTransport
-	node   *node
-	stream *stream
+	node     *node
+	stream   *stream
+	receiver *receiver
 	// started is closed once node.raft is set.
 	started chan struct{}
 
 	backlog backlog
 	// stuckAt is when this agent, as a leader, last held back an append because it could not commit.
 	stuckAt atomic.Pointer[time.Time]
+
+	// handedOver is the last term in which a member may act on this agent's order to start an election.
+	handedOver atomic.Uint64
 
 	mu       sync.Mutex
 	progress map[string]progress
@@ -55,6 +60,8 @@ type progress struct {
 	followed time.Time
 	// matched is the last log index that the member is known to hold, and matchedTerm the term of that entry.
 	matched, matchedTerm uint64
+	// installed is the index of the last snapshot that it has taken.
+	installed uint64
 	// told is the last index that it was told is committed. header is that of this leader's requests.
 	told   uint64
 	header raft.RPCHeader
@@ -68,9 +75,22 @@ func newTransport(n *node, log hclog.Logger) *transport {
 			MaxRPCsInFlight:         1, // no pipelining, so that every append passes through AppendEntries
 			MsgpackUseNewTimeFormat: true,
 		}),
-		node: n, stream: s, started: make(chan struct{}), progress: map[string]progress{}, telling: map[string]bool{},
+		node: n, stream: s, receiver: newReceiver(n),
+		started: make(chan struct{}), progress: map[string]progress{}, telling: map[string]bool{},
 	}
 }
+
+// start is called once node.raft is set.
+func (t *transport) start() {
+	close(t.started)
+	go t.receiver.run(t.NetworkTransport.Consumer())
+}
+
+func (t *transport) Consumer() <-chan raft.RPC { return t.receiver.toRaft }
+
+// SetHeartbeatHandler declines Raft's fast path for heartbeats. That changes the term beside the
+// main loop, which may then count the votes of one term towards the next: two leaders in one term.
+func (t *transport) SetHeartbeatHandler(func(raft.RPC)) {}
 
 // AppendEntries keeps trying for as long as the request is current. Left to
 // Raft, a member that was away would wait out a back-off of up to ten seconds,
@@ -97,6 +117,32 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 	}
 }
 
+// InstallSnapshot keeps this leader from counting as stuck while a member takes a snapshot that
+// is new to it. A slow one would otherwise begin again in each term.
+func (t *transport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress, req *raft.InstallSnapshotRequest, resp *raft.InstallSnapshotResponse, content io.Reader) error {
+	if req.LastLogIndex > t.progressOf(string(id)).installed {
+		content = advancingReader{content, &t.backlog}
+	}
+	err := t.NetworkTransport.InstallSnapshot(id, target, req, resp, content)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if p := t.progress[string(id)]; err == nil && resp.Success && p.term == req.Term {
+		p.installed = req.LastLogIndex
+		t.progress[string(id)] = p
+	}
+	return err
+}
+
+type advancingReader struct {
+	io.Reader
+	backlog *backlog
+}
+
+func (r advancingReader) Read(b []byte) (int, error) {
+	r.backlog.advance(time.Now())
+	return r.Reader.Read(b)
+}
+
 // wasJustStuck keeps a leader that could not commit out of the next election. It notices first
 // that there is no leader, and has the longest log, so it would win again and again.
 func (t *transport) wasJustStuck() bool {
@@ -119,17 +165,21 @@ func (t *transport) RequestPreVote(id raft.ServerID, target raft.ServerAddress, 
 }
 
 // TimeoutNow gives up on a successor that has frozen: nothing commits until it returns.
-func (t *transport) TimeoutNow(id raft.ServerID, target raft.ServerAddress, req *raft.TimeoutNowRequest, _ *raft.TimeoutNowResponse) error {
+func (t *transport) TimeoutNow(id raft.ServerID, target raft.ServerAddress, req *raft.TimeoutNowRequest, _ *raft.TimeoutNowResponse) (err error) {
+	t.handedOver.Store(max(t.handedOver.Load(), t.node.raft.CurrentTerm()))
 	done := make(chan error, 1)
 	go func() {
 		done <- retryStale(func() error { return t.NetworkTransport.TimeoutNow(id, target, req, &raft.TimeoutNowResponse{}) })
 	}()
 	select {
-	case err := <-done:
-		return err
+	case err = <-done:
 	case <-time.After(t.node.store.cfg.Heartbeat):
-		return context.DeadlineExceeded
+		err = context.DeadlineExceeded
 	}
+	if err != nil {
+		t.handedOver.Store(math.MaxUint64) // the order may yet arrive, when this agent leads again
+	}
+	return err
 }
 
 // retryStale repeats a call that took a pooled connection to a process that has

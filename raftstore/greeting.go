@@ -19,18 +19,23 @@ import (
 //	SENTINEL PEER protocol channel group target from address version
 //
 // where "-" stands for a field that is not known. The answer is +OK or an error.
+// A connection of the channel "link" carries streams of the other two, in both directions.
 const (
 	peerProtocol = "1"
 	channelRaft  = "raft"
 	channelCall  = "call"
+	channelLink  = "link"
 	unset        = "-"
 
-	maxUpgradeReply = 1024
-	maxVersion      = 64
+	maxLine    = 1024
+	maxVersion = 64
 )
 
-// errNotAgent is the answer of a server that does not know SENTINEL PEER.
-var errNotAgent = errors.New("it is not a sentineld agent")
+var (
+	// errNotAgent is the answer of a server that does not know SENTINEL PEER.
+	errNotAgent = errors.New("it is not a sentineld agent")
+	errRefused  = errors.New("refused")
+)
 
 type greeting struct {
 	channel string
@@ -45,6 +50,11 @@ func (g greeting) words() []string {
 		words[i] = cmp.Or(word, unset)
 	}
 	return words
+}
+
+// namesChannel reports whether the channel exists, and has the fields that it needs.
+func (g greeting) namesChannel() bool {
+	return g.channel == channelCall || g.channel == channelRaft && g.group != "" || g.channel == channelLink && g.from.ID != ""
 }
 
 func parseGreeting(words []string) (g greeting, err error) {
@@ -70,17 +80,28 @@ func parseGreeting(words []string) (g greeting, err error) {
 
 // upgrade leaves conn with no deadline and no unread input.
 func upgrade(ctx context.Context, conn net.Conn, g greeting) error {
+	return greet(ctx, conn, resp.Request(append([]string{"SENTINEL", "PEER"}, g.words()...)...))
+}
+
+// readLine reads byte by byte, because what follows the line belongs to the channel.
+func readLine(conn net.Conn) (line []byte, err error) {
+	for one := make([]byte, 1); one[0] != '\n' && len(line) < maxLine; line = append(line, one[0]) {
+		if _, err := io.ReadFull(conn, one); err != nil {
+			return nil, err
+		}
+	}
+	return line, nil
+}
+
+// greet sends a greeting, and returns nil if it is accepted.
+func greet(ctx context.Context, conn net.Conn, message []byte) error {
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	words := append([]string{"SENTINEL", "PEER"}, g.words()...)
-	if _, err := conn.Write(resp.Request(words...)); err != nil {
+	if _, err := conn.Write(message); err != nil {
 		return err
 	}
-	// The reply is read byte by byte, because what follows it belongs to Raft.
-	var line []byte
-	for one := make([]byte, 1); one[0] != '\n' && len(line) < maxUpgradeReply; line = append(line, one[0]) {
-		if _, err := io.ReadFull(conn, one); err != nil {
-			return cmp.Or(ctx.Err(), err)
-		}
+	line, err := readLine(conn)
+	if err != nil {
+		return cmp.Or(ctx.Err(), err)
 	}
 	switch reply := strings.TrimSpace(string(line)); {
 	case reply == "+OK":
@@ -88,7 +109,7 @@ func upgrade(ctx context.Context, conn net.Conn, g greeting) error {
 	case strings.HasPrefix(strings.ToLower(reply), "-err unknown"):
 		return errNotAgent
 	default:
-		return fmt.Errorf("refused: %.200q", strings.TrimPrefix(reply, "-"))
+		return fmt.Errorf("%w: %.200q", errRefused, strings.TrimPrefix(reply, "-"))
 	}
 }
 
@@ -103,7 +124,7 @@ func (s *Store) Accept(conn net.Conn, words []string) {
 		err = errors.New("another agent has this address now")
 	case g.group != "" && (n == nil || n.group != g.group):
 		err = errors.New("this agent is not in that group")
-	case g.channel != channelCall && (g.channel != channelRaft || g.group == ""):
+	case !g.namesChannel():
 		err = errors.New("no such channel")
 	}
 	if err != nil {
@@ -119,6 +140,8 @@ func (s *Store) Accept(conn net.Conn, words []string) {
 		return
 	}
 	switch {
+	case g.channel == channelLink:
+		_ = s.links.add(conn, destination{id: g.from.ID, addr: g.from.Addr}, false) // the other side sees it end
 	case g.channel == channelRaft:
 		n.transport.stream.offer(conn)
 	case g.group != "":
