@@ -29,6 +29,7 @@ import (
 	"sentineld/internal/host/service"
 	"sentineld/internal/host/stall"
 	"sentineld/internal/host/tlsconf"
+	"sentineld/internal/runwatch"
 	"sentineld/internal/serve/metrics"
 	"sentineld/internal/serve/proxy"
 	"sentineld/internal/serve/sentinel"
@@ -60,6 +61,7 @@ type agent struct {
 	manager     *failover.Manager
 	neighbours  *coexist.Neighbours
 	fence       *fence.Fence
+	runs        *runwatch.Watch
 	files       *configsync.Syncer
 	scripts     *notify.Runner
 	server      *sentinel.Server
@@ -142,7 +144,7 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 	defer a.store.Close()
 	defer stop()
 	defer a.proxies.Close() // while the monitor still runs
-	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.scripts.Run, a.saveLocal, a.watchClock, a.feedWatchdog, a.trimMemory} {
+	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.runs.Run, a.scripts.Run, a.saveLocal, a.watchClock, a.feedWatchdog, a.trimMemory} {
 		tasks.Go(func() { part(life) })
 	}
 	a.feed.Publish(a.store.State(), fsm.Outcome{Changed: a.store.State().Since(fsm.New()).Changed})

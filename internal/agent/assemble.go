@@ -17,6 +17,7 @@ import (
 	"sentineld/internal/host/notify"
 	"sentineld/internal/redis/hello"
 	"sentineld/internal/redis/node"
+	"sentineld/internal/runwatch"
 	"sentineld/internal/serve/metrics"
 	"sentineld/internal/serve/sentinel"
 	"sentineld/internal/serve/status"
@@ -88,6 +89,7 @@ func (a *agent) assemble() (err error) {
 		InCharge: a.neighbours.InCharge, Claim: a.neighbours.Claim, Ask: a.askReach, Reached: a.reached, Proxies: a.proxies,
 	})
 	a.fence = fence.New(fence.Config{Store: a.store, Monitor: a.monitor, Logger: a.log, Emit: a.feed.Emit})
+	a.runs = runwatch.New(runwatch.Config{State: a.store.State, Peers: a.livePeers, Ask: a.askRuns}, time.Now())
 	if cfg.HTTPAddr != "" {
 		a.metrics = metrics.New(webBackend{a})
 		a.web = web.New(webBackend{a}, a.metrics, a.descriptors, a.log)
@@ -114,8 +116,8 @@ func (a *agent) assemble() (err error) {
 	a.Reporter = status.NewReporter(status.Sources{
 		Config: cfg, Store: a.store, Monitor: a.monitor, Failovers: a.manager, Neighbours: a.neighbours,
 		Local: func() *config.Local { return &a.local.Get().Local }, Open: a.server.Open, Fenced: a.fence.Holds, Proxies: a.proxies.Status,
-		Bypassing: a.newBypassFinder().Hosts,
-		Self:      a.advertised, Announce: a.Announce, Same: a.dialer.Same,
+		Bypassing: a.newBypassFinder().Hosts, JudgeRun: a.runs.Judge,
+		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same,
 	})
 	a.subscribe()
 	return nil

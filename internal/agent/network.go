@@ -6,11 +6,13 @@ import (
 	"encoding/json"
 	"errors"
 	"net"
+	"time"
 
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/coexist"
 	"sentineld/internal/redis/node"
+	"sentineld/internal/runwatch"
 )
 
 func (a *agent) clientTLS(wanted bool) *tls.Config {
@@ -62,6 +64,8 @@ type question struct {
 	Claim *fsm.Ref           `json:"claim,omitempty"`
 	// ProxyPorts names a master.
 	ProxyPorts string `json:"proxy_ports,omitempty"`
+	// Runs asks what the member has heard from `sentineld run`.
+	Runs bool `json:"runs,omitempty"`
 }
 
 func (a *agent) answer(ctx context.Context, data []byte) ([]byte, error) {
@@ -73,6 +77,8 @@ func (a *agent) answer(ctx context.Context, data []byte) ([]byte, error) {
 		return json.Marshal(a.manager.Answer(ctx, *q.Reach))
 	case q.Claim != nil:
 		return json.Marshal(a.neighbours.Consent(*q.Claim))
+	case q.Runs:
+		return json.Marshal(a.runs.Heard(time.Now()))
 	case q.ProxyPorts != "":
 		ports, err := a.proxies.Ports(ctx, q.ProxyPorts)
 		if err != nil {
@@ -83,7 +89,7 @@ func (a *agent) answer(ctx context.Context, data []byte) ([]byte, error) {
 	return nil, errors.New("unknown question")
 }
 
-func ask[A failover.Answer | coexist.Consent | []int](ctx context.Context, a *agent, member string, q question) (answer A, err error) {
+func ask[A failover.Answer | coexist.Consent | runwatch.Heard | []int](ctx context.Context, a *agent, member string, q question) (answer A, err error) {
 	data, err := json.Marshal(q)
 	if err == nil {
 		data, err = a.store.Ask(ctx, member, data)

@@ -4,10 +4,12 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"time"
 
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/core/topology"
+	"sentineld/internal/runwatch"
 	"sentineld/internal/serve/api"
 	"sentineld/internal/serve/sentinel"
 )
@@ -19,6 +21,7 @@ func (a *agent) Instruct(ctx context.Context, node sentinel.NodeReport) (api.Ins
 	if !node.Addr.IsNumeric() && !a.local.Get().ResolveHostnames {
 		return api.Instruction{}, fmt.Errorf("%s is a host name, which needs `sentinel resolve-hostnames yes` on the agents", node.Addr.Host)
 	}
+	a.noteReport(node)
 	var (
 		m      *fsm.Master
 		role   topology.Role
@@ -45,6 +48,40 @@ func (a *agent) Instruct(ctx context.Context, node sentinel.NodeReport) (api.Ins
 	memory, err := json.Marshal(m.Memory())
 	answer.Master, answer.Memory = a.Announce(m.Addr).String(), string(memory)
 	return answer, err
+}
+
+// noteReport remembers that the server which runs at the node's address has a parent that reports.
+func (a *agent) noteReport(node sentinel.NodeReport) {
+	m := a.store.State().Master(node.Master)
+	if m == nil || node.Phase != api.PhaseRunning && node.Phase != api.PhaseStopping {
+		return
+	}
+	note := func(known fsm.Node) {
+		if !known.Is(node.Addr) && !a.dialer.Same(known.Addr, node.Addr) {
+			return
+		}
+		if info := a.monitor.Nodes(m.Name)[known.Addr].Current(); info != nil {
+			a.runs.Note(info.RunID, time.Now())
+		}
+	}
+	note(m.Node)
+	for _, r := range m.Replicas {
+		note(r.Node)
+	}
+}
+
+// livePeers returns the other members whose last ping did not fail.
+func (a *agent) livePeers() (ids []string) {
+	for _, peer := range a.store.Peers() {
+		if !a.monitor.PeerLiveness(fsm.Sentinel{ID: peer.ID, Addr: peer.Addr}).Failing(time.Now(), time.Second) {
+			ids = append(ids, peer.ID)
+		}
+	}
+	return ids
+}
+
+func (a *agent) askRuns(ctx context.Context, member string) (runwatch.Heard, error) {
+	return ask[runwatch.Heard](ctx, a, member, question{Runs: true})
 }
 
 func instruction(role topology.Role, whyNoSwitch string) api.Instruction {

@@ -25,8 +25,9 @@ func checkLife(t *testing.T, r *harness.Redis) {
 	t.Helper()
 	r.Start()
 	r.Must("CONFIG", "SET", "save", "3600 1")
+	before := len(r.Log())
 	r.Stop()
-	if log := r.Log(); !strings.Contains(log, "DB saved on disk") || !strings.Contains(log, "ready to exit") {
+	if log := r.Log()[before:]; !strings.Contains(log, "DB saved on disk") || !strings.Contains(log, "ready to exit") {
 		t.Errorf("the server did not shut down cleanly:\n%s", log)
 	}
 	r.Start()

@@ -1,4 +1,4 @@
 // Package upgrade tests groups in which some agents run this release and some
-// the previous one, which it builds from the git history. It imports the harness
+// an earlier one, which it builds from the git history. It imports the harness
 // and internal/serve/api.
 package upgrade

@@ -93,14 +93,14 @@ func TestAgentsCanGoBackOneByOneWhileAnOldOneRemains(t *testing.T) {
 	if got := format(t, upgraded[0]); got != 1 {
 		t.Errorf("a group with an old member uses format %d", got)
 	}
-	restartAs(t, c, harness.PreviousBinary(t), upgraded...)
+	restartAs(t, c, harness.EarlierBinary(t, 1), upgraded...)
 	crash(t, c)
 	waitSwitches(t, c, 3)
 }
 
 func TestAnUpgradedGroupGoesBackOnlyAsAWholeAndFromABackup(t *testing.T) {
 	c := startOld(t)
-	previous, first := harness.PreviousBinary(t), c.Agents[0]
+	previous, first := harness.EarlierBinary(t, 1), c.Agents[0]
 	backup := filepath.Join(t.TempDir(), "backup.snap")
 	first.Must("SENTINEL", "SET", c.Name, "parallel-syncs", 7)
 	harness.Must(t, check(cli(t, first, "snapshot", "save", backup), 0))

@@ -14,11 +14,11 @@ import (
 	"sentineld/test/harness"
 )
 
-// startOld starts a deployment whose agents all run the previous release.
+// startOld starts a deployment whose agents all run the release of format 1.
 func startOld(t *testing.T) *harness.Cluster {
 	t.Helper()
 	t.Parallel()
-	return harness.StartCluster(t, harness.ClusterOptions{Agent: harness.Options{Program: harness.PreviousBinary(t), Password: "secret"}})
+	return harness.StartCluster(t, harness.ClusterOptions{Agent: harness.Options{Program: harness.EarlierBinary(t, 1), Password: "secret"}})
 }
 
 // restartAs restarts agents one at a time, as the runbook does. An empty program is this release.

@@ -70,7 +70,7 @@ func stored(t *testing.T, a *harness.Agent) string {
 	return list.String()
 }
 
-func TestEachDataDirectoryOfThePreviousReleaseOpensWhole(t *testing.T) {
+func TestEachDataDirectoryOfFormat1OpensWhole(t *testing.T) {
 	c := startOld(t)
 	first := c.Agents[0]
 	added := harness.StartRedis(t, harness.Options{Password: "of the added master"})

@@ -1,6 +1,6 @@
 // Package dial makes an agent's outgoing connections: it resolves names in the
 // background, gives up quickly on a dead path, and learns the agent's own address
-// on the way. Of the project it may import fsm.
+// on the way. Of the project it may import fsm and rawio.
 package dial
 
 import (

@@ -7,7 +7,8 @@ import (
 	"os"
 	"sync"
 	"syscall"
-	"unsafe"
+
+	"sentineld/internal/host/rawio"
 )
 
 // quickConn reads and writes without telling Go's scheduler, which is safe
@@ -29,7 +30,7 @@ func Quick(conn net.Conn) net.Conn {
 	if err != nil {
 		return conn
 	}
-	c := &quickConn{TCPConn: tcp, raw: raw, reading: transfer{trap: syscall.SYS_READ}, writing: transfer{trap: syscall.SYS_WRITE}}
+	c := &quickConn{TCPConn: tcp, raw: raw, reading: transfer{move: rawio.Read}, writing: transfer{move: rawio.Write}}
 	c.reading.try, c.writing.try = c.reading.call, c.writing.call
 	return c
 }
@@ -37,19 +38,17 @@ func Quick(conn net.Conn) net.Conn {
 // transfer is the read or the write under way. It is kept with the connection, so that neither allocates.
 type transfer struct {
 	mu   sync.Mutex
-	trap uintptr
+	move func(fd uintptr, b []byte) (int, syscall.Errno)
 	try  func(fd uintptr) bool
 
 	buffer []byte
-	n      uintptr
+	n      int
 	errno  syscall.Errno
 }
 
 // call reports false if the descriptor is not ready.
 func (t *transfer) call(fd uintptr) bool {
-	for t.errno = syscall.EINTR; t.errno == syscall.EINTR; {
-		t.n, _, t.errno = syscall.RawSyscall(t.trap, fd, uintptr(unsafe.Pointer(&t.buffer[0])), uintptr(len(t.buffer)))
-	}
+	t.n, t.errno = t.move(fd, t.buffer)
 	return t.errno != syscall.EAGAIN
 }
 
@@ -69,7 +68,7 @@ func (t *transfer) do(wait func(func(uintptr) bool) error, name string, b []byte
 	case t.errno != 0:
 		return 0, os.NewSyscallError(name, t.errno)
 	}
-	return int(t.n), nil
+	return t.n, nil
 }
 
 func (c *quickConn) Read(b []byte) (int, error) {

@@ -5,6 +5,8 @@ import (
 	"io"
 	"net"
 	"syscall"
+
+	"sentineld/internal/host/rawio"
 )
 
 // socket reads and writes a plain connection through its descriptor, which
@@ -26,7 +28,7 @@ func (s *socket) open(nc net.Conn) {
 		s.raw, _ = plain.SyscallConn() // fails only for a connection that was never open
 	}
 	s.attempt = func(fd uintptr) bool {
-		s.written = transmit(fd, s.out)
+		s.written = rawio.Transmit(fd, s.out)
 		return true
 	}
 }
@@ -54,11 +56,11 @@ func (s *socket) readLoop(buf []byte, take consumer) (err error) {
 // RawConn.Read. So within one call it is safe to wait as soon as the kernel
 // says that nothing is left, provided that a write has ruled out a reset.
 func (s *socket) readLoopRaw(buf []byte, take consumer) error {
-	_ = s.raw.Control(reportUnread) // on a closed connection, Read fails too
+	_ = s.raw.Control(rawio.ReportUnread) // on a closed connection, Read fails too
 	var failure error
 	err := s.raw.Read(func(fd uintptr) (done bool) {
 		for buf != nil {
-			n, drained, err := receive(fd, buf)
+			n, drained, err := rawio.Receive(fd, buf)
 			switch {
 			case errors.Is(err, syscall.EAGAIN):
 				return false

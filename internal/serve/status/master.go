@@ -76,6 +76,7 @@ func (m Master) document(g Group) api.Master {
 		f.problem("cannot-failover", "it could not fail over now: "+doc.WhyNot, fix)
 	}
 	m.checkDurable(g, &f, &doc)
+	m.checkRun(g, &f)
 	m.checkSetUp(g, &f)
 	m.checkNames(g, &f)
 	m.checkSharing(g, &f)

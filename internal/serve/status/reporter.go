@@ -12,6 +12,7 @@ import (
 	"sentineld/internal/core/observe"
 	"sentineld/internal/core/topology"
 	"sentineld/internal/redis/acl"
+	"sentineld/internal/runwatch"
 	"sentineld/internal/serve/api"
 	"sentineld/internal/version"
 	"sentineld/internal/wake"
@@ -75,6 +76,7 @@ type Sources struct {
 	Fenced    func(master string) bool
 	Proxies   func() []api.Proxy
 	Bypassing func(context.Context, *fsm.Master) (hosts []string)
+	JudgeRun  func(runID string, started time.Time) runwatch.Verdict
 	// Self is this agent's address, and Announce the form in which clients are told a node's.
 	Self     func() fsm.Addr
 	Announce func(fsm.Addr) fsm.Addr
@@ -155,6 +157,7 @@ func (r *Reporter) group(ctx context.Context) Group {
 		Epoch: store.State().Epoch, Members: members, Exposed: cfg.BeyondLoopback(), Open: r.from.Open(), Announce: r.from.Announce,
 		Names: NamesOf(store.State().Masters()), DiskFull: store.DiskFull(), DefaultUserDefined: r.defaultUserDefined(),
 	}
+	group.JudgeRun = r.from.JudgeRun
 	group.Format = api.Format{Version: store.State().Format(), For: store.State().UpgradedFor}
 	group.Raft, group.Ready = store.Info()
 	group.Ready, group.Replaced = group.Ready && store.CanCommit(ctx), store.Replaced()

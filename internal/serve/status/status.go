@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/runwatch"
 	"sentineld/internal/serve/api"
 )
 
@@ -35,6 +36,8 @@ type Group struct {
 	Names NodeNames
 	// Announce returns the form in which clients are told an address.
 	Announce func(fsm.Addr) fsm.Addr
+	// JudgeRun says whether the `sentineld run` of a server reports.
+	JudgeRun func(runID string, started time.Time) runwatch.Verdict
 }
 
 // findings collects problems and warnings, each as code, message and fix.

@@ -1,4 +1,4 @@
-package sentinel
+package rawio
 
 import (
 	"unsafe"
@@ -6,16 +6,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// These calls cannot block, so Go's scheduler is not told of them. If it were, it
-// would wake its monitor and hand the processor to another thread, which costs a
-// quarter of a look-up's time.
-
-// reportUnread asks the kernel to say with each read how much is left, counting
+// ReportUnread asks the kernel to say with each read how much is left, counting
 // the end of the stream as a byte. Where it will not, as on a Unix socket,
-// receive never reports the socket drained.
-func reportUnread(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_INQ, 1) }
+// Receive never reports the socket drained.
+func ReportUnread(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_INQ, 1) }
 
-func receive(fd uintptr, b []byte) (n int, drained bool, err error) {
+// Receive reads into b, which must not be empty, and reports whether nothing is left to read.
+func Receive(fd uintptr, b []byte) (n int, drained bool, err error) {
 	var control struct {
 		unix.Cmsghdr
 		unread int32
@@ -31,8 +28,8 @@ func receive(fd uintptr, b []byte) (n int, drained bool, err error) {
 	return int(count), control.Level == unix.IPPROTO_TCP && control.Type == unix.TCP_CM_INQ && control.unread == 0, nil
 }
 
-// transmit returns zero after any error.
-func transmit(fd uintptr, b []byte) int {
+// Transmit returns how much of b it has written, which is zero after any error.
+func Transmit(fd uintptr, b []byte) int {
 	const flags = unix.MSG_DONTWAIT | unix.MSG_NOSIGNAL
 	count, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)), flags, 0, 0)
 	if errno != 0 {
