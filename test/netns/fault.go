@@ -18,6 +18,8 @@ type Fault struct {
 	Percent int
 	// Above spares the packets of up to so many bytes, as a link with too small an MTU does.
 	Above int
+	// Port, if set, spares all but the packets to that TCP port, as a firewall does.
+	Port int
 }
 
 // OneWay drops what the hosts in from send to those in to. Packets still flow back.
@@ -72,12 +74,15 @@ func (l *Lab) apply() error {
 	script.WriteString("add chain bridge lab faults { type filter hook forward priority 0; }\n")
 	script.WriteString("flush chain bridge lab faults\n")
 	for _, f := range l.faults {
-		chance := ""
+		port, chance := "", ""
+		if f.Port != 0 {
+			port = fmt.Sprint("tcp dport ", f.Port)
+		}
 		if f.Percent < 100 {
 			chance = fmt.Sprintf("numgen random mod 100 < %d", f.Percent)
 		}
 		for _, link := range f.Links {
-			fmt.Fprintf(&script, "add rule bridge lab faults ip saddr %s ip daddr %s meta length > %d %s drop\n", link.From.IP, link.To.IP, f.Above, chance)
+			fmt.Fprintf(&script, "add rule bridge lab faults ip saddr %s ip daddr %s meta length > %d %s %s drop\n", link.From.IP, link.To.IP, f.Above, port, chance)
 		}
 	}
 	return run(script.String(), append(l.hub.Prefix(), "nft", "-f", "-")...)

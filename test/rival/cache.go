@@ -14,13 +14,16 @@ import (
 )
 
 // method is raised by a change to how stories are played or measured, which outdates every cached play.
-const method = 3
+const method = 4
 
 // cache is a directory of the peer's plays. An empty name keeps none.
 type cache string
 
 // path depends on the whole story, so a change to the draw outdates only the stories that it changes.
 func (c cache) path(s story.Story) string {
+	if s.Kind == story.UnderRun { // the peer plays it as the story of nodes
+		s.Kind = story.OfNodes
+	}
 	sum := sha256.Sum256(fmt.Append(nil, method, s))
 	return filepath.Join(string(c), fmt.Sprintf("%s-%x.json", s.Name(), sum[:6]))
 }

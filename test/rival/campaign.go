@@ -13,6 +13,7 @@ import (
 
 	"sentineld/test/rival/judge"
 	"sentineld/test/rival/story"
+	"sentineld/test/tally"
 )
 
 // campaign plays many stories, and counts how they end.
@@ -20,11 +21,12 @@ type campaign struct {
 	dir    string
 	cache  cache
 	rounds []judge.Plays
-	// keep keeps the logs of stories that end equal or better too.
+	// keep shows each story in full, and keeps the logs of those that end equal or better too.
 	keep  bool
 	out   io.Writer
 	slots chan struct{}
 	pace  pace
+	tally *tally.Tally[result]
 }
 
 // each calls f for the stories in their order, for as many at once as there are slots.
@@ -43,21 +45,31 @@ func (c *campaign) each(ctx context.Context, stories []story.Story, f func(story
 	wg.Wait()
 }
 
-// run prints a line for each story as it ends, and returns the trials in that order.
-func (c *campaign) run(ctx context.Context, stories []story.Story) []*trial {
+// run plays the stories that the tally lacks, and prints a line for each as it ends.
+func (c *campaign) run(ctx context.Context, stories []story.Story) error {
 	var mu sync.Mutex
-	var trials []*trial
+	var errs []error
 	c.each(ctx, stories, func(s story.Story) {
+		if !c.tally.Due(s.Name(), func(r result) bool { return r.Failed || r.Grade >= judge.WorseOnce }) {
+			return
+		}
 		t := c.try(ctx, s)
 		if errors.Is(t.err, context.Canceled) {
 			return
 		}
 		mu.Lock()
 		defer mu.Unlock()
-		trials = append(trials, t)
 		fmt.Fprintln(c.out, t.line())
+		if c.keep && t.err == nil {
+			fmt.Fprintf(c.out, "\n%s\nThe logs are in %s\n", t.report(), t.dir)
+		}
+		if errors.Is(t.err, errStalled) { // it says nothing of the product, and stays due
+			errs = append(errs, fmt.Errorf("%s: %w", s.Name(), errStalled))
+		} else {
+			errs = append(errs, c.tally.Put(s.Name(), t.result()))
+		}
 	})
-	return trials
+	return errors.Join(append(errs, ctx.Err())...)
 }
 
 // prepare plays each story under the peer, unless the cache has such a play.
@@ -80,7 +92,7 @@ func (c *campaign) prepare(ctx context.Context, stories []story.Story) error {
 }
 
 func (t *trial) line() string {
-	head := fmt.Sprintf("%-11s %-9s %q:", t.story.Name(), t.story.Release, t.story.Episodes)
+	head := fmt.Sprintf("%-12s %-9s %q:", t.story.Name(), t.story.Release, t.story.Episodes)
 	switch {
 	case t.err != nil:
 		return fmt.Sprintf("%s FAILED, see %s: %v", head, t.dir, t.err)
@@ -90,25 +102,4 @@ func (t *trial) line() string {
 		return fmt.Sprintf("%s %s, but not in order; see %s", head, t.verdict, t.dir)
 	}
 	return fmt.Sprint(head, " ", t.verdict)
-}
-
-// summarize prints the count of each grade, and returns an error if a story was worse or could not be played.
-func summarize(out io.Writer, trials []*trial) error {
-	var failed int
-	grades := map[judge.Grade]int{}
-	for _, t := range trials {
-		if t.err != nil {
-			failed++
-		} else {
-			grades[t.verdict.Grade()]++
-		}
-	}
-	fmt.Fprintln(out)
-	for grade := judge.Equal; grade <= judge.Worse; grade++ {
-		fmt.Fprintf(out, "%5d %s\n", grades[grade], grade)
-	}
-	if grades[judge.Worse]+failed > 0 {
-		return fmt.Errorf("of %d stories, %d ended worse and %d could not be played", len(trials), grades[judge.Worse], failed)
-	}
-	return nil
 }

@@ -23,7 +23,11 @@ func (p *play) buildNetwork() {
 	harness.Must(p.t, err)
 	p.t.Cleanup(func() { harness.Must(p.t, p.lab.Close()) })
 	p.clientHost = p.addHost("clients")
-	p.observer = newObserver(p.t, p.clientHost.Dial, p.timeline)
+	if p.story.TLS {
+		p.certificates = newCertificates(p.t, p.tlsDir())
+	}
+	p.dial = p.certificates.secure(p.lab.Dial)
+	p.observer = newObserver(p.t, p.certificates.secure(p.clientHost.Dial), p.timeline)
 	p.clients = newClients(p.observer, p.story.Quiet)
 }
 
@@ -40,15 +44,21 @@ func (p *play) deploy() {
 	if !p.underRun() {
 		p.deployAgents()
 	}
-	if p.story.Early {
+	switch {
+	case p.story.Early:
 		p.await(harness.Patience, 0, p.unknown)
-	} else {
+	case p.story.Kind == story.OfOperator:
+		// A deployment that never worked would end equal, whatever the steps did.
+		if problem := p.await(harness.Patience, 0, p.unsettled); problem != "" {
+			p.t.Fatalf("before the first step: %s", problem)
+		}
+	default:
 		p.await(15*time.Second, 0, p.unsettled)
 	}
 	if p.story.Forever && p.product == ours {
 		p.command(p.agents[0], "SENTINEL", "SET", masterName, "wait-for-data-milliseconds", "forever")
 	}
-	p.observer.beginStory()
+	p.observer.beginStory(p.story.Agents)
 	p.clients.start(p.t)
 }
 

@@ -21,23 +21,25 @@ import (
 	"sentineld/test/harness"
 	"sentineld/test/rival/judge"
 	"sentineld/test/rival/story"
+	"sentineld/test/tally"
 )
 
 type settings struct {
-	kind, seeds, binary, dir, cache string
-	parallel                        int
-	tell, once, prepare             bool
+	kind, seeds, binary, dir, cache, tally string
+	parallel                               int
+	tell, once, prepare                    bool
 }
 
 func main() {
 	var s settings
 	caches, _ := os.UserCacheDir() // without one, the cache lies in the working directory
-	flag.StringVar(&s.kind, "kind", "all", "whose life the stories are about: nodes, agents, both, run (nodes under sentineld run) or all; known plays faults that sentineld once had")
+	flag.StringVar(&s.kind, "kind", "all", "whose life the stories are about: nodes, agents, both, run (nodes under sentineld run), operator or all; known plays faults that sentineld once had")
 	flag.StringVar(&s.seeds, "seeds", "1-20", "the seeds, as in 1-500 or 3,17; a single story is shown in full, and its logs are kept")
 	flag.IntVar(&s.parallel, "parallel", 40, "the most plays to run at once; fewer run while the machine is busy")
 	flag.StringVar(&s.binary, "binary", "", "the sentineld to test (default: a build of this checkout)")
 	flag.StringVar(&s.dir, "dir", "", "where to keep the logs (default: a new temporary directory)")
 	flag.StringVar(&s.cache, "cache", filepath.Join(caches, "sentineld-rival"), "where to keep the plays of redis-sentinel; empty keeps none")
+	flag.StringVar(&s.tally, "tally", "", "a directory in which results add up: a story that it has is not played again, unless it was worse with another binary")
 	flag.BoolVar(&s.tell, "tell", false, "print the stories and play nothing")
 	flag.BoolVar(&s.once, "once", false, "play each story once, also if it looks worse")
 	flag.BoolVar(&s.prepare, "prepare", false, "only fill the cache with a play of redis-sentinel for each story")
@@ -64,7 +66,8 @@ func run(ctx context.Context, s settings, args []string) error {
 		}
 		return nil
 	}
-	if err := findPrograms(ctx, s.binary, stories); err != nil {
+	binary, err := findPrograms(ctx, s.binary, stories)
+	if err != nil {
 		return err
 	}
 	// The agents inherit this. They mostly wait, which takes less CPU time on one thread.
@@ -75,6 +78,9 @@ func run(ctx context.Context, s settings, args []string) error {
 	if c.dir, err = logDir(s.dir); err != nil {
 		return err
 	}
+	if c.tally, err = tally.Open[result](s.tally, binary); err != nil {
+		return err
+	}
 	c.rounds = judge.Rounds()
 	switch {
 	case s.prepare:
@@ -82,20 +88,18 @@ func run(ctx context.Context, s settings, args []string) error {
 	case s.once:
 		c.rounds = c.rounds[:1]
 	}
-	trials := c.run(ctx, stories)
-	if len(trials) == 1 && c.keep && trials[0].err == nil {
-		fmt.Printf("\n%s\nThe logs are in %s\n", trials[0].report(), trials[0].dir)
-	}
-	return errors.Join(summarize(os.Stdout, trials), ctx.Err())
+	err = c.run(ctx, stories)
+	defer c.tally.PrintBuilds(os.Stdout)
+	return errors.Join(summarize(os.Stdout, c.tally.Results()), err)
 }
 
 func draw(kind, seeds string) ([]story.Story, error) {
 	kinds := map[string][]story.Kind{
 		"nodes": {story.OfNodes}, "agents": {story.OfAgents}, "both": {story.OfNodes, story.OfAgents}, "known": {story.Known},
-		"run": {story.UnderRun}, "all": {story.OfNodes, story.OfAgents, story.UnderRun},
+		"run": {story.UnderRun}, "operator": {story.OfOperator}, "all": {story.OfNodes, story.OfAgents, story.UnderRun, story.OfOperator},
 	}[kind]
 	if kinds == nil {
-		return nil, fmt.Errorf("-kind takes nodes, agents, both, run, all or known, not %q", kind)
+		return nil, fmt.Errorf("-kind takes nodes, agents, both, run, operator, all or known, not %q", kind)
 	}
 	const most = 100_000
 	var stories []story.Story
@@ -122,18 +126,20 @@ func draw(kind, seeds string) ([]story.Story, error) {
 	return stories, nil
 }
 
-// findPrograms fails before the first play if a program is missing.
-func findPrograms(ctx context.Context, binary string, stories []story.Story) error {
-	return harness.Run(ctx, "rival", io.Discard, func(t harness.T) {
+// findPrograms fails before the first play if a program is missing. It returns the path of sentineld.
+func findPrograms(ctx context.Context, binary string, stories []story.Story) (path string, err error) {
+	err = harness.Run(ctx, "rival", io.Discard, func(t harness.T) {
 		if binary != "" {
 			harness.Must(t, os.Setenv("SENTINELD_TEST_BINARY", binary))
 		}
-		_, err := os.Stat(harness.Binary(t))
+		path = harness.Binary(t)
+		_, err := os.Stat(path)
 		harness.Must(t, err)
 		for _, s := range stories {
 			harness.Release(s.Release).Program(t, "redis-sentinel")
 		}
 	})
+	return path, err
 }
 
 func logDir(dir string) (string, error) {

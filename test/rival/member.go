@@ -33,6 +33,8 @@ type member struct {
 	launch func()
 	write  func()
 	setup  story.Node
+	// lines are the operator's, as the story has them by now.
+	lines []string
 	// redis is set for a node, and supervised for one under `sentineld run`.
 	redis      *harness.Redis
 	supervised bool
@@ -55,15 +57,19 @@ func (p *play) addHost(name string) *netns.Host {
 func (p *play) options(name string, host *netns.Host, port int) harness.Options {
 	dir := filepath.Join(p.dir, name)
 	harness.Must(p.t, os.MkdirAll(dir, 0o755))
-	return harness.Options{
-		Host: host.IP, Port: port, Prefix: host.Prefix(), Dial: p.lab.Dial, LogDir: dir,
+	o := harness.Options{
+		Host: host.IP, Port: port, Prefix: host.Prefix(), Dial: p.dial, LogDir: dir,
 		Release: harness.Release(p.story.Release), Legacy: p.product == peer,
 	}
+	if p.story.Kind == story.OfOperator {
+		o.User, o.Password = clientUser, clientPassword
+	}
+	return o
 }
 
 func (p *play) newNode(name string, host *netns.Host, port int) *member {
 	r := harness.NewRedis(p.t, p.options(name, host, port))
-	return &member{Node: r.Node, name: name, host: host, launch: r.Start, write: r.WriteConfig, redis: r}
+	return &member{Node: r.Node, name: name, host: host, launch: r.Start, write: r.WriteConfig, lines: p.story.NodeLines, redis: r}
 }
 
 // newAgent prepares an agent. That it does not start is a part of the outcome, so nothing waits for it.
@@ -73,7 +79,7 @@ func (p *play) newAgent(name string, host *netns.Host, port int) *member {
 		harness.Must(p.t, unix.Mount("tmpfs", a.Dir, "tmpfs", 0, fmt.Sprint("size=", agentDiskSize)))
 		p.t.Cleanup(func() { harness.Must(p.t, unix.Unmount(a.Dir, unix.MNT_DETACH)) })
 	}
-	return &member{Node: a.Node, name: name, host: host, launch: a.Launch, write: a.WriteConfig}
+	return &member{Node: a.Node, name: name, host: host, launch: a.Launch, write: a.WriteConfig, lines: p.story.AgentLines}
 }
 
 // configureNode writes the node's config file anew. The master is "host port", or empty for none.
@@ -105,6 +111,7 @@ func (p *play) configureNode(m *member, master string) {
 	if master != "" {
 		add("replicaof " + master)
 	}
+	add(p.accessLines(m, master)...)
 	m.write()
 }
 
@@ -117,7 +124,7 @@ func (p *play) syncDelay() int {
 
 // configureAgent writes the agent's config file anew. The master is "host port".
 func (p *play) configureAgent(m *member, master string) {
-	m.Config = p.monitor(masterName, master)
+	m.Config = story.Edited(p.monitor(masterName, master), p.accessLines(m, master)...)
 	if p.underRun() {
 		m.Config = append(m.Config, "join "+p.agentAddrs())
 	}
@@ -220,6 +227,7 @@ func (p *play) restartNode(m *member, step story.Step) {
 
 func (p *play) restartAgent(m *member, step story.Step) {
 	p.prepare(m, step)
+	p.edit(m, step.Lines)
 	switch {
 	case step.Stale:
 		p.configureAgent(m, p.firstMaster)

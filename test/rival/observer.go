@@ -30,14 +30,19 @@ type observer struct {
 	step           int
 	switchesInStep int
 	repeats        int
-	lastServed     time.Time
-	longestOutage  time.Duration
+	lastSample     time.Time
+	// outageWithMajority stands still while no majority of the groupSize agents runs.
+	outage, outageWithMajority outageClock
+	groupSize                  int
 	// stuck says for each steady client whether its last write failed.
 	stuck map[string]bool
 }
 
 func newObserver(t harness.T, dial harness.DialFunc, line *timeline) *observer {
-	o := &observer{ctx: t.Context(), dial: dial, timeline: line, nodes: map[string]harness.Node{}, names: map[string]string{}, stuck: map[string]bool{}}
+	o := &observer{
+		ctx: t.Context(), dial: dial, timeline: line, lastSample: time.Now(),
+		nodes: map[string]harness.Node{}, names: map[string]string{}, stuck: map[string]bool{},
+	}
 	t.Cleanup(o.wg.Wait)
 	o.wg.Go(func() { every(o.ctx, pollPeriod, o.sample) })
 	return o
@@ -106,10 +111,26 @@ func (o *observer) sample() {
 			o.repeats++
 		}
 	}
-	o.longestOutage = max(o.longestOutage, time.Since(o.lastServed)-pollPeriod)
-	if o.usable(named, false) {
-		o.lastServed = time.Now()
+	running := o.runningAgents()
+	if running == 0 { // neither product can be asked, and clients stay with the last master
+		named = o.named
 	}
+	served, elapsed := o.usable(named, false), time.Since(o.lastSample)
+	o.lastSample = o.lastSample.Add(elapsed)
+	o.outage.add(elapsed, served)
+	if 2*running <= o.groupSize {
+		elapsed = 0
+	}
+	o.outageWithMajority.add(elapsed, served)
+}
+
+func (o *observer) runningAgents() (running int) {
+	for _, w := range o.watches {
+		if w.isAgent && !w.nextDoor {
+			running++
+		}
+	}
+	return running
 }
 
 // majorityNames returns the master that more than half of the answering agents name, if any.
@@ -170,10 +191,11 @@ func (o *observer) disorder() string {
 	return ""
 }
 
-func (o *observer) beginStory() {
+func (o *observer) beginStory(groupSize int) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.lastServed, o.longestOutage, o.repeats = time.Now(), 0, 0
+	o.lastSample, o.groupSize, o.repeats = time.Now(), groupSize, 0
+	o.outage, o.outageWithMajority = outageClock{}, outageClock{}
 }
 
 func (o *observer) beginStep(number int) {
@@ -194,14 +216,14 @@ func (o *observer) lastNamed() string {
 	return o.named
 }
 
-func (o *observer) nodePIDs() (pids []int) {
+// pids returns the processes of all nodes and agents.
+func (o *observer) pids() (pids []int) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for _, w := range o.watches {
-		switch {
-		case w.member.supervised:
+		if w.member.supervised {
 			pids = append(pids, harness.Children(w.member.PID())...)
-		case !w.isAgent:
+		} else {
 			pids = append(pids, w.member.PID())
 		}
 	}
@@ -243,7 +265,10 @@ func (o *observer) outcome() (judge.Outcome, *member) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	named := o.majorityNames()
-	outcome := judge.Outcome{Served: o.usable(named, false), Outage: o.longestOutage, Repeats: o.repeats}
+	outcome := judge.Outcome{
+		Served: o.usable(named, false), Repeats: o.repeats,
+		Outage: o.outage.longest, OutageWithMajority: o.outageWithMajority.longest,
+	}
 	for _, w := range o.watches {
 		if o.astray(w) {
 			outcome.Astray++

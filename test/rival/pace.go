@@ -14,7 +14,7 @@ import (
 const (
 	// startGap keeps plays from starting all at once, as a start takes much of a play's CPU time.
 	startGap = 400 * time.Millisecond
-	// In a second, a node may wait busyWait for a CPU before no more plays start,
+	// In a second, a process may wait busyWait for a CPU before no more plays start,
 	// and voidWait before its play says more about the machine than about the product.
 	busyWait = 150 * time.Millisecond
 	voidWait = 800 * time.Millisecond
@@ -46,20 +46,22 @@ func (p *pace) begin(ctx context.Context) {
 
 func (p *pace) end() { p.running.Add(-1) }
 
-// measure follows how long a play's nodes wait for a CPU, and voids the play if that is too long.
+// measure follows how long a play's processes, and this one, wait for a CPU. It voids the play if
+// that is too long, under either product: a slow play of the peer would make sentineld look better.
 func (p *pace) measure(ctx context.Context, pids func() []int, void context.CancelCauseFunc) {
-	before := map[int]time.Duration{}
+	before, last := map[int]time.Duration{}, time.Now()
 	every(ctx, time.Second, func() {
+		waited := time.Since(last) - time.Second
+		last = time.Now()
 		for _, pid := range pids() {
 			total := waitedForCPU(pid)
-			waited := total - before[pid]
-			before[pid] = total
-			if waited > busyWait {
-				p.lastBusy.Store(time.Now().UnixNano())
-			}
-			if waited > voidWait {
-				void(errStalled)
-			}
+			waited, before[pid] = max(waited, total-before[pid]), total
+		}
+		if waited > busyWait {
+			p.lastBusy.Store(time.Now().UnixNano())
+		}
+		if waited > voidWait {
+			void(errStalled)
 		}
 	})
 }

@@ -55,6 +55,9 @@ type play struct {
 	hosts      int
 	clientHost *netns.Host
 	cuts       []*netns.Fault
+	// dial reaches every host through every fault. certificates is nil without TLS.
+	dial         harness.DialFunc
+	certificates *certificates
 
 	// nodes and agents are in the order of the story's places.
 	nodes, agents []*member
@@ -84,7 +87,7 @@ func (c *campaign) playStory(ctx context.Context, s story.Story, under product, 
 	err := harness.Run(ctx, s.Name(), io.Discard, func(t harness.T) {
 		p := &play{t: t, story: s, product: under, dir: dir, timeline: line}
 		p.buildNetwork()
-		p.observer.wg.Go(func() { c.pace.measure(t.Context(), p.observer.nodePIDs, void) })
+		p.observer.wg.Go(func() { c.pace.measure(t.Context(), p.observer.pids, void) })
 		p.deploy()
 		for i, step := range s.Steps {
 			p.observer.beginStep(i + 1)
@@ -103,18 +106,18 @@ func (c *campaign) playStory(ctx context.Context, s story.Story, under product, 
 	return r, errors.Join(err, os.WriteFile(filepath.Join(dir, "timeline.txt"), []byte(r.Timeline), 0o644))
 }
 
-// await waits until check has found nothing for the time hold, or until limit.
-func (p *play) await(limit, hold time.Duration, check func() string) {
+// await waits until check has found nothing for the time hold, or until limit. It returns what it found last.
+func (p *play) await(limit, hold time.Duration, check func() string) string {
 	start := time.Now()
 	for since := start; ; {
 		harness.Sleep(p.t, pollPeriod)
 		problem := check()
 		switch {
 		case problem == "" && time.Since(since) >= hold:
-			return
+			return ""
 		case problem != "" && time.Since(start) >= limit:
 			p.timeline.note("not in order after %v: %s", limit, problem)
-			return
+			return problem
 		case problem != "":
 			since = time.Now()
 		}

@@ -53,6 +53,16 @@ func (p *play) perform(number int, step story.Step) {
 		p.cut(all, p.lab.Others(append(hostsOf(all), p.clientHost)...))
 	case story.CutFromNodes:
 		p.cut(all, hostsOf(p.nodes))
+	case story.CutFromAgents:
+		p.cut(agents, p.otherAgents(agents))
+	case story.CutApart:
+		p.cut(agents[:1], hostsOf(agents[1:]))
+	case story.ClosePort:
+		p.closePort(agents)
+	case story.IssueBrief:
+		p.certificates.issueBrief()
+	case story.Relocate:
+		p.relocate(nodes)
 	case story.Heal:
 		for _, f := range p.cuts {
 			harness.Must(p.t, p.lab.Heal(f))
@@ -109,6 +119,8 @@ func (p *play) onNode(m *member, step story.Step) {
 		p.restartNode(m, story.Step{})
 	case story.Reuse:
 		p.reuseForNode(m)
+	case story.Send:
+		p.send(m, step.Lines)
 	}
 }
 
@@ -133,6 +145,10 @@ func (p *play) onAgent(m *member, step story.Step) {
 		harness.Must(p.t, os.RemoveAll(filler))
 	case story.Reuse:
 		p.reuseForAgent(m)
+	case story.Send:
+		p.send(m, step.Lines)
+	case story.Reload:
+		p.reload(m, step.Lines)
 	}
 }
 
@@ -142,7 +158,10 @@ func (p *play) command(m *member, words ...any) {
 }
 
 func (p *play) cut(members []*member, from []*netns.Host) {
-	f := netns.Partition(hostsOf(members), from)
+	p.breakLinks(netns.Partition(hostsOf(members), from))
+}
+
+func (p *play) breakLinks(f *netns.Fault) {
 	harness.Must(p.t, p.lab.Break(f))
 	p.cuts = append(p.cuts, f)
 }
@@ -180,7 +199,7 @@ func (p *play) slowSync(replica *member) {
 		rand.Read(value)
 		ballast = append(ballast, []any{"SET", fmt.Sprint("ballast", i), value})
 	}
-	l := newLink(master.Node, p.lab.Dial)
+	l := newLink(master.Node, p.dial)
 	defer l.close()
 	l.send(ballast...)
 	p.command(master, "CONFIG", "SET", "rdb-key-save-delay", 5000)
@@ -196,7 +215,7 @@ func (p *play) slowSync(replica *member) {
 
 // versions reads the clients' keys from a node.
 func (p *play) versions(m *member) map[string]int {
-	l := newLink(m.Node, p.lab.Dial)
+	l := newLink(m.Node, p.dial)
 	defer l.close()
 	var keys []string
 	var values []any

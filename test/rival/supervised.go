@@ -32,6 +32,9 @@ func (p *play) launchUnderRun(m *member) {
 	r.Prefix = append(m.host.Prefix(), harness.Binary(p.t), "run", masterName, "-node", r.Addr(), "-addr", p.agentAddrs(),
 		"-state-file", filepath.Join(r.Dir, "run.json"), "-switch-timeout", "3s", "--")
 	r.Launch()
+	if 2*len(running(p.agents)) <= p.story.Agents { // it cannot start, and a wait would only put off the next step
+		return
+	}
 	for start := time.Now(); time.Since(start) < roleWait && r.Role() == ""; {
 		harness.Sleep(p.t, pollPeriod/4)
 	}

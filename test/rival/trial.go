@@ -33,7 +33,7 @@ type trial struct {
 // better data, which is failover-timeout, and by 3 s for polling and a busy machine.
 func termsOf(s story.Story) judge.Terms {
 	return judge.Terms{
-		Slack: s.FailoverTimeout + 3*time.Second, Regrouping: s.Regrouping(),
+		Slack: s.FailoverTimeout + 3*time.Second, Regrouping: s.Regrouping(), StartNeedsMajority: s.Kind == story.UnderRun,
 		Restored: s.Has(story.Restore), DataOverService: s.Forever && s.MayLoseEveryCopy(),
 	}
 }

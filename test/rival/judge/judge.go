@@ -10,8 +10,9 @@ type Outcome struct {
 	Served bool
 	// Astray counts the agents and clients that in the end had no such master.
 	Astray int
-	// Outage is the longest time without service.
-	Outage time.Duration
+	// Outage is the longest time without service. OutageWithMajority is the same by a clock that
+	// stands still while the story has half of the agents, or more, down.
+	Outage, OutageWithMajority time.Duration
 	// Masters counts the nodes that were masters in the end.
 	Masters int
 	// Writes has an entry for each step of the story, in order. It is empty if no master was left to read.
@@ -32,6 +33,9 @@ type Terms struct {
 	Slack time.Duration
 	// Regrouping is how long sentineld may need to get a majority back.
 	Regrouping time.Duration
+	// StartNeedsMajority says that sentineld's nodes are under `sentineld run`, which starts no
+	// server without a majority of the agents.
+	StartNeedsMajority bool
 	// Restored says that older data was put on the master on purpose.
 	Restored bool
 	// DataOverService says that sentineld was told to wait for data for ever, and may have had cause to.
@@ -121,6 +125,8 @@ func service(ours, peer Outcome, terms Terms) Grade {
 	case grade != Worse:
 		return grade
 	case ours.Served && ours.Outage <= peer.Outage+terms.Slack+terms.Regrouping:
+		return NoMajority
+	case ours.Served && terms.StartNeedsMajority && ours.OutageWithMajority <= peer.OutageWithMajority+terms.Slack:
 		return NoMajority
 	case terms.DataOverService:
 		return ChoseData

@@ -22,9 +22,13 @@ func astray(o *Outcome)   { o.Astray++ }
 func split(o *Outcome)    { o.Masters++ }
 func undone(o *Outcome)   { o.RestoreUndone = true }
 
-func outage(d time.Duration) func(*Outcome) { return func(o *Outcome) { o.Outage = d } }
+func outage(d time.Duration) func(*Outcome) { return outageOf(d, d) }
 func repeats(n int) func(*Outcome)          { return func(o *Outcome) { o.Repeats = n } }
 func writes(w ...Writes) func(*Outcome)     { return func(o *Outcome) { o.Writes = w } }
+
+func outageOf(all, withMajority time.Duration) func(*Outcome) {
+	return func(o *Outcome) { o.Outage, o.OutageWithMajority = all, withMajority }
+}
 
 func lost(a, b, c int) func(*Outcome) { return writes(Writes{100, a}, Writes{100, b}, Writes{40, c}) }
 
@@ -32,6 +36,7 @@ func TestOnePlayIsGradedOnEachCount(t *testing.T) {
 	plain := Terms{Slack: 6 * s}
 	regrouping := Terms{Slack: 6 * s, Regrouping: 20 * s}
 	forever := Terms{Slack: 6 * s, DataOverService: true}
+	underRun := Terms{Slack: 6 * s, StartNeedsMajority: true}
 	restored := Terms{Slack: 6 * s, Restored: true}
 	for _, c := range []struct {
 		name       string
@@ -66,6 +71,10 @@ func TestOnePlayIsGradedOnEachCount(t *testing.T) {
 		{"later than regrouping takes", sound(outage(30 * s)), sound(), regrouping, Verdict{Service: Worse}},
 		{"never regrouped", sound(unserved), sound(), regrouping, Verdict{Service: Worse}},
 		{"regrouping excuses no loss", sound(lost(0, 100, 0)), sound(), regrouping, Verdict{Data: Worse}},
+		{"not started while the agents were down", sound(outageOf(20*s, 9*s)), sound(outage(3 * s)), underRun, Verdict{Service: NoMajority}},
+		{"started late after they were back", sound(outageOf(20*s, 10*s)), sound(outage(3 * s)), underRun, Verdict{Service: Worse}},
+		{"never started", sound(unserved), sound(), underRun, Verdict{Service: Worse}},
+		{"agents that are down stop no plain node", sound(outageOf(20*s, s)), sound(), plain, Verdict{Service: Worse}},
 		{"waiting for ever", sound(unserved), sound(), forever, Verdict{Service: ChoseData}},
 		{"waiting for ever excuses no second master", sound(split), sound(), forever, Verdict{OneMaster: Worse}},
 		{"a restore undone", sound(undone), sound(lost(100, 100, 0)), restored, Verdict{Data: RestoredOnPurpose}},
@@ -120,5 +129,25 @@ func TestAKeyIsLostIfItIsOlderThanItsLastAcknowledgedChange(t *testing.T) {
 	got := l.Audit(3, map[string]int{"kept": 1, "stale": 1, "newer": 2, "revived": 1})
 	if want := []Writes{{3, 1}, {1, 1}, {2, 1}}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestAnEmptyMasterGetsNoCreditForDeletes(t *testing.T) {
+	var l Ledger
+	l.Acknowledged(0, Change{Key: "old", Version: 1})
+	l.Acknowledged(1, Change{Key: "new", Version: 2})
+	l.Acknowledged(1, Change{Key: "deleted", Version: 3, Delete: true})
+	for _, c := range []struct {
+		name string
+		held map[string]int
+		want []Writes
+	}{
+		{"whole", map[string]int{"old": 1, "new": 2}, []Writes{{1, 0}, {2, 0}}},
+		{"an old snapshot", map[string]int{"old": 1, "deleted": 1}, []Writes{{1, 0}, {2, 2}}},
+		{"empty", nil, []Writes{{1, 1}, {2, 2}}},
+	} {
+		if got := l.Audit(2, c.held); !slices.Equal(got, c.want) {
+			t.Errorf("%s: got %v, want %v", c.name, got, c.want)
+		}
 	}
 }

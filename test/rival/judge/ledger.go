@@ -33,15 +33,30 @@ func (l *Ledger) Unanswered(c Change) {
 	}
 }
 
-// Audit compares the versions that a master holds with the last acknowledged ones.
+// Audit compares the versions that a master holds with the last acknowledged ones. A master that
+// holds none of the keys that a step wrote has lost that step's deletes too: it lacks those keys
+// because it never had them, and would else beat every snapshot by being empty.
 func (l *Ledger) Audit(steps int, held map[string]int) []Writes {
-	writes := make([]Writes, steps)
+	writes, sets := make([]Writes, steps), make([]Writes, steps)
 	for key, e := range l.last {
 		version, present := held[key]
-		writes[e.step].Acknowledged++
-		if present && version < e.Version || !present && !e.Delete {
-			writes[e.step].Lost++
+		lost := present && version < e.Version || !present && !e.Delete
+		writes[e.step].count(lost)
+		if !e.Delete {
+			sets[e.step].count(lost)
+		}
+	}
+	for step, s := range sets {
+		if s.Lost > 0 && s.Lost == s.Acknowledged {
+			writes[step].Lost = writes[step].Acknowledged
 		}
 	}
 	return writes
+}
+
+func (w *Writes) count(lost bool) {
+	w.Acknowledged++
+	if lost {
+		w.Lost++
+	}
 }

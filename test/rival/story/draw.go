@@ -34,8 +34,11 @@ type episode struct {
 // Draw returns the story of a seed, which is always the same.
 func Draw(kind Kind, seed uint64) Story {
 	stream := uint64(1)
-	if kind == OfAgents {
+	switch kind {
+	case OfAgents:
 		stream = 2
+	case OfOperator:
+		stream = 3
 	}
 	a := &author{Story: Story{Kind: kind, Seed: seed}, rand: rand.New(rand.NewPCG(seed, stream))}
 	a.deployment()
@@ -45,6 +48,8 @@ func Draw(kind Kind, seed uint64) Story {
 		a.lifeOfNodes()
 	case OfAgents:
 		a.lifeOfAgents()
+	case OfOperator:
+		a.lifeOfOperator()
 	case Known:
 		a.knownFault()
 	}
@@ -112,7 +117,7 @@ func (a *author) add(s Step) {
 	switch s.Act {
 	case Crash, Stop, PowerOff:
 		a.nodesUp, a.agentsUp = without(a.nodesUp, s.Nodes...), without(a.agentsUp, s.Agents...)
-	case Start:
+	case Start, Relocate:
 		a.nodesUp, a.agentsUp = slices.Concat(a.nodesUp, s.Nodes), slices.Concat(a.agentsUp, s.Agents)
 	}
 	a.Steps = append(a.Steps, s)

@@ -13,6 +13,8 @@ const (
 	OfAgents Kind = "agents"
 	// UnderRun stories are those of nodes, with sentineld's nodes under `sentineld run`.
 	UnderRun Kind = "run"
+	// OfOperator stories change secrets, files and firewalls, host by host.
+	OfOperator Kind = "operator"
 	// Known stories each end with a fault that sentineld once had.
 	Known Kind = "known"
 )
@@ -43,6 +45,9 @@ type Story struct {
 	SharedMaster bool `json:",omitempty"`
 	// Quiet keeps the clients from changing anything between the steps that write.
 	Quiet bool `json:",omitempty"`
+	// NodeLines and AgentLines are in each one's config file at first. With TLS, no port is plain.
+	NodeLines, AgentLines []string `json:",omitempty"`
+	TLS                   bool     `json:",omitempty"`
 
 	Steps []Step
 }
@@ -98,8 +103,10 @@ type Step struct {
 	// Empty starts a process without its data, and Moved at a new address.
 	Empty bool `json:",omitempty"`
 	Moved bool `json:",omitempty"`
-	// Stale gives an empty agent the first master's address, and not the present one's.
+	// Stale writes an agent's file anew with the first master's address, and not the present one's.
 	Stale bool `json:",omitempty"`
+	// Lines are the commands of Send. Start and Reload first put them into an agent's file.
+	Lines []string `json:",omitempty"`
 }
 
 // Act is what a step does. In its text, WHO stands for the step's nodes and agents.
@@ -138,6 +145,14 @@ const (
 	PromoteByHand Act = "REPLICAOF makes WHO the master of all running nodes"
 	Restore       Act = "restart WHO from an old backup, on purpose"
 	Transfer      Act = "two transfers of the Raft leadership to WHO"
+
+	Send          Act = "send a command to WHO"
+	Reload        Act = "reload WHO (redis-sentinel needs a restart for that)"
+	IssueBrief    Act = "issue a certificate that soon expires"
+	Relocate      Act = "start WHO on new hosts, where the first of them becomes the first master"
+	CutFromAgents Act = "a firewall parts WHO from the other agents"
+	CutApart      Act = "a firewall stands between WHO"
+	ClosePort     Act = "a firewall keeps the other agents from dialling WHO"
 
 	FillDisk       Act = "fill the disk of WHO"
 	FreeDisk       Act = "free the disk of WHO"

@@ -10,6 +10,7 @@ func eachStory(check func(Story)) {
 	for seed := range uint64(500) {
 		check(Draw(OfNodes, seed))
 		check(Draw(OfAgents, seed))
+		check(Draw(OfOperator, seed))
 		check(Draw(Known, seed))
 	}
 }
@@ -25,7 +26,7 @@ func TestASeedAlwaysGivesTheSameStory(t *testing.T) {
 func TestEveryEpisodeIsDrawn(t *testing.T) {
 	drawn := map[string]bool{}
 	eachStory(func(s Story) { drawn[s.Episodes[0]] = true })
-	for _, e := range slices.Concat(nodeEpisodes(), agentEpisodes(), knownEpisodes()) {
+	for _, e := range slices.Concat(nodeEpisodes(), agentEpisodes(), operatorEpisodes(), knownEpisodes()) {
 		if !drawn[e.name] {
 			t.Errorf("no story begins with %q", e.name)
 		}
@@ -37,13 +38,13 @@ func TestOnlyWhatRunsIsEndedAndOnlyWhatIsDownIsStarted(t *testing.T) {
 		nodes, agents := places(len(s.Nodes)), places(s.Agents)
 		follow := func(step Step, up, named []int) []int {
 			for _, i := range named {
-				mustBeDown := slices.Contains([]Act{Start, Reuse, Transfer}, step.Act)
+				mustBeDown := slices.Contains([]Act{Start, Relocate, Reuse, Transfer}, step.Act)
 				if slices.Contains(up, i) == mustBeDown {
 					t.Fatalf("%q cannot be done in\n%s", step, s)
 				}
 			}
 			switch step.Act {
-			case Start:
+			case Start, Relocate:
 				return append(up, named...)
 			case Crash, Stop, PowerOff:
 				return without(up, named...)
@@ -97,5 +98,13 @@ func TestWaitingForDataIsAllowedForOnlyIfNoCopyMayBeLeft(t *testing.T) {
 		if got := (Story{Nodes: make([]Node, 2), Steps: c.steps}).MayLoseEveryCopy(); got != c.want {
 			t.Errorf("%s: got %t", c.name, got)
 		}
+	}
+}
+
+func TestAnEditReplacesOnlyTheLinesOfItsSetting(t *testing.T) {
+	file := []string{"port 1", `requirepass "old"`, "user default on #hash", "user client on", "sentinel auth-pass m old", "sentinel myid 1"}
+	got := Edited(file, "requirepass new", "sentinel auth-pass m new")
+	if want := []string{"port 1", "user client on", "sentinel myid 1", "requirepass new", "sentinel auth-pass m new"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }

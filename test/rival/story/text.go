@@ -24,6 +24,8 @@ func (s Story) String() string {
 	b.WriteString(when(s.Early, "  The steps begin as soon as CKQUORUM says OK.\n"))
 	b.WriteString(when(s.SharedMaster, "  Both deployments also watch one shared master.\n"))
 	b.WriteString(when(s.Quiet, "  Clients change nothing but in the steps that say so.\n"))
+	b.WriteString(when(len(s.NodeLines) > 0, "  The nodes' files have: "+strings.Join(s.NodeLines, "; ")+"\n"))
+	b.WriteString(when(len(s.AgentLines) > 0, "  The agents' files have: "+strings.Join(s.AgentLines, "; ")+"\n"))
 	for i, step := range s.Steps {
 		fmt.Fprintf(&b, "%4d. %s\n", i+1, step)
 	}
@@ -46,7 +48,7 @@ func (s Step) String() string {
 func (s Step) Text(names []string) string {
 	return strings.Replace(string(s.Act), "WHO", strings.Join(names, ", "), 1) +
 		when(s.Time > 0, " "+s.Time.String()) + when(s.Empty, ", empty") + when(s.Moved, ", at a new address") +
-		when(s.Stale, ", naming the first master")
+		when(s.Stale, ", naming the first master") + when(len(s.Lines) > 0, ": "+strings.Join(s.Lines, "; "))
 }
 
 func when(condition bool, text string) string {
