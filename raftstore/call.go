@@ -67,13 +67,13 @@ type request struct {
 }
 
 type reply struct {
-	Err         *fsm.Error     `json:"err,omitempty"`
-	Index       uint64         `json:"index,omitempty"`
-	Epoch       uint64         `json:"epoch,omitempty"`
-	Data        []byte         `json:"data,omitempty"`
-	Members     []group.Member `json:"members,omitempty"`
-	Description description    `json:"description,omitzero"`
-	Format      int            `json:"format,omitempty"`
+	Err         *fsm.Error        `json:"err,omitempty"`
+	Index       uint64            `json:"index,omitempty"`
+	Epoch       uint64            `json:"epoch,omitempty"`
+	Data        []byte            `json:"data,omitempty"`
+	Members     []group.Member    `json:"members,omitempty"`
+	Description group.Description `json:"description,omitzero"`
+	Format      int               `json:"format,omitempty"`
 	// resent says that an earlier copy of the request got no answer, and may have been carried out.
 	resent bool
 }
@@ -228,9 +228,9 @@ func (s *Store) handle(ctx context.Context, g greeting, req request) (reply, err
 	defer cancel()
 	switch n := s.node.Load(); {
 	case req.Op == opDescribe:
-		return reply{Description: s.describe(g.from, req.Listed)}, nil
+		return reply{Description: s.keeper.describe(g.from, req.Listed)}, nil
 	case req.Op == opPromise:
-		return reply{}, s.keeper.promiseTo(g.from.ID, req.Replaces)
+		return reply{}, s.keeper.promise(g.from.ID, req.Replaces)
 	case req.Op == opSave:
 		return s.save(ctx)
 	case req.Op == opRestore:

@@ -192,12 +192,6 @@ func saveProvisional(dir string, state *fsm.State) error {
 	return writeFile(filepath.Join(dir, provisionalFile), data)
 }
 
-// asProvisional returns state without what belongs to its group: members, votes and failovers under way.
-func asProvisional(state *fsm.State) *fsm.State {
-	provisional, _ := fsm.New().Apply(fsm.Entry{Command: state.Export()})
-	return provisional
-}
-
 func writeFile(path string, data []byte) error {
 	if err := atomicfile.Write(path, data); err != nil {
 		return unwritable(path, err)

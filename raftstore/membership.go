@@ -1,9 +1,7 @@
 package raftstore
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"slices"
 	"time"
 
@@ -14,20 +12,15 @@ import (
 	"sentineld/internal/wake"
 )
 
-const (
-	// maxMembers bounds a group. More than seven voters only slow it down.
-	maxMembers = 32
-	// smallestGroup is the size below which no member is removed without an operator.
-	smallestGroup = 3
-	// replaceAfter is the silence after which a voter gives its place to a new agent.
-	replaceAfter = 2 * time.Second
-	// surplusAfter is the silence after which a member that adds nothing to the
-	// group's tolerance of faults is removed: a non-voter, or a voter of an even-sized group.
-	surplusAfter = 10 * time.Second
-)
-
-func membershipError(format string, args ...any) error {
-	return fsm.Error{Code: "membership", Message: fmt.Sprintf(format, args...)}
+// roster returns the members as this leader sees them, for the rules of package group.
+func (l *Leader) roster() group.Roster {
+	s := l.node.store
+	r := group.Roster{Settings: s.cfg.settings(), State: l.node.machine.current()}
+	for _, server := range l.node.servers() {
+		id := string(server.ID)
+		r.Seats = append(r.Seats, group.Seat{Member: s.member(id), Voter: server.Suffrage == raft.Voter, Alive: l.alive(id), Silence: l.silence(id)})
+	}
+	return r
 }
 
 // silence returns how long a member has not answered this leader.
@@ -62,23 +55,23 @@ func (l *Leader) watchMembers(ctx context.Context) {
 	silent := map[string]bool{}
 	for ok := true; ok; ok = wake.Sleep(ctx, s.cfg.Heartbeat, nil) {
 		l.membership.Lock()
-		for _, server := range l.node.servers() {
-			id := string(server.ID)
-			gone := !l.alive(id) && l.silence(id) > s.cfg.Heartbeat
-			if gone && !silent[id] {
-				s.log.Warn("a member does not answer", "id", id, "addr", s.addrOf(id).String())
-			}
-			if !gone {
-				delete(silent, id)
+		roster := l.roster()
+		for _, seat := range roster.Seats {
+			if !roster.Gone(seat) {
+				delete(silent, seat.ID)
 				continue
 			}
-			silent[id] = true
-			l.withdrawVotes(ctx, id)
-			if l.silentTooLong(server) && l.confirm(ctx) == nil {
-				_ = l.remove(ctx, id, "it has been silent for "+l.silence(id).Round(time.Second).String()) // tried again next round
+			if !silent[seat.ID] {
+				s.log.Warn("a member does not answer", "id", seat.ID, "addr", seat.Addr.String())
 			}
+			silent[seat.ID] = true
+			l.withdrawVotes(ctx, seat.ID)
 		}
-		_ = l.recordMembers(ctx, s.cfg.Expect)
+		// What fails here is tried again in the next round.
+		if seat, expired := l.roster().Expired(); expired && l.confirm(ctx) == nil {
+			_ = l.remove(ctx, seat.ID, "it has been silent for "+seat.Silence.Round(time.Second).String())
+		}
+		_ = l.record(ctx, group.Roster.Record)
 		l.membership.Unlock()
 	}
 }
@@ -92,75 +85,42 @@ func (l *Leader) withdrawVotes(ctx context.Context, id string) {
 	}
 }
 
-func (l *Leader) silentTooLong(server raft.Server) bool {
-	silence := l.silence(string(server.ID))
-	if server.Suffrage != raft.Voter {
-		return silence > surplusAfter
+// record commits the list of members that a rule gives, if the state has another.
+func (l *Leader) record(ctx context.Context, rule func(group.Roster) (fsm.SetMembers, bool)) error {
+	if cmd, needed := rule(l.roster()); needed {
+		return l.Commit(ctx, cmd)
 	}
-	state := l.node.machine.current()
-	floor := max(smallestGroup, state.Size)
-	for m := range state.Masters() {
-		floor = max(floor, m.Settings.Quorum)
-	}
-	return voterExpired(len(l.node.voters()), floor, silence, l.node.store.cfg.DeadAfter)
-}
-
-// voterExpired decides whether a silent voter is removed. In a group of even
-// size it goes early: four with one dead survive no further loss, and three do.
-func voterExpired(voters, floor int, silence, deadAfter time.Duration) bool {
-	due := silence > deadAfter || voters%2 == 0 && silence > surplusAfter
-	return due && deadAfter > 0 && voters > floor
-}
-
-// recordMembers commits the members' addresses if they have changed. It raises the
-// group's recorded size towards size as voters arrive, and never lowers it.
-func (l *Leader) recordMembers(ctx context.Context, size int) error {
-	state := l.node.machine.current()
-	// An operator who removed members has lowered the size on purpose.
-	return l.recordSize(ctx, max(state.Size, min(size, len(l.node.voters()))))
-}
-
-func (l *Leader) recordSize(ctx context.Context, size int) error {
-	cmd := fsm.SetMembers{Size: size}
-	for _, server := range l.node.servers() {
-		cmd.Members = append(cmd.Members, l.node.store.member(string(server.ID)))
-	}
-	if state := l.node.machine.current(); state.Size == cmd.Size && slices.Equal(state.Members, cmd.Members) {
-		return nil
-	}
-	return l.Commit(ctx, cmd)
+	return nil
 }
 
 func (l *Leader) changeMembers(ctx context.Context, start func() raft.Future) error {
 	if l.write(ctx, start) != nil {
 		return errNotLeader
 	}
-	return l.recordMembers(ctx, l.node.store.cfg.Expect)
+	return l.record(ctx, group.Roster.Record)
 }
 
 // admit takes an agent in as a non-voter, or notes a member's new address.
 func (l *Leader) admit(ctx context.Context, member fsm.Member) error {
 	n := l.node
-	if !group.ValidID(member.ID) || member.Addr.IsZero() {
-		return membershipError("a member needs an ID and an address")
-	}
 	l.membership.Lock()
 	defer l.membership.Unlock()
-	n.store.book.learn(member)
-	if n.isMember(member.ID) {
-		return l.recordMembers(ctx, n.store.cfg.Expect)
+	isNew, err := l.roster().Admit(member)
+	if err != nil {
+		return err
 	}
-	if len(n.servers()) >= maxMembers {
-		return membershipError("the group is full with %d members: remove one first", maxMembers)
+	n.store.book.learn(member)
+	if !isNew {
+		return l.record(ctx, group.Roster.Record)
 	}
 	// The newcomer must be reachable where it says it is, or it could never catch up.
 	conn, err := n.store.dialMember(ctx, channelCall, n.group, member.ID)
 	if err != nil {
-		return membershipError("the leader cannot reach the new agent at %s (%v): check its -advertise or announce-ip, its password and the firewall", member.Addr, err)
+		return group.Refusal("the leader cannot reach the new agent at %s (%v): check its -advertise or announce-ip, its password and the firewall", member.Addr, err)
 	}
 	conn.Close()
 	if format := n.machine.current().Format(); l.checkReadsFormat(ctx, member.ID, format) != nil {
-		return membershipError("the group uses format %d, which the new agent at %s does not read: upgrade that agent", format, member.Addr)
+		return group.Refusal("the group uses format %d, which the new agent at %s does not read: upgrade that agent", format, member.Addr)
 	}
 	n.store.log.Info("an agent joins the group", "id", member.ID, "addr", member.Addr.String())
 	n.transport.expect(member.ID)
@@ -172,9 +132,7 @@ func (l *Leader) admit(ctx context.Context, member fsm.Member) error {
 // errAskAgain tells an applicant to ask again: a voter may have just died.
 var errAskAgain = fsm.Error{Code: "undecided", Message: "waiting to see whether a voter is dead"}
 
-// promote gives a member that has caught up its vote, in place of a dead voter
-// if there is one. Adding to a group with a dead voter would raise the majority
-// without raising the number alive.
+// promote gives a member that has caught up its vote, in place of a dead voter if there is one.
 func (l *Leader) promote(ctx context.Context, id string) error {
 	n := l.node
 	l.membership.Lock()
@@ -188,11 +146,7 @@ func (l *Leader) promote(ctx context.Context, id string) error {
 	if err := l.confirm(ctx); err != nil { // makes every voter that is alive answer now
 		return err
 	}
-	var voters []voterStatus
-	for _, voter := range n.voters() {
-		voters = append(voters, voterStatus{id: voter, silence: l.silence(voter), sameAddr: n.store.addrOf(voter) == n.store.addrOf(id)})
-	}
-	dead, decided := voterToReplace(voters, time.Since(l.applicants[id]))
+	dead, decided := l.roster().Replaces(id, time.Since(l.applicants[id]))
 	if !decided {
 		return errAskAgain
 	}
@@ -206,29 +160,6 @@ func (l *Leader) promote(ctx context.Context, id string) error {
 	return l.changeMembers(ctx, func() raft.Future {
 		return n.raft.AddVoter(raft.ServerID(id), raft.ServerAddress(id), 0, rpcTimeout)
 	})
-}
-
-// voterStatus is a voter as seen when another member applies for a vote.
-type voterStatus struct {
-	id       string
-	silence  time.Duration
-	sameAddr bool
-}
-
-// voterToReplace returns the voter whose place an applicant takes, if any. waited is the time since
-// it applied. A voter that has been silent since then, but not yet for replaceAfter, leaves the answer undecided.
-func voterToReplace(voters []voterStatus, waited time.Duration) (id string, decided bool) {
-	voters = slices.DeleteFunc(slices.Clone(voters), func(v voterStatus) bool { return v.silence <= min(waited, replaceAfter) })
-	if len(voters) == 0 {
-		return "", true
-	}
-	if i := slices.IndexFunc(voters, func(v voterStatus) bool { return v.sameAddr }); i >= 0 {
-		return voters[i].id, true
-	}
-	if longest := slices.MaxFunc(voters, func(a, b voterStatus) int { return cmp.Compare(a.silence, b.silence) }); longest.silence > replaceAfter {
-		return longest.id, true
-	}
-	return "", false
 }
 
 func (l *Leader) remove(ctx context.Context, id, why string) error {
@@ -249,15 +180,11 @@ func (l *Leader) removeOnRequest(ctx context.Context, id string) error {
 	if !n.isMember(id) {
 		return nil
 	}
-	rest := slices.DeleteFunc(n.voters(), func(voter string) bool { return voter == id })
-	l.awaitAnswers(ctx, rest...)
-	alive := slices.DeleteFunc(slices.Clone(rest), func(voter string) bool { return !l.alive(voter) })
-	switch {
-	case len(rest) == 0:
-		return membershipError("the last member cannot leave its group: stop it instead")
-	case len(alive) <= len(rest)/2:
-		return membershipError("only %d of the other %d voters are alive, which is no majority: remove or replace the dead ones first", len(alive), len(rest))
-	case id == n.store.id:
+	l.awaitAnswers(ctx, slices.DeleteFunc(n.voters(), func(voter string) bool { return voter == id })...)
+	if err := l.roster().MayRemove(id); err != nil {
+		return err
+	}
+	if id == n.store.id {
 		// Raft gives a successor one heartbeat, which a busy host can miss.
 		err := l.Transfer(ctx, "")
 		if err != nil {
@@ -271,7 +198,7 @@ func (l *Leader) removeOnRequest(ctx context.Context, id string) error {
 	if err := l.remove(ctx, id, "an operator asked"); err != nil {
 		return err
 	}
-	return l.recordSize(ctx, min(n.machine.current().Size, len(rest)))
+	return l.record(ctx, group.Roster.RecordShrunk)
 }
 
 // prune removes the members that are dead. One that was only cut off joins again when it is back.

@@ -40,16 +40,16 @@ func (s *Store) Info() (info group.Place, ready bool) {
 
 // Peers returns the other members, at the addresses where they were last heard
 // of. Before the agent has a group, it returns the agents that it has found.
-func (s *Store) Peers() []fsm.Member {
-	var peers []fsm.Member
-	if s.provisional.Load() {
-		sightings, _ := s.sightings()
-		for _, other := range sightings {
-			peers = append(peers, other.Member)
-		}
-		slices.SortFunc(peers, func(a, b fsm.Member) int { return strings.Compare(a.ID, b.ID) })
-		return peers
+func (s *Store) Peers() (peers []fsm.Member) {
+	if !s.Provisional() {
+		return s.recordedPeers()
 	}
+	s.keeper.withSelf(func(self group.Self) { peers = s.keeper.agent.Peers(self) })
+	slices.SortFunc(peers, func(a, b fsm.Member) int { return strings.Compare(a.ID, b.ID) })
+	return peers
+}
+
+func (s *Store) recordedPeers() (peers []fsm.Member) {
 	for _, recorded := range s.State().Members {
 		if member := s.member(recorded.ID); member.ID != s.id && !member.Addr.IsZero() {
 			peers = append(peers, member)
@@ -122,11 +122,11 @@ func (n *node) find(name string) (string, error) {
 	}
 	switch len(found) {
 	case 0:
-		return "", membershipError("no member matches %.80q: `sentineld members` lists their IDs and addresses", name)
+		return "", group.Refusal("no member matches %.80q: `sentineld members` lists their IDs and addresses", name)
 	case 1:
 		return found[0], nil
 	}
-	return "", membershipError("%d members match %.80q: give more of the ID", len(found), name)
+	return "", group.Refusal("%d members match %.80q: give more of the ID", len(found), name)
 }
 
 // RemoveMember takes the member with that address or ID prefix out of the
@@ -168,7 +168,7 @@ func (s *Store) RemoveDead(ctx context.Context) error {
 func (s *Store) Leave(ctx context.Context) error {
 	n := s.node.Load()
 	if n == nil {
-		return membershipError("this agent has no group to leave: stop it instead")
+		return group.Refusal("this agent has no group to leave: stop it instead")
 	}
 	s.leaving.Store(true)
 	ctx, cancel := context.WithTimeout(ctx, 2*s.leaderWait())

@@ -16,6 +16,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/group"
 	"sentineld/internal/wake"
 )
 
@@ -135,7 +136,7 @@ func (d *dataDir) restartAsNewAgent() (*fsm.State, error) {
 	if state == nil {
 		state = fsm.New()
 	}
-	state = asProvisional(state)
+	state = group.AsProvisional(state)
 	o := d.overflow
 	o.log.Warn("this agent last stopped while its disk was full, and returns as a new member", "dir", d.path)
 	o.active.Store(true)

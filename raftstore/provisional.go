@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/group"
 	"sentineld/internal/wake"
 )
 
@@ -13,6 +14,8 @@ const (
 	// changeLife is how long a client's change to the provisional state is kept, to be repeated in a group.
 	changeLife = time.Minute
 	maxChanges = 4096
+	// lookAgain paces a wait for something that only time may bring about.
+	lookAgain = 200 * time.Millisecond
 )
 
 // change is a client's command that only the provisional state has seen.
@@ -29,7 +32,7 @@ func (s *Store) Change(ctx context.Context, cmd fsm.Command) error {
 			s.changes = append(s.changes[max(0, len(s.changes)+1-maxChanges):], change{cmd: cmd, at: time.Now()})
 		}
 		done, err := s.applyProvisional(ctx, cmd, remember)
-		if done && (!isRefusal(err) || !s.keeper.groupImminent.Load()) {
+		if done && (!isRefusal(err) || !s.keeper.groupIs((*group.Agent).GroupImminent)) {
 			return err
 		}
 		s.keeper.awaitGroup(ctx) // which may know a master that this agent does not
@@ -57,7 +60,7 @@ func (s *Store) applyProvisional(ctx context.Context, cmd fsm.Command, applied f
 		}
 		applied()
 		s.show(next, out)
-		s.bell.Ring()
+		s.keeper.bell.Ring()
 		return nil
 	})
 	return done, err
@@ -68,30 +71,27 @@ func (k *keeper) awaitGroup(ctx context.Context) {
 	if !k.Provisional() {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, listenTime+k.leaderWait())
+	ctx, cancel := context.WithTimeout(ctx, group.ListenTime+k.leaderWait())
 	defer cancel()
-	// One round may see neither agents that are forming nor a leader, while the founder is being elected.
-	var imminentAt time.Time
-	likely := func() bool {
-		if k.groupImminent.Load() {
-			imminentAt = time.Now()
-		}
-		return time.Since(imminentAt) < settleTime || time.Since(time.Unix(0, k.started)) < settleTime
-	}
-	for changed := k.changed.Next(); k.Provisional() && likely() && wake.Sleep(ctx, fastPause, changed); {
+	for changed := k.changed.Next(); k.Provisional() && k.groupIs((*group.Agent).GroupLikely) && wake.Sleep(ctx, lookAgain, changed); {
 		changed = k.changed.Next()
 	}
 }
 
+func (k *keeper) groupIs(test func(*group.Agent, group.Self) bool) (holds bool) {
+	k.withSelf(func(self group.Self) { holds = test(k.agent, self) })
+	return holds
+}
+
 // offerProvisional gives the group the provisional masters, and clients' recent changes to them. The
 // caller holds provisionalLock.
-func (k *keeper) offerProvisional(ctx context.Context, n *node) error {
+func (k *keeper) offerProvisional(ctx context.Context, n *node, overwrite bool) error {
 	provisional := k.State()
 	masters := provisional.Export()
 	if err := offerMasters(ctx, n, masters); err != nil {
 		return err
 	}
-	if k.recovered && n.leaderID() != k.id {
+	if overwrite {
 		masters.Overwrite = true
 		if err := offerMasters(ctx, n, masters); err != nil {
 			return err

@@ -7,11 +7,11 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"slices"
 	"syscall"
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/group"
 	"sentineld/internal/wake"
 )
 
@@ -31,8 +31,8 @@ func RecoverRunning(ctx context.Context, conn net.Conn, dryRun bool) (*fsm.State
 // recoverNow returns once the new group takes changes.
 func (k *keeper) recoverNow(ctx context.Context, dryRun bool) (rep reply, err error) {
 	// Members that have only just died still count as the leader, or as heard.
-	for start := time.Now(); k.mayRecover(k.node.Load()) != nil && time.Since(start) < k.helloRound(); {
-		if !wake.Sleep(ctx, fastPause, nil) {
+	for start := time.Now(); k.mayRecover() != nil && time.Since(start) < group.HelloRound(k.cfg.HelloPeriod()); {
+		if !wake.Sleep(ctx, lookAgain, nil) {
 			break
 		}
 	}
@@ -41,55 +41,28 @@ func (k *keeper) recoverNow(ctx context.Context, dryRun bool) (rep reply, err er
 	case <-ctx.Done():
 		return rep, ctx.Err()
 	}
-	n := k.node.Load()
-	if err = k.mayRecover(n); err == nil {
+	if err = k.mayRecover(); err == nil {
 		rep.Data, err = k.State().Snapshot()
 	}
 	if err == nil && !dryRun {
-		if err = k.replaceGroup(ctx, n, "an operator asked for it to be recovered"); err != nil {
-			k.stop(err)
-		}
+		o := k.observe()
+		var actions []group.Action
+		k.locked(func() { actions = k.agent.Recover(o) })
+		err = k.do(ctx, actions)
 	}
 	<-k.turn
 	if err != nil || dryRun {
 		return rep, err
 	}
 	if k.Sync(ctx) != nil {
-		return rep, membershipError("the new group was founded, and has no leader yet: see `sentineld status`")
+		return rep, group.Refusal("the new group was founded, and has no leader yet: see `sentineld status`")
 	}
 	return rep, nil
 }
 
-// mayRecover refuses what the agent can see to be a mistake.
-func (k *keeper) mayRecover(n *node) error {
-	sightings, _ := k.sightings()
-	if i := slices.IndexFunc(sightings, sighting.inWorkingGroup); i >= 0 {
-		return membershipError("the agent at %s is in a group that has a leader, so there is nothing to recover: see `sentineld status`", sightings[i].Addr)
-	}
-	if n == nil {
-		if i := slices.IndexFunc(sightings, func(other sighting) bool { return other.eligible && other.Applied > 0 }); i >= 0 {
-			return membershipError("this agent has no group's state: recover the survivor at %s instead", sightings[i].Addr)
-		}
-		return nil
-	}
-	if n.leaderID() != "" {
-		return membershipError("the group has a leader, so there is nothing to recover")
-	}
-	applied, running := k.State().Index, 0
-	if i := slices.IndexFunc(sightings, func(other sighting) bool { return other.Group == n.group && other.Applied > applied }); i >= 0 {
-		return membershipError("the survivor at %s has a newer state: recover that one instead", sightings[i].Addr)
-	}
-	voters := n.voters()
-	for _, id := range voters {
-		if id == k.id || k.hellos.silence(id) < k.helloRound() {
-			running++
-		}
-	}
-	if running > len(voters)/2 {
-		return membershipError("%d of the %d voters still say hello on the Redis nodes, so they are cut off and not lost: "+
-			"fix the network or the passwords, or stop the others first", running, len(voters))
-	}
-	return nil
+func (k *keeper) mayRecover() (err error) {
+	k.withSelf(func(self group.Self) { err = k.agent.MayRecover(self) })
+	return err
 }
 
 // Recover turns the data directory of a stopped agent into the seed of a new
@@ -121,7 +94,7 @@ func Recover(dir string, dryRun bool) (_ *fsm.State, err error) {
 	if err != nil || dryRun {
 		return state, err
 	}
-	if err := saveProvisional(dir, asSeed(state)); err != nil {
+	if err := saveProvisional(dir, group.AsSeed(state)); err != nil {
 		return nil, err
 	}
 	id.Recover()

@@ -1,10 +1,11 @@
 package raftstore
 
 import (
-	"errors"
 	"slices"
 	"testing"
 	"time"
+
+	"sentineld/internal/core/group"
 )
 
 func TestAChangeMadeWhileTheGroupFormsReachesEveryAgent(t *testing.T) {
@@ -59,7 +60,7 @@ func TestANewGroupStartsFromTheNewestStateThatSurvives(t *testing.T) {
 	agents = []*testAgent{behind, ahead, w.add().start()}
 	w.waitGroup(agents...)
 	for _, a := range agents {
-		if a.parallelSyncs() != 7 || a.State().Epoch < epochJump {
+		if a.parallelSyncs() != 7 || a.State().Epoch < group.EpochJump {
 			t.Errorf("%s has parallel-syncs %d at epoch %d", a.addr, a.parallelSyncs(), a.State().Epoch)
 		}
 	}
@@ -169,33 +170,4 @@ func TestRecoverIsRefusedWhileTheOthersStillSayHello(t *testing.T) {
 		t.Fatal(err)
 	}
 	w.waitGroup(cut)
-}
-
-func TestTheCensusLetsAgentsRegroupOnlyWhenNoOtherMajorityCanAct(t *testing.T) {
-	const round, after = 2 * time.Second, 15 * time.Second
-	silent, heard := absentVoter{silence: after}, absentVoter{}
-	replaced, justReplaced := absentVoter{silence: round, replaced: true}, absentVoter{replaced: true}
-	for name, test := range map[string]struct {
-		census
-		deaf bool
-		want error
-	}{
-		"a majority answers":               {census: census{present: 2, live: 3, absent: []absentVoter{silent}}, want: errMayElect},
-		"a majority with one that is slow": {census: census{present: 2, slow: 1, live: 3, absent: []absentVoter{replaced, silent, heard}}, want: errMayElect},
-		"nobody new":                       {census: census{present: 1, live: 1, absent: []absentVoter{silent, silent}}, want: errTooFew},
-		"all silent":                       {census: census{present: 1, live: 2, absent: []absentVoter{silent, silent}}},
-		"one still heard":                  {census: census{present: 1, live: 3, absent: []absentVoter{silent, heard}}, want: errStillHeard},
-		"silent where nobody listens":      {census: census{present: 1, live: 3, absent: []absentVoter{silent, silent}}, deaf: true, want: errCannotHearAll},
-		"their successors out of reach":    {census: census{present: 1, live: 3, unreachable: 2, absent: []absentVoter{silent, silent}}, want: errOutOfReach},
-		"one of three replaced":            {census: census{present: 1, live: 2, absent: []absentVoter{replaced, heard}}, deaf: true},
-		"replaced, but heard elsewhere":    {census: census{present: 1, live: 3, absent: []absentVoter{justReplaced, justReplaced}}, want: errStillHeard},
-		"too few of five replaced":         {census: census{present: 1, live: 3, absent: []absentVoter{replaced, heard, heard, heard}}, want: errStillHeard},
-		"half of four is not a majority":   {census: census{present: 2, live: 2, absent: []absentVoter{silent, silent}}, want: errTooFew},
-		"an agent that knows of no voter":  {census: census{live: 3}, want: errStillHeard},
-	} {
-		test.helloRound, test.after = round, after
-		if got := test.obstacle(func(time.Duration) bool { return !test.deaf }); !errors.Is(got, test.want) {
-			t.Errorf("%s: got %v, want %v", name, got, test.want)
-		}
-	}
 }

@@ -1,12 +1,12 @@
 // Package raftstore keeps the [fsm] state on a hashicorp/raft group. It owns the
-// data directory, forms and repairs the group, carries Raft over the Sentinel
-// port, and forwards proposals to the leader.
-// An agent without a group works from a provisional state of its own. The scout
-// finds other agents, and the keeper uses its sightings to join or bootstrap a
-// group. The node is the Raft instance, and a [Leader] exists while it leads.
+// data directory, carries Raft over the Sentinel port, and forwards proposals to the leader.
 //
-// It knows nothing about Redis nodes. Of the project it may import fsm and the
-// small packages api, atomicfile, overlap, resp and wake.
+// An agent without a group works from a provisional state of its own. The keeper does what
+// package group decides about joining, founding and leaving one. The node is the Raft instance,
+// and a [Leader] exists while it leads.
+//
+// It knows nothing about Redis nodes. Of the project it may import fsm, the core, and the
+// small packages atomicfile, resp and wake.
 package raftstore
 
 import (
@@ -93,13 +93,11 @@ type Store struct {
 
 	*view
 	*peerDialer
-	*scout
 	dir    *dataDir
 	keeper *keeper
 	// node is nil while the agent has no group.
-	node       atomic.Pointer[node]
-	leaving    atomic.Bool
-	succession succession
+	node    atomic.Pointer[node]
+	leaving atomic.Bool
 
 	// changed fires when the leader, the group or the liveness of the view changes.
 	changed wake.Signal
@@ -120,14 +118,10 @@ func Open(cfg Config) (_ *Store, err error) {
 			s.dir.close()
 		}
 	}()
-	s.keeper = &keeper{Store: s, started: time.Now().UnixNano(), turn: make(chan struct{}, 1)}
+	s.keeper = newKeeper(s)
 	s.view = &view{publish: cfg.Publish, provisionalLock: make(chan struct{}, 1)}
 	s.peerDialer = &peerDialer{id: s.dir.identity.ID, version: cfg.Version, advertise: cfg.Advertise, connect: cfg.Dial, recorded: s.recordedMember}
 	s.links, s.peerDialer.discovery = newLinkSet(s.life, s.Accept), cfg.Discovery
-	s.scout = &scout{
-		dialer: s.peerDialer, view: s.view, log: s.log, discovery: cfg.Discovery, own: s.keeper.description, seen: cfg.Seen,
-		bell: wake.NewBell(), peersChanged: cfg.Elected,
-	}
 	n, err := s.reopenNode(state != nil)
 	if err != nil {
 		return nil, err
@@ -174,7 +168,7 @@ func (s *Store) Close() {
 	}
 	s.callers.closeIdle()
 	s.tasks.Wait()
-	s.requests.Wait()
+	s.keeper.asks.Wait()
 	s.dir.close()
 }
 
@@ -205,9 +199,9 @@ func (s *Store) recordedMember(id string) (fsm.Member, bool) {
 // signalChange wakes all who wait for a leader.
 func (s *Store) signalChange() {
 	s.changed.Fire()
-	s.bell.Ring()
+	s.keeper.bell.Ring()
 	s.cfg.Elected()
 }
 
 // leaderWait is how long a request waits for a leader: several elections.
-func (s *Store) leaderWait() time.Duration { return max(8*s.cfg.Heartbeat, 2*time.Second) }
+func (s *Store) leaderWait() time.Duration { return s.cfg.settings().LeaderWait() }

@@ -7,6 +7,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/group"
 )
 
 // Transfer hands the leadership to a live voter, or to the first that holds the whole log if id is empty.
@@ -40,16 +41,16 @@ func (l *Leader) Transfer(ctx context.Context, id string) error {
 	n.store.log.Info("handing the leadership over", "id", successor, "addr", n.store.addrOf(successor).String())
 	err := await(ctx, n.raft.LeadershipTransferToServer(raft.ServerID(successor), raft.ServerAddress(successor)))
 	if err != nil && l.life.Err() == nil {
-		return membershipError("member %s did not take the leadership (%v): try again", successor, err)
+		return group.Refusal("member %s did not take the leadership (%v): try again", successor, err)
 	}
 	return nil
 }
 
 func noSuccessor(wanted string) error {
 	if wanted == "" {
-		return membershipError("no other voter is alive to take the leadership")
+		return group.Refusal("no other voter is alive to take the leadership")
 	}
-	return membershipError("member %s is not a live voter: `sentineld members` shows who is", wanted)
+	return group.Refusal("member %s is not a live voter: `sentineld members` shows who is", wanted)
 }
 
 // caughtUp returns the first of the candidates to hold all that the log holds now, or nothing if none does soon.
@@ -93,7 +94,7 @@ func (s *Store) TransferLeader(ctx context.Context, name string) (err error) {
 	}
 	arrived := func() bool { now := n.leaderID(); return now != "" && (now == wanted || wanted == "" && now != before) }
 	if s.changed.Until(ctx, arrived) != nil {
-		return membershipError("the leadership did not arrive in time: `sentineld members` shows where it is")
+		return group.Refusal("the leadership did not arrive in time: `sentineld members` shows where it is")
 	}
 	return s.Sync(ctx)
 }

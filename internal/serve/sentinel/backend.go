@@ -81,8 +81,8 @@ type Actions interface {
 // Group is the agent's Raft group. A member is named by an ID prefix or by host:port.
 type Group interface {
 	Raft() (status api.Raft, ready bool)
-	// CanAuthorize reports whether a failover of m could be authorized now, if enough watchers saw it down.
-	CanAuthorize(ctx context.Context, m *fsm.Master) bool
+	// CheckAuthority returns nil if a failover of m could be authorized now, and else the reason.
+	CheckAuthority(ctx context.Context, m *fsm.Master) error
 	Members(ctx context.Context) (api.Members, error)
 	RemoveMember(ctx context.Context, member string) error
 	// TransferLeader picks an up-to-date voter if none is named.

@@ -18,6 +18,7 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/config"
 	"sentineld/internal/config/local"
+	"sentineld/internal/core/group"
 	"sentineld/internal/feed"
 	"sentineld/internal/host/descriptors"
 	"sentineld/internal/host/notify"
@@ -184,9 +185,13 @@ func (f *fake) Usable(master string) (usable, total int) {
 	return usable + 1, total + 1
 }
 
-func (f *fake) CanAuthorize(context.Context, *fsm.Master) (can bool) {
-	f.with(func() { can = !f.stuck })
-	return can
+func (f *fake) CheckAuthority(context.Context, *fsm.Master) (err error) {
+	f.with(func() {
+		if f.stuck {
+			err = group.CannotCommit
+		}
+	})
+	return err
 }
 
 func (f *fake) Status(_ context.Context, name string) (api.Status, error) {

@@ -131,10 +131,13 @@ func (c *conn) checkQuorum(m *fsm.Master, _ []string) {
 		noMajority = "Not enough available Sentinels to reach the majority and authorize a failover"
 	)
 	usable, total := c.s.backend.Usable(m.Name)
-	quorum := usable >= m.Settings.Quorum
-	majority := usable > total/2 && (!quorum || c.s.backend.CanAuthorize(c.ctx, m))
+	quorum, majority := usable >= m.Settings.Quorum, usable > total/2
 	switch {
 	case quorum && majority:
+		if err := c.s.backend.CheckAuthority(c.ctx, m); err != nil {
+			c.failf("NOQUORUM %d usable Sentinels. A failover cannot be authorized: %v", usable, err)
+			return
+		}
 		c.w.Simple("OK " + itoa(int64(usable)) + " usable Sentinels. Quorum and failover authorization can be reached")
 	case majority:
 		c.failf("NOQUORUM %d usable Sentinels. %s", usable, noQuorum)

@@ -40,16 +40,16 @@ func (r *Reporter) Usable(name string) (usable, total int) {
 	return usable, total
 }
 
-// CanAuthorize reports whether a failover of m could be authorized now: by the
-// group, or by a redis-sentinel while the group is not in charge.
-func (r *Reporter) CanAuthorize(ctx context.Context, m *fsm.Master) bool {
+// CheckAuthority returns nil if a failover of m could be authorized now: by the group, or by a
+// redis-sentinel while the group is not in charge. Otherwise it returns the reason.
+func (r *Reporter) CheckAuthority(ctx context.Context, m *fsm.Master) error {
 	hasLiveSentinel := slices.ContainsFunc(r.from.Monitor.Peers(m), func(peer monitor.Peer) bool {
 		return peer.DownSince.IsZero() && slices.Contains(m.Sentinels, peer.Sentinel)
 	})
-	if hasLiveSentinel && r.from.Neighbours.InCharge(m) != nil {
-		return true
+	if hasLiveSentinel && r.from.Neighbours.InCharge(m) != nil || r.from.Store.CanCommit(ctx) {
+		return nil
 	}
-	return r.from.Store.CanCommit(ctx)
+	return r.from.Store.Hindrance()
 }
 
 // IsMaster reports whether a name is monitored, and whether a load balancer

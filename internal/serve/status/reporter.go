@@ -9,6 +9,7 @@ import (
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/config"
+	"sentineld/internal/core/group"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/core/topology"
 	"sentineld/internal/redis/acl"
@@ -37,6 +38,7 @@ type Store interface {
 	Info() (info api.Raft, ready bool)
 	Members(context.Context) (members []api.Member, fromLeader bool)
 	CanCommit(context.Context) bool
+	Hindrance() group.Hindrance
 	DiskFull() bool
 	Replaced() bool
 }

@@ -1,32 +1,25 @@
-package raftstore
+package group
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 	"time"
-)
-
-// The reasons for which the members of a group without a leader do not regroup.
-var (
-	errMayElect      = errors.New("a majority of the voters answers, and can elect a leader")
-	errTooFew        = errors.New("the agents that answer are fewer than a majority of the group: start new ones")
-	errStillHeard    = errors.New("the missing voters have not been silent for long enough")
-	errCannotHearAll = errors.New("this agent cannot hear the hellos on every Redis node, so the missing voters may only be cut off")
-	errOutOfReach    = errors.New("agents that this one cannot talk to say hello, and may be the rest of the group")
 )
 
 // census is what a member without a leader knows of its group's voters.
 // docs/regrouping.md gives the argument for the rules in this file.
 type census struct {
-	// present counts the voters that answer, and live all agents that would join a new group. Both include this agent.
+	// present counts the voters that answer, and live all agents that would join a new group.
+	// Both include this agent.
 	present, live int
 	absent        []absentVoter
 	// slow counts the absent voters that answered within the last round of hellos.
 	slow int
 	// unreachable counts the watchers that say hello and cannot be talked to.
 	unreachable int
-	// helloRound is the time in which every running agent says hello, and after is [Config.RegroupAfter].
+	// heardEverywhere is that of the [Observation].
+	heardEverywhere bool
+	// helloRound is the time in which every running agent says hello, and after is [Settings.RegroupAfter].
 	helloRound, after time.Duration
 }
 
@@ -65,22 +58,21 @@ func (c census) majorityAccountedFor() bool {
 	return accounted >= c.majority()
 }
 
-// obstacle returns nil if the live agents may bootstrap a group in place of this one.
-// witnessed reports whether this agent listened for hellos on every Redis node throughout the silence.
-func (c census) obstacle(witnessed func(silence time.Duration) bool) error {
+// obstacle returns what keeps the live agents from founding a group in place of this one.
+func (c census) obstacle() Obstacle {
 	switch {
 	case c.present+c.slow >= c.majority():
-		return errMayElect
+		return MayElect
 	case c.live < c.majority():
-		return errTooFew
+		return Minority
 	case c.unreachable >= c.majority():
-		return errOutOfReach
+		return OutOfReach
 	case c.majorityAccountedFor():
-		return nil
+		return NoObstacle
 	case !c.majoritySilent():
-		return errStillHeard
-	case !witnessed(c.shortestSilence()):
-		return errCannotHearAll
+		return StillHeard
+	case !c.heardEverywhere:
+		return CannotHearAll
 	}
-	return nil
+	return NoObstacle
 }
