@@ -44,8 +44,8 @@ func stopMaster(t *testing.T, c *harness.Cluster) {
 	master := c.WaitSettled()
 	for i, w := range writers {
 		w.Check(master)
-		if failures := w.Failures(); len(failures) > 0 {
-			t.Errorf("the proxy of %s gave %v", c.Agents[i], failures)
+		if refused := w.NotRun(); len(refused) > 0 {
+			t.Errorf("the proxy of %s refused the writes %v", c.Agents[i], refused)
 		}
 	}
 	old.Start()

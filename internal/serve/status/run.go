@@ -21,7 +21,7 @@ func (m Master) checkRun(g Group, f *findings) {
 		if info == nil {
 			continue
 		}
-		switch shown := g.Announce(addr); g.JudgeRun(info.RunID, info.Started()) {
+		switch shown := g.Announce(addr); g.JudgeRun(info.RunID, m.Nodes[addr].Start.At) {
 		case runwatch.Silent:
 			f.problem("run-silent", fmt.Sprintf("the `sentineld run` of %s has reached no agent for %d s or more, %s", shown, runwatch.Patience/time.Second, risk),
 				fix+". If it must be restarted on the master, run `sentineld failover "+m.Name+"` first")
