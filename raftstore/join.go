@@ -124,8 +124,8 @@ func (k *keeper) catchUp(ctx context.Context, n *node, overwrite bool) error {
 		if k.provisional.Load() {
 			k.lastProvisional.Store(k.State())
 		}
-		k.provisional.Store(false)
 		n.machine.goLive(k.State())
+		k.provisional.Store(false) // only now, so that nobody takes this agent's own state for the group's
 		k.signalChange()
 		return nil
 	})

@@ -17,7 +17,7 @@ func checkCommand() *cli.Command {
 		ArgsUsage: "FILE",
 		Description: `Reads the file and all that it names: includes, the aclfile, certificates and scripts.
 Prints what an agent would take from it, or each bad line with its likely fix.
-Exits 1 if an agent would refuse it. Warnings do not change the exit code.
+Exits 1 if an agent would refuse it, or could not form a group. Warnings do not change the exit code.
 
 Examples:
   sentineld check /etc/sentineld/sentinel.conf
@@ -35,6 +35,9 @@ func check(c *cli.Context) error {
 		return err
 	}
 	if _, err := tlsconf.Load(file.TLS); err != nil {
+		return fmt.Errorf("%s: %w", file.File, err)
+	}
+	if err := file.CheckPeerRights(); err != nil {
 		return fmt.Errorf("%s: %w", file.File, err)
 	}
 	for _, warning := range file.Warnings {

@@ -96,7 +96,7 @@ func (a *agent) assemble() (err error) {
 	}
 	a.files = configsync.New(configsync.Options{
 		Source: a.source, Started: cfg, Group: a.store, Local: a.local, TLS: a.tls, Log: a.log,
-		LeaderEpochs: a.neighbours.LeaderEpochs, Reloaded: a.reloaded,
+		LeaderEpochs: a.neighbours.LeaderEpochs, Reloaded: a.reloaded, AskFile: a.askFile, LoginWorks: a.loginWorks, AllDown: a.allDown,
 	})
 	periods := a.periods()
 	a.local.Watch(func(values *local.Values) {
@@ -116,7 +116,7 @@ func (a *agent) assemble() (err error) {
 	a.Reporter = status.NewReporter(status.Sources{
 		Config: cfg, Store: a.store, Monitor: a.monitor, Failovers: a.manager, Neighbours: a.neighbours,
 		Local: func() *config.Local { return &a.local.Get().Local }, Open: a.server.Open, Fenced: a.fence.Holds, Proxies: a.proxies.Status,
-		Bypassing: a.newBypassFinder().Hosts, JudgeRun: a.runs.Judge,
+		Bypassing: a.newBypassFinder().Hosts, JudgeRun: a.runs.Judge, Files: a.files,
 		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same,
 	})
 	a.subscribe()

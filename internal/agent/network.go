@@ -11,6 +11,7 @@ import (
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/coexist"
+	"sentineld/internal/configsync"
 	"sentineld/internal/redis/node"
 	"sentineld/internal/runwatch"
 )
@@ -66,6 +67,8 @@ type question struct {
 	ProxyPorts string `json:"proxy_ports,omitempty"`
 	// Runs asks what the member has heard from `sentineld run`.
 	Runs bool `json:"runs,omitempty"`
+	// File asks how the member's config file differs from the group.
+	File bool `json:"file,omitempty"`
 }
 
 func (a *agent) answer(ctx context.Context, data []byte) ([]byte, error) {
@@ -77,6 +80,8 @@ func (a *agent) answer(ctx context.Context, data []byte) ([]byte, error) {
 		return json.Marshal(a.manager.Answer(ctx, *q.Reach))
 	case q.Claim != nil:
 		return json.Marshal(a.neighbours.Consent(*q.Claim))
+	case q.File:
+		return json.Marshal(a.files.File())
 	case q.Runs:
 		return json.Marshal(a.runs.Heard(time.Now()))
 	case q.ProxyPorts != "":
@@ -89,7 +94,7 @@ func (a *agent) answer(ctx context.Context, data []byte) ([]byte, error) {
 	return nil, errors.New("unknown question")
 }
 
-func ask[A failover.Answer | coexist.Consent | runwatch.Heard | []int](ctx context.Context, a *agent, member string, q question) (answer A, err error) {
+func ask[A failover.Answer | coexist.Consent | runwatch.Heard | configsync.File | []int](ctx context.Context, a *agent, member string, q question) (answer A, err error) {
 	data, err := json.Marshal(q)
 	if err == nil {
 		data, err = a.store.Ask(ctx, member, data)
@@ -106,4 +111,8 @@ func (a *agent) askReach(ctx context.Context, member string, q failover.Question
 
 func (a *agent) askConsent(ctx context.Context, member string, ref fsm.Ref) (coexist.Consent, error) {
 	return ask[coexist.Consent](ctx, a, member, question{Claim: &ref})
+}
+
+func (a *agent) askFile(ctx context.Context, member string) (configsync.File, error) {
+	return ask[configsync.File](ctx, a, member, question{File: true})
 }

@@ -36,6 +36,7 @@ func (a *agent) openProxies(cfg *config.Config) error {
 
 func (a *agent) reloaded(next *config.Config) {
 	a.server.Reload(next)
+	a.monitor.RenewAccess()
 	if err := a.openProxies(next); err != nil {
 		a.log.Error("the rest of the configuration is in force, but not this", "error", err)
 	}

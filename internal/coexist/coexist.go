@@ -107,7 +107,9 @@ type Neighbours struct {
 	mu sync.Mutex
 	// heard holds each master's latest hellos from outside the group, by sender.
 	heard map[string]map[fsm.Addr]heardHello
-	links map[fsm.Addr]*node.Link
+	// fromMembers holds a member's hello for each master that has been switched while this agent had no leader.
+	fromMembers map[string]hello.Hello
+	links       map[fsm.Addr]*node.Link
 	// collisions holds the answers of Collision.
 	collisions map[string]fsm.Addr
 }
@@ -124,7 +126,10 @@ func Open(cfg Config) (*Neighbours, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Neighbours{cfg: cfg, box: box, bell: wake.NewBell(), heard: map[string]map[fsm.Addr]heardHello{}, links: map[fsm.Addr]*node.Link{}}, nil
+	return &Neighbours{
+		cfg: cfg, box: box, bell: wake.NewBell(), heard: map[string]map[fsm.Addr]heardHello{}, links: map[fsm.Addr]*node.Link{},
+		fromMembers: map[string]hello.Hello{},
+	}, nil
 }
 
 // Run tracks the other watchers, follows their switches, gathers their down reports

@@ -36,6 +36,28 @@ func (r roster) follow(ctx context.Context, m *fsm.Master, h hello.Hello) {
 	}
 }
 
+// hearMember keeps the hello of a member that knows of a later switch, if no leader can tell this agent of it.
+func (n *Neighbours) hearMember(h hello.Hello) {
+	m := n.cfg.Group.State().Master(h.Master.Name)
+	if m == nil || h.Master.ConfigEpoch <= m.ConfigEpoch || n.cfg.Group.Term() != 0 {
+		return
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.fromMembers[m.Name] = h
+	n.bell.Ring()
+}
+
+func (r roster) followMember(ctx context.Context, m *fsm.Master) {
+	r.mu.Lock()
+	h, heard := r.fromMembers[m.Name]
+	delete(r.fromMembers, m.Name)
+	r.mu.Unlock()
+	if heard && r.cfg.Group.Term() == 0 {
+		r.follow(ctx, m, h)
+	}
+}
+
 // routable returns the address that m has for a process, if another watcher gives a loopback one.
 func routable(m *fsm.Master, announced fsm.Addr, runID string) fsm.Addr {
 	for _, r := range m.Replicas {

@@ -30,6 +30,7 @@ const (
 func (n *Neighbours) Hear(h hello.Hello) {
 	n.cfg.Scout.Hint(h.Sender.Addr, h.Sender.ID)
 	if n.isMember(h.Sender) {
+		n.hearMember(h)
 		return
 	}
 	n.mu.Lock()
@@ -83,7 +84,7 @@ func (n *Neighbours) Above(m *fsm.Master) (epoch uint64) {
 
 // isVerified reports whether the sender of a hello has been dialled and found to be a watcher.
 func (n *Neighbours) isVerified(m *fsm.Master, sender fsm.Sentinel) bool {
-	return slices.Contains(m.Sentinels, sender) || n.cfg.Scout.Classify(sender.Addr) >= raftstore.Harmless
+	return slices.Contains(m.Sentinels, sender) || n.isMember(sender) || n.cfg.Scout.Classify(sender.Addr) >= raftstore.Harmless
 }
 
 // roster is what keepRoster remembers between rounds.
@@ -103,6 +104,7 @@ func (n *Neighbours) keepRoster(ctx context.Context) {
 			for _, h := range n.hellos(m.Name) {
 				r.examine(ctx, m, h)
 			}
+			r.followMember(ctx, m)
 			hellos := n.hellos(m.Name)
 			for _, h := range hellos {
 				if h.believed() {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -105,3 +106,22 @@ func isHash(rest string) bool {
 }
 
 func isHex(word string) bool { return strings.Trim(word, "0123456789abcdefABCDEF") == "" }
+
+// CheckPeerRights returns an error if agents with these users would turn each other away.
+// A user that this file does not define may be one of the other agents'.
+func (l *Local) CheckPeerRights() error {
+	name := cmp.Or(l.PeerLogin().User, acl.Default)
+	i := slices.IndexFunc(l.Users, func(u User) bool { return u.Name == name })
+	if i < 0 {
+		return nil
+	}
+	users, err := acl.New("", false).Define(name, l.Users[i].Rules)
+	if err != nil {
+		return err
+	}
+	peer, _ := acl.Lookup("sentinel|peer")
+	if _, allowed := users.Get(name).Permits(peer, []string{"sentinel", "peer"}); !allowed {
+		return fmt.Errorf("the agents log in to each other as the user %q, which may not form a group: it needs the rule +sentinel|peer", name)
+	}
+	return nil
+}

@@ -18,6 +18,8 @@ type Plan struct {
 	Commands []fsm.Command
 	// Warnings tell the operator which lines have no effect, and why.
 	Warnings []string
+	// Held lists the edits that one file alone may not make, by master and key. A mistake in them would disable every agent.
+	Held []Difference
 
 	record Imported
 	stamp  string
@@ -28,15 +30,20 @@ type Plan struct {
 // Plan compares c with the last import, so that a line that has not changed
 // never undoes a failover, a SENTINEL SET or a SENTINEL REMOVE. state is the
 // group's, and should be up to date. Plan does no I/O.
-func (i Imported) Plan(c *Config, state *fsm.State) Plan {
-	p := Plan{record: i, stamp: c.Stamp, last: i.baseOf(c.Stamp), next: make(map[string]importedMaster, len(c.Masters))}
+func (i Imported) Plan(c *Config, state *fsm.State) Plan { return i.plan(c, state, i.baseOf(c.Stamp)) }
+
+// PlanOnJoining is for an agent whose imports have only gone into a state of its own, and so counts as the first.
+func (i Imported) PlanOnJoining(c *Config, state *fsm.State) Plan { return i.plan(c, state, nil) }
+
+func (i Imported) plan(c *Config, state *fsm.State, last map[string]importedMaster) Plan {
+	p := Plan{record: i, stamp: c.Stamp, last: last, next: make(map[string]importedMaster, len(c.Masters))}
 	var added, revived []*fsm.Master
 	for _, m := range c.Masters {
 		was, now := p.last[m.Name], i.describe(m)
 		lineChanged := !p.isFirstImport() && !was.sameMonitorLine(now)
 		switch known := state.Master(m.Name); {
 		case known != nil:
-			now = p.update(m, known, was, now)
+			now = p.update(m, known, was, now, len(state.Members))
 		case lineChanged:
 			revived = append(revived, m.Master)
 		case slices.Contains(state.Removed, m.Name):
@@ -82,24 +89,36 @@ func (p *Plan) add(masters []*fsm.Master, revive bool) {
 
 // update plans for a master that the group knows, and returns what to record.
 // A change that cannot be made now is left out of the record, to be tried again.
-func (p *Plan) update(m Master, known *fsm.Master, was, now importedMaster) importedMaster {
-	if was.Addr != now.Addr && !known.Knows(m.Addr) && known.Origin != m.Addr {
+func (p *Plan) update(m Master, known *fsm.Master, was, now importedMaster, members int) importedMaster {
+	if was.Addr != now.Addr && !hasHad(known, m.Addr) {
 		fix := "SENTINEL REMOVE and SENTINEL MONITOR"
 		if !was.Addr.IsZero() {
-			fix, now.Addr = "SENTINEL REMOVE and reload", was.Addr
+			fix, now.Addr, p.Held = "SENTINEL REMOVE and reload", was.Addr, append(p.Held, Difference{Master: m.Name, Key: KeyAddress})
 		}
-		p.warn("master %s is at %s, and a config file never moves a master: to monitor %s instead, run %s", m.Name, known.Addr, m.Addr, fix)
+		p.warn("master %s is at %s, and moves to %s only when most agents' files say so and none of its nodes answers: "+
+			"or run %s", m.Name, known.Addr, m.Addr, fix)
 	}
 	options := notYetIn(changedOptions(m, was, now), known.Settings)
-	if len(options) == 0 {
+	if p.isFirstImport() {
+		p.keepGroups(m, options, now)
 		return now
 	}
-	if p.isFirstImport() {
-		var names []string
-		for _, o := range options {
-			names = append(names, optionKey(o))
+	options = slices.DeleteFunc(options, func(o fsm.Option) bool {
+		key := optionKey(o)
+		isOwn := was.Options[key] == ownMark+now.Options[key]
+		tooHigh := o.Name == "quorum" && members > 0 && m.Settings.Quorum > members+len(known.Sentinels)
+		held := isOwn || differenceKey(o) == KeyLogin || o.Name == "rename-command" || tooHigh
+		if held && !isOwn {
+			p.Held = append(p.Held, Difference{Master: m.Name, Key: differenceKey(o)})
 		}
-		p.warn("master %s: the group keeps its %s, which differs from this agent's config file: change it with SENTINEL SET", m.Name, strings.Join(names, ", "))
+		if digest, recorded := was.Options[key]; held && recorded {
+			now.Options[key] = digest
+		} else if held {
+			delete(now.Options, key)
+		}
+		return held
+	})
+	if len(options) == 0 {
 		return now
 	}
 	if err := tryOptions(known.Settings, options); err != nil {
@@ -109,6 +128,24 @@ func (p *Plan) update(m Master, known *fsm.Master, was, now importedMaster) impo
 	}
 	p.Commands = append(p.Commands, fsm.Set{Name: m.Name, Options: options})
 	return now
+}
+
+// ownMark comes before the digest of a login that was this agent's own from the start. It is no edit, and no rewrite replaces it.
+const ownMark = "own:"
+
+// keepGroups is for a new agent whose file has other options than the group.
+func (p *Plan) keepGroups(m Master, options []fsm.Option, now importedMaster) {
+	var names []string
+	for _, o := range options {
+		if key := optionKey(o); differenceKey(o) == KeyLogin {
+			now.Options[key] = ownMark + now.Options[key]
+		} else {
+			names = append(names, key)
+		}
+	}
+	if len(names) > 0 {
+		p.warn("master %s: the group keeps its %s, which differs from this agent's config file: change it with SENTINEL SET, or in most agents' files", m.Name, strings.Join(names, ", "))
+	}
 }
 
 // changedOptions returns the lines that are new or edited, and the defaults of those that were deleted.

@@ -85,9 +85,51 @@ func TestAnEditedLineWinsEvenWhenItSpellsOutTheDefault(t *testing.T) {
 
 func TestADeletedLineGoesBackToItsDefault(t *testing.T) {
 	i := newImporter(t)
-	i.load(downAfter + "sentinel auth-pass m x\nsentinel rename-command m config y\nsentinel fence m YES")
+	i.load(downAfter + "sentinel parallel-syncs m 3\nsentinel fence m YES")
 	i.load(monitorLine)
 	same(t, "settings", i.settings(), fsm.DefaultSettings(2))
+}
+
+func TestAnEditThatCouldDisableEveryAgentIsHeldForAsLongAsItDiffers(t *testing.T) {
+	for edit, key := range map[string]string{
+		monitorLine + "\nsentinel auth-pass m new":         KeyLogin,
+		monitorLine + "\nsentinel rename-command m info y": "rename-command INFO",
+		"sentinel monitor m 127.0.0.1 6379 4":              "quorum",
+	} {
+		i := newImporter(t)
+		i.do(fsm.SetMembers{Members: []fsm.Member{{ID: "a"}, {ID: "b"}, {ID: "c"}}, Size: 3})
+		i.load(monitorLine)
+		for range 2 {
+			same(t, edit, i.load(edit).Held, []Difference{{Master: "m", Key: key}})
+		}
+		same(t, "settings", i.settings(), fsm.DefaultSettings(2))
+		i.do(fsm.Set{Name: "m", Options: mustParse(t, edit).Differences(i.state)[0].Options})
+		same(t, "held", len(i.load(edit).Held), 0)
+	}
+}
+
+func TestOnlyAValueThatNoOtherFileHasLongHadIsNew(t *testing.T) {
+	value := func(v fsm.Secret, age Age) []Difference {
+		return []Difference{{Master: "m", Key: "quorum", Options: []fsm.Option{{Name: "quorum", Value: v}}, Age: age}}
+	}
+	for name, test := range map[string]struct {
+		others [][]Difference
+		age    Age
+		agreed bool
+	}{
+		"the first pod of a rollout":      {[][]Difference{nil, nil}, Changed, false},
+		"the second":                      {[][]Difference{value("3", Changed), nil}, Changed, true},
+		"a rollout after SENTINEL SET":    {[][]Difference{value("3", Edited), value("2", Unchanged)}, Changed, true},
+		"a pod that was merely replaced":  {[][]Difference{nil, value("3", Unchanged)}, Unchanged, false},
+		"pods that know no more":          {[][]Difference{value("3", Unknown)}, Unknown, false},
+		"files changed to another value": {[][]Difference{value("4", Changed), value("4", Changed)}, Changed, false},
+	} {
+		own := value("3", Unknown)[0]
+		own.Age = own.AgeAmong(test.others)
+		if agreed := own.Agreed(test.others, 3); own.Age != test.age || agreed != test.agreed {
+			t.Errorf("%s: the age is %d, and agreed is %v", name, own.Age, agreed)
+		}
+	}
 }
 
 func TestAnEditThatAnotherAgentBroughtIsNotProposedAgain(t *testing.T) {

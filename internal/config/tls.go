@@ -31,6 +31,8 @@ type TLS struct {
 	// MinVersion and MaxVersion are zero unless Protocols is set.
 	MinVersion, MaxVersion uint16
 	SessionCaching         bool
+	// VerifyNames has the agent check that a certificate is for the host that it dialled.
+	VerifyNames bool
 }
 
 // KeyPair names a certificate and its private key.
@@ -56,6 +58,7 @@ func (t *TLS) directives() map[string]directive {
 		"tls-auto-reload-interval": period("SECONDS", &t.ReloadEvery, time.Second, 0, math.MaxInt32),
 		"tls-protocols":            list("VERSION...", t.setProtocols),
 		"tls-ciphers":              text("LIST", &t.Ciphers),
+		"tls-verify-names":         toggle(&t.VerifyNames),
 		"tls-session-caching":      toggle(&t.SessionCaching),
 	}
 }

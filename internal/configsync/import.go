@@ -14,21 +14,14 @@ import (
 // keepImporting proposes each newly loaded configuration to the group, as soon as there is a leader.
 func (s *Syncer) keepImporting(ctx context.Context) {
 	var imported *config.Config
-	joining := s.o.Group.Provisional()
-	if joining {
+	if s.joining.Load() {
 		imported = s.o.Started
 	}
 	for ok := true; ok; ok = s.importNow.Wait(ctx) {
 		cfg := s.loaded.Load()
-		if joining && !s.o.Group.Provisional() {
-			// Where the file and the group differ, the group's values now apply.
-			joining = false
-			for _, warning := range (config.Imported{}).Plan(cfg, s.o.Group.State()).Warnings {
-				s.o.Log.Warn(warning)
-			}
-		}
+		s.noteJoining()
 		leaderless := !s.o.Group.Provisional() && s.o.Group.Term() == 0
-		if cfg == imported || leaderless {
+		if cfg == imported && !s.holding.Load() || leaderless {
 			continue
 		}
 		switch err := s.Import(ctx); {
@@ -44,6 +37,36 @@ func (s *Syncer) keepImporting(ctx context.Context) {
 	}
 }
 
+// noteJoining compares the file with the group, once, if it has only been compared with this agent's own state.
+func (s *Syncer) noteJoining() {
+	s.importing.Lock()
+	defer s.importing.Unlock()
+	if s.o.Group.Provisional() || !s.joining.Swap(false) {
+		return
+	}
+	if err := s.compareOnJoining(s.loaded.Load()); err != nil {
+		s.o.Log.Error("cannot record the config file's masters", "error", err)
+	}
+}
+
+// compareOnJoining leaves it to the other files to show which of this one's values are new.
+func (s *Syncer) compareOnJoining(cfg *config.Config) error {
+	state, dir := s.o.Group.State(), s.o.Started.DataDir
+	s.noteAges(cfg.Differences(state), config.Unknown)
+	for m := range state.Masters() {
+		s.Logins(m) // notes the group's login
+	}
+	last, err := config.ReadImported(dir)
+	if err != nil {
+		return err
+	}
+	plan := last.PlanOnJoining(cfg, state)
+	for _, warning := range plan.Warnings {
+		s.o.Log.Warn(warning)
+	}
+	return plan.Record(dir)
+}
+
 // Import proposes the values that have changed in the file since this agent last did.
 func (s *Syncer) Import(ctx context.Context) error {
 	s.importing.Lock()
@@ -54,9 +77,16 @@ func (s *Syncer) Import(ctx context.Context) error {
 		return err
 	}
 	plan := last.Plan(cfg, s.o.Group.State())
-	for _, warning := range plan.Warnings {
-		s.o.Log.Warn(warning)
+	if s.warnedFor != cfg {
+		s.warnedFor = cfg
+		for _, warning := range plan.Warnings {
+			s.o.Log.Warn(warning)
+		}
 	}
+	if !s.o.Group.Provisional() {
+		s.noteAges(plan.Held, config.Edited)
+	}
+	s.holding.Store(len(plan.Held) > 0)
 	for _, cmd := range plan.Commands {
 		err := s.proposeFromFile(ctx, cmd)
 		if refusal, refused := errors.AsType[fsm.Error](err); refused {

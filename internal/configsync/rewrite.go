@@ -37,6 +37,7 @@ func (s *Syncer) keepRewriting(ctx context.Context) {
 		}
 		// Most changes of state, such as votes, show in no line of the file.
 		var err error
+		s.noteJoining()
 		text := s.export().Text()
 		if text != written || cfg != writtenFor {
 			err = s.rewriteFile()
@@ -63,6 +64,9 @@ func (s *Syncer) rewriteFile() error {
 	s.reloading.Lock()
 	defer s.reloading.Unlock()
 	rewrite := config.Rewrite{Export: s.export(), Source: s.o.Source, LoadedStamp: s.loaded.Load().Stamp}
+	if s.joining.Load() && len(rewrite.State.Members) > 0 {
+		return config.ErrEditedMeanwhile // the file has yet to be compared with this group
+	}
 	return s.o.Local.MoveToFile(func(known, current config.Local) (config.Local, error) {
 		rewrite.Known, rewrite.Local = known, current
 		return rewrite.Write()

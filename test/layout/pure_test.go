@@ -15,7 +15,7 @@ import (
 
 // pureImport matches the packages that pure code may import.
 var pureImport = regexp.MustCompile(`^(sentineld/fsm|sentineld/internal/core/.+|github.com/hashicorp/go-immutable-radix/v2|` +
-	`bytes|cmp|encoding/.+|errors|hash/.+|iter|maps|math|math/bits|net/netip|reflect|slices|sort|strconv|strings|unicode|unicode/utf8|` +
+	`bytes|cmp|crypto/sha256|encoding/.+|errors|hash/.+|iter|maps|math|math/bits|net/netip|reflect|slices|sort|strconv|strings|unicode|unicode/utf8|` +
 	`fmt|io|net|syscall|time)$`)
 
 // pureName matches what it may use of the packages that also do I/O or read the clock.

@@ -22,8 +22,9 @@ type Credentials struct {
 type material struct {
 	server *tls.Config
 	// own is presented when dialing. It may be empty.
-	own   tls.Certificate
-	roots *x509.CertPool
+	own         tls.Certificate
+	roots       *x509.CertPool
+	verifyNames bool
 }
 
 // Load reads the files that t names. With TLS turned off it reads nothing, and
@@ -47,7 +48,7 @@ func Load(t config.TLS) (*Credentials, error) {
 		}
 	}
 	c := new(Credentials)
-	c.current.Store(&material{own: own, roots: roots, server: &tls.Config{
+	c.current.Store(&material{own: own, roots: roots, verifyNames: t.VerifyNames, server: &tls.Config{
 		Certificates:           []tls.Certificate{served},
 		ClientCAs:              roots,
 		ClientAuth:             clientAuth(t.AuthClients),
@@ -72,15 +73,17 @@ func (c *Credentials) Server() *tls.Config {
 
 // Client returns the settings for dialing a Redis node (if tls-replication is
 // on) or a peer (if [config.Config.PeerTLS]). Like Redis Sentinel, it checks
-// that a trusted authority signed the certificate, but not the name in it:
-// nodes are discovered by address.
+// that a trusted authority signed the certificate. It checks the name in it only
+// under tls-verify-names, because nodes are discovered by address.
 func (c *Credentials) Client() *tls.Config {
-	server := c.current.Load().server
+	now := c.current.Load()
+	server := now.server
 	return &tls.Config{
 		MinVersion:         server.MinVersion,
 		MaxVersion:         server.MaxVersion,
 		CipherSuites:       server.CipherSuites,
-		InsecureSkipVerify: true, // VerifyConnection checks everything but the name
+		RootCAs:            now.roots,
+		InsecureSkipVerify: !now.verifyNames, // VerifyConnection checks everything but the name
 		VerifyConnection:   c.verify,
 		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
 			return &c.current.Load().own, nil

@@ -9,6 +9,7 @@ import (
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/config"
+	"sentineld/internal/configsync"
 	"sentineld/internal/core/group"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/core/topology"
@@ -41,6 +42,7 @@ type Store interface {
 	Hindrance() group.Hindrance
 	DiskFull() bool
 	Replaced() bool
+	Differing() []fsm.Member
 }
 
 // Monitor is what the agent sees of nodes and peers.
@@ -70,6 +72,7 @@ type Sources struct {
 	Monitor    Monitor
 	Failovers  Failovers
 	Neighbours Neighbours
+	Files      Files
 
 	// Local returns the agent's own settings as they are now.
 	Local func() *config.Local
@@ -97,7 +100,15 @@ func (r *Reporter) Status(ctx context.Context, name string) (api.Status, error) 
 	if masters := r.masters(name); len(masters) <= freshMasters {
 		r.refresh(ctx, masters)
 	}
+	files := make(chan map[string]configsync.File, 1)
+	go func() {
+		ctx, cancel := context.WithTimeout(ctx, bypassWait)
+		defer cancel()
+		files <- r.from.Files.Files(ctx)
+	}()
 	group := r.group(ctx)
+	group.Files, group.Only = <-files, name
+	group.Files[group.Agent.ID] = r.from.Files.File()
 	group.Proxies = slices.DeleteFunc(r.from.Proxies(), func(p api.Proxy) bool { return name != "" && p.Master != name })
 	var masters []Master
 	for _, m := range r.masters(name) {
@@ -159,7 +170,7 @@ func (r *Reporter) group(ctx context.Context) Group {
 		Epoch: store.State().Epoch, Members: members, Exposed: cfg.BeyondLoopback(), Open: r.from.Open(), Announce: r.from.Announce,
 		Names: NamesOf(store.State().Masters()), DiskFull: store.DiskFull(), DefaultUserDefined: r.defaultUserDefined(),
 	}
-	group.JudgeRun = r.from.JudgeRun
+	group.JudgeRun, group.Differing, group.PeerRights = r.from.JudgeRun, store.Differing(), r.from.Local().CheckPeerRights()
 	group.Format = api.Format{Version: store.State().Format(), For: store.State().UpgradedFor}
 	group.Raft, group.Ready = store.Info()
 	group.Ready, group.Replaced = group.Ready && store.CanCommit(ctx), store.Replaced()

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/configsync"
 	"sentineld/internal/runwatch"
 	"sentineld/internal/serve/api"
 )
@@ -32,6 +33,13 @@ type Group struct {
 	DiskFull bool
 	// Replaced means that a new group has been founded in place of this one.
 	Replaced bool
+	// Files holds the config files of the members that answer, by ID. Only is the one master that was asked for, if any.
+	Files map[string]configsync.File
+	Only  string
+	// Differing lists the members whose state has another checksum.
+	Differing []fsm.Member
+	// PeerRights is why this agent's sentinel-user cannot form a group, or nil.
+	PeerRights error
 	// Names covers all masters, also those that are not reported.
 	Names NodeNames
 	// Announce returns the form in which clients are told an address.
@@ -96,6 +104,11 @@ func (g Group) findings() findings {
 			f.problem("member-down", fmt.Sprintf("member %.8s at %s does not answer", member.ID, member.Addr), fix)
 		}
 	}
+	if g.PeerRights != nil {
+		f.problem("peer-rights", g.PeerRights.Error(), "add that rule on every agent")
+	}
+	g.checkStates(&f)
+	g.checkFiles(&f, g.Only)
 	if g.DiskFull {
 		f.problem("disk-full", "this agent's disk is full, so it keeps the group's state in memory",
 			"free space on the disk of its data directory; if the agent stops before that, it returns as a new member")
