@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"path/filepath"
@@ -36,6 +35,43 @@ type network struct {
 	side  map[fsm.Addr]int
 	wires []wire
 	ports int
+
+	// weather, if set, sees each piece of data before it is passed on. It may sleep, or return false to break the wire.
+	weather atomic.Pointer[func(packet) bool]
+	// unlinked has the agents refuse links, as an older release does. Each wire then carries one request at a time.
+	unlinked bool
+	// shown and leads, if set, are told of each state that an agent shows and each term that it leads.
+	shown func(*fsm.State)
+	leads func(id string, term uint64)
+}
+
+// packet is what one read took from a wire. request is the latest that the caller has sent on it.
+type packet struct {
+	caller, callee fsm.Addr
+	isReply        bool
+	request        []byte
+}
+
+func (w *network) setWeather(f func(packet) bool) { w.weather.Store(&f) }
+
+// carry copies one way along a wire.
+func (w *network) carry(l wire, from, to net.Conn, isReply bool, request *atomic.Pointer[[]byte]) {
+	defer l.close()
+	for buffer := make([]byte, 64<<10); ; {
+		n, err := from.Read(buffer)
+		if err != nil {
+			return
+		}
+		if !isReply {
+			request.Store(new(slices.Clone(buffer[:n])))
+		}
+		if f := w.weather.Load(); f != nil && !(*f)(packet{l.from, l.to, isReply, *request.Load()}) {
+			return
+		}
+		if _, err := to.Write(buffer[:n]); err != nil {
+			return
+		}
+	}
 }
 
 type wire struct {
@@ -58,7 +94,7 @@ type testAgent struct {
 
 func newNetwork(t *testing.T) *network {
 	t.Parallel()
-	return &network{t: t, running: map[fsm.Addr]*testAgent{}, side: map[fsm.Addr]int{}}
+	return &network{t: t, running: map[fsm.Addr]*testAgent{}, side: map[fsm.Addr]int{}, shown: func(*fsm.State) {}, leads: func(string, uint64) {}}
 }
 
 // add prepares an agent at a new address.
@@ -109,24 +145,25 @@ func (w *network) dial(from, to fsm.Addr) (net.Conn, error) {
 	far, server := net.Pipe()
 	l := wire{from: from, to: to, close: func() { near.Close(); far.Close() }}
 	w.wires = append(w.wires, l)
-	for _, ends := range [][2]net.Conn{{near, far}, {far, near}} {
-		go func() {
-			defer l.close()
-			_, _ = io.CopyBuffer(ends[0], ends[1], make([]byte, 1024))
-		}()
-	}
-	go accept(w.running[to].Store, server)
+	request := new(atomic.Pointer[[]byte])
+	request.Store(new([]byte))
+	go w.carry(l, near, far, false, request)
+	go w.carry(l, far, near, true, request)
+	go w.accept(w.running[to].Store, server)
 	return client, nil
 }
 
 // accept reads SENTINEL PEER, as the server does.
-func accept(s *Store, conn net.Conn) {
+func (w *network) accept(s *Store, conn net.Conn) {
 	var count, length int
 	request := bufio.NewReader(conn) // nothing follows before the answer
 	_, err := fmt.Fscanf(request, "*%d\n", &count)
 	words := make([]string, count)
 	for i := 0; i < count && err == nil; i++ {
 		_, err = fmt.Fscanf(request, "$%d\n%s\n", &length, &words[i])
+	}
+	if err == nil && w.unlinked && words[3] == channelLink {
+		words[3] = "unknown"
 	}
 	if err == nil {
 		s.Accept(conn, words[2:])
@@ -156,8 +193,8 @@ func (a *testAgent) start() *testAgent {
 		Logger:    hclog.New(&hclog.LoggerOptions{Name: addr.String(), Output: w.t.Output()}),
 		Advertise: func() fsm.Addr { return addr },
 		Dial:      func(_ context.Context, to fsm.Addr) (net.Conn, error) { return w.dial(addr, to) },
-		Publish:   func(*fsm.State, fsm.Outcome) {}, Elected: func() {}, Committed: func(time.Duration) {},
-		Lead:            func(context.Context, *Leader) {},
+		Publish:   func(state *fsm.State, _ fsm.Outcome) { w.shown(state) }, Elected: func() {}, Committed: func(time.Duration) {},
+		Lead:            func(_ context.Context, l *Leader) { w.leads(l.node.store.id, l.term) },
 		HelloPeriod:     func() time.Duration { return testHello },
 		LastReached:     func() time.Time { return time.Unix(0, a.reached.Load()) },
 		HeardEveryone:   func() bool { return true },
@@ -221,8 +258,7 @@ func (a *testAgent) parallelSyncs() int { return a.State().Master("m").Settings.
 
 func (a *testAgent) setParallelSyncs(n int) {
 	a.net.t.Helper()
-	cmd := fsm.Set{Name: "m", Options: []fsm.Option{{Name: "parallel-syncs", Value: fsm.Secret(fmt.Sprint(n))}}}
-	a.net.until("a change to be taken", func() bool { return a.Change(a.net.t.Context(), cmd) == nil })
+	a.net.until("a change to be taken", func() bool { return a.Change(a.net.t.Context(), setParallelSyncs(n)) == nil })
 }
 
 func (w *network) until(what string, holds func() bool) {

@@ -33,7 +33,20 @@ type Plan struct {
 func (i Imported) Plan(c *Config, state *fsm.State) Plan { return i.plan(c, state, i.baseOf(c.Stamp)) }
 
 // PlanOnJoining is for an agent whose imports have only gone into a state of its own, and so counts as the first.
-func (i Imported) PlanOnJoining(c *Config, state *fsm.State) Plan { return i.plan(c, state, nil) }
+// Any rewrite since c was loaded has written that same state, so what is recorded holds for those versions too.
+func (i Imported) PlanOnJoining(c *Config, state *fsm.State) Plan {
+	p := i.plan(c, state, nil)
+	for _, masters := range i.record.Rewrites {
+		for name, m := range masters {
+			for key, digest := range m.Options {
+				if p.next[name].Options[key] == ownMark+digest {
+					m.Options[key] = ownMark + digest
+				}
+			}
+		}
+	}
+	return p
+}
 
 func (i Imported) plan(c *Config, state *fsm.State, last map[string]importedMaster) Plan {
 	p := Plan{record: i, stamp: c.Stamp, last: last, next: make(map[string]importedMaster, len(c.Masters))}

@@ -76,7 +76,7 @@ type Syncer struct {
 // New returns a Syncer that does nothing before Run.
 func New(o Options) *Syncer {
 	s := &Syncer{o: o, importNow: wake.NewBell(), rewriteNow: wake.NewBell(), agreeNow: wake.NewBell()}
-	s.logins.before = map[string]config.Login{}
+	s.logins.before, s.logins.overruled = map[string]config.Login{}, map[string]bool{}
 	s.logins.load(o.Started)
 	s.joining.Store(o.Group.Provisional())
 	s.loaded.Store(o.Started)

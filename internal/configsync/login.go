@@ -13,6 +13,8 @@ type logins struct {
 	mu     sync.Mutex
 	said   map[string]config.Master
 	before map[string]config.Login
+	// overruled holds the masters whose login the group has changed since.
+	overruled map[string]bool
 }
 
 func (l *logins) load(cfg *config.Config) {
@@ -23,6 +25,7 @@ func (l *logins) load(cfg *config.Config) {
 		said[m.Name] = m
 		if was, known := l.said[m.Name]; known && loginOf(was.Master) != loginOf(m.Master) {
 			delete(l.before, m.Name)
+			delete(l.overruled, m.Name)
 		}
 	}
 	l.said = said
@@ -49,11 +52,12 @@ func (s *Syncer) Logins(m *fsm.Master) []config.Login {
 	if !inFile || loginOf(said.Master) == (config.Login{}) {
 		return []config.Login{group}
 	}
-	before, seen := l.before[m.Name]
-	if !seen && committed {
-		before, seen, l.before[m.Name] = group, true, group
+	if before, seen := l.before[m.Name]; committed && !seen {
+		l.before[m.Name] = group
+	} else if seen && before != group {
+		l.overruled[m.Name] = true
 	}
-	if seen && before != group {
+	if l.overruled[m.Name] {
 		return slices.Compact([]config.Login{group, loginOf(said.Master)})
 	}
 	return slices.Compact([]config.Login{loginOf(said.Master), group})
