@@ -58,7 +58,7 @@ type node struct {
 	disk            fsm.Disk
 	// syncedAOF is appendfsync always.
 	syncedAOF bool
-	syncDelay       time.Duration
+	syncDelay time.Duration
 	// configured is the upstream in its config file, which it rewrites if it may.
 	configured *node
 	mayRewrite bool

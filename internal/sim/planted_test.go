@@ -53,6 +53,14 @@ func TestFaultsPlantedInTheCoreAreCaught(t *testing.T) {
 	}
 }
 
+func TestAGroupThatRegroupsWithoutAMajorityIsCaught(t *testing.T) {
+	overlay := plant(t, "core/group/regroup.go", "obstacle := c.obstacle()", "obstacle := NoObstacle")
+	out, _ := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", overlay, "./groups", "-seeds", "30").CombinedOutput()
+	if !strings.Contains(string(out), "may each promote a node") {
+		t.Errorf("no story had two groups:\n%s", out)
+	}
+}
+
 // plant returns an overlay file in which one piece of a source file is replaced.
 func plant(t *testing.T, file, old, new string) string {
 	path, err := filepath.Abs(filepath.Join("..", file))

@@ -59,5 +59,3 @@ func TestASeedGivesTheSameTraceEveryTime(t *testing.T) {
 		}
 	}
 }
-
-

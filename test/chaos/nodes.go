@@ -35,7 +35,7 @@ func drawDisks(rng *rand.Rand) (disks [4]disk) {
 
 func (d disk) config() []string {
 	own := [...][]string{aof: {"appendonly yes", "appendfsync no"}, snapshots: {"save 5 1"}, nothing: nil}[d]
-	return append(own, "repl-diskless-sync-delay "+syncDelay)
+	return append(own, "repl-diskless-sync yes", "repl-diskless-sync-delay "+syncDelay)
 }
 
 func (l *lab) diskOf(r *harness.Redis) disk {

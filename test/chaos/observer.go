@@ -226,7 +226,7 @@ func (o *observer) watchNode(ctx context.Context, r *harness.Redis) {
 }
 
 func readRole(ctx context.Context, client *redis.Client, host string) (history.Role, error) {
-	info, err := client.Info(ctx, "server", "replication").Result()
+	info, err := client.Info(ctx).Result() // Redis 6.2 takes one section, or none
 	return history.Role{
 		At: time.Now(), Node: host, RunID: field(info, "run_id"),
 		Follows: field(info, "master_host"), Linked: field(info, "master_link_status") == "up",
