@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"sentineld/fsm"
 )
@@ -119,8 +120,7 @@ func (p *Plan) update(m Master, known *fsm.Master, was, now importedMaster, memb
 	options = slices.DeleteFunc(options, func(o fsm.Option) bool {
 		key := optionKey(o)
 		isOwn := was.Options[key] == ownMark+now.Options[key]
-		tooHigh := o.Name == "quorum" && members > 0 && m.Settings.Quorum > members+len(known.Sentinels)
-		held := isOwn || differenceKey(o) == KeyLogin || o.Name == "rename-command" || tooHigh
+		held := isOwn || couldDisable(o, m.Settings, known, members)
 		if held && !isOwn {
 			p.Held = append(p.Held, Difference{Master: m.Name, Key: differenceKey(o)})
 		}
@@ -141,6 +141,28 @@ func (p *Plan) update(m Master, known *fsm.Master, was, now importedMaster, memb
 	}
 	p.Commands = append(p.Commands, fsm.Set{Name: m.Name, Options: options})
 	return now
+}
+
+// One file may raise down-after by this factor, or lower it to this.
+const (
+	mostDownAfterGrowth = 10
+	leastDownAfter      = 100 * time.Millisecond
+)
+
+// couldDisable reports whether an option, if it is one host's mistake, would keep the whole group from failing over or from taking writes.
+func couldDisable(o fsm.Option, file fsm.Settings, known *fsm.Master, members int) bool {
+	group := known.Settings
+	switch o.Name {
+	case "auth-user", "auth-pass", "rename-command":
+		return true
+	case "quorum":
+		return members > 1 && file.Quorum > max(group.Quorum, (members+len(known.Sentinels))/2+1)
+	case "down-after-milliseconds":
+		return members > 1 && (file.DownAfter > mostDownAfterGrowth*group.DownAfter || file.DownAfter < min(leastDownAfter, group.DownAfter))
+	case "sync-replicas":
+		return members > 1 && file.SyncReplicas > max(group.SyncReplicas, len(known.Replicas))
+	}
+	return false
 }
 
 // ownMark comes before the digest of a login that was this agent's own from the start. It is no edit, and no rewrite replaces it.

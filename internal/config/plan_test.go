@@ -92,9 +92,12 @@ func TestADeletedLineGoesBackToItsDefault(t *testing.T) {
 
 func TestAnEditThatCouldDisableEveryAgentIsHeldForAsLongAsItDiffers(t *testing.T) {
 	for edit, key := range map[string]string{
-		monitorLine + "\nsentinel auth-pass m new":         KeyLogin,
-		monitorLine + "\nsentinel rename-command m info y": "rename-command INFO",
-		"sentinel monitor m 127.0.0.1 6379 4":              "quorum",
+		monitorLine + "\nsentinel auth-pass m new":                   KeyLogin,
+		monitorLine + "\nsentinel rename-command m info y":           "rename-command INFO",
+		monitorLine + "\nsentinel down-after-milliseconds m 1000000": "down-after-milliseconds",
+		monitorLine + "\nsentinel down-after-milliseconds m 5":       "down-after-milliseconds",
+		monitorLine + "\nsentinel sync-replicas m 1":                 "sync-replicas",
+		"sentinel monitor m 127.0.0.1 6379 3":                        "quorum",
 	} {
 		i := newImporter(t)
 		i.do(fsm.SetMembers{Members: []fsm.Member{{ID: "a"}, {ID: "b"}, {ID: "c"}}, Size: 3})
@@ -117,11 +120,11 @@ func TestOnlyAValueThatNoOtherFileHasLongHadIsNew(t *testing.T) {
 		age    Age
 		agreed bool
 	}{
-		"the first pod of a rollout":      {[][]Difference{nil, nil}, Changed, false},
-		"the second":                      {[][]Difference{value("3", Changed), nil}, Changed, true},
-		"a rollout after SENTINEL SET":    {[][]Difference{value("3", Edited), value("2", Unchanged)}, Changed, true},
-		"a pod that was merely replaced":  {[][]Difference{nil, value("3", Unchanged)}, Unchanged, false},
-		"pods that know no more":          {[][]Difference{value("3", Unknown)}, Unknown, false},
+		"the first pod of a rollout":     {[][]Difference{nil, nil}, Changed, false},
+		"the second":                     {[][]Difference{value("3", Changed), nil}, Changed, true},
+		"a rollout after SENTINEL SET":   {[][]Difference{value("3", Edited), value("2", Unchanged)}, Changed, true},
+		"a pod that was merely replaced": {[][]Difference{nil, value("3", Unchanged)}, Unchanged, false},
+		"pods that know no more":         {[][]Difference{value("3", Unknown)}, Unknown, false},
 		"files changed to another value": {[][]Difference{value("4", Changed), value("4", Changed)}, Changed, false},
 	} {
 		own := value("3", Unknown)[0]

@@ -181,10 +181,10 @@ func (s *Syncer) speaksFor(d config.Difference, files map[string]File) bool {
 	return true
 }
 
-// move gives a name to the file's master, in a later epoch.
+// move gives a name, with its settings, to the file's master in a later epoch.
 func (s *Syncer) move(ctx context.Context, old *fsm.Master, said config.Master) error {
 	moved := *said.Master
-	moved.ConfigEpoch = max(moved.ConfigEpoch, s.o.Group.State().Epoch+1)
+	moved.Settings, moved.ConfigEpoch = old.Settings, max(moved.ConfigEpoch, s.o.Group.State().Epoch+1)
 	if _, err := s.o.Group.Propose(ctx, fsm.Remove{Name: old.Name}); err != nil {
 		return err
 	}

@@ -129,6 +129,7 @@ func TestAnEditedMonitorAddressIsFollowedOnceNoOldNodeAnswers(t *testing.T) {
 	t.Parallel()
 	c := harness.StartCluster(t, harness.ClusterOptions{Replicas: 1})
 	next := harness.StartRedis(t, harness.Options{})
+	c.Agents[0].Must("SENTINEL", "SET", "m", "parallel-syncs", 7)
 	for _, a := range c.Agents[:2] {
 		edit(a, c.Redis[0].HostPort(), next.HostPort())
 		a.Signal(syscall.SIGHUP)
@@ -140,6 +141,7 @@ func TestAnEditedMonitorAddressIsFollowedOnceNoOldNodeAnswers(t *testing.T) {
 		addr, _ := c.Agents[2].MasterAddr("m") // an error shows as a timeout
 		return addr == next.Addr()
 	})
+	waitField(t, c.Agents[2], "parallel-syncs", "7")
 	c.Agents[2].Must("SENTINEL", "REMOVE", "m")
 	waitDiffering(t, c.Agents[2], "was removed", c.Agents...)
 }

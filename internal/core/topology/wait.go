@@ -128,8 +128,12 @@ func (v View) whileLoading(wait Wait) Wait {
 		return wait
 	}
 	for _, addr := range wait.For {
-		if o := v.Nodes[addr]; o.Info != nil && o.Info.Loading && (o.Err == nil || observe.IsSlow(o.Err)) {
-			wait.Until = latest(wait.Until, o.Advanced.Add(max(StallWait, v.Master.Settings.DownAfter)))
+		o, patience := v.Nodes[addr], max(StallWait, v.Master.Settings.DownAfter)
+		switch loading := o.Info != nil && o.Info.Loading; {
+		case loading && (o.Err == nil || observe.IsSlow(o.Err)):
+			wait.Until = latest(wait.Until, o.Advanced.Add(patience))
+		case observe.IsSlow(o.Err) && v.Master.ODown() && o.LastValid.After(v.Master.ODownSince.Std()):
+			wait.Until = latest(wait.Until, o.LastValid.Add(patience)) // it is back, and may load too busily to give its INFO
 		}
 	}
 	return wait
