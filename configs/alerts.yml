@@ -5,7 +5,9 @@ groups:
   - name: sentineld-group
     rules:
       - alert: SentineldAgentUnreachable
-        expr: up{job=~".*sentineld.*"} == 0
+        expr: >-
+          up{job=~".*sentineld.*"} == 0 unless on (job, instance)
+          (label_replace(up{job=~".*sentineld.*"} == 0, "host", "$1", "instance", "\\[?(.*?)\\]?:[0-9]+") and on (job, host) sentineld_host_drained)
         for: 2m
         labels: {severity: warning}
         annotations:
@@ -29,7 +31,9 @@ groups:
           mend: Read its log, and check that it reaches the other agents.
 
       - alert: SentineldMemberDown
-        expr: max by (job, member) (sentineld_member_up) == 0
+        expr: >-
+          max by (job, member) (sentineld_member_up) == 0 unless on (job, member)
+          (label_replace(max by (job, member) (sentineld_member_up) == 0, "host", "$1", "member", "\\[?(.*?)\\]?:[0-9]+") and on (job, host) sentineld_host_drained)
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -86,7 +90,9 @@ groups:
           mend: "If the maintenance is over: sentineld resume {{ $labels.master }}"
 
       - alert: SentineldReplicaDown
-        expr: max by (job, master, replica) (sentineld_replica_up) == 0
+        expr: >-
+          max by (job, master, replica) (sentineld_replica_up) == 0 unless on (job, replica)
+          (label_replace(max by (job, master, replica) (sentineld_replica_up) == 0, "host", "$1", "replica", "\\[?(.*?)\\]?:[0-9]+") and on (job, host) sentineld_host_drained)
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -102,7 +108,7 @@ groups:
           mend: Check the replica's load and link. A failover to it would lose that much.
 
       - alert: SentineldFailedOver
-        expr: max by (job) (increase(sentineld_failovers_total{outcome="switched", cause!~"manual|adopted"}[10m])) > 0
+        expr: max by (job) (increase(sentineld_failovers_total{outcome="switched", cause!~"manual|adopted|drain|failback"}[10m])) > 0
         labels: {severity: info}
         annotations:
           summary: "Group {{ $labels.job }} replaced a master"

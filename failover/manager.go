@@ -57,6 +57,13 @@ type Link interface {
 	Relink(context.Context) error
 }
 
+// Scripts runs the operator's program that may refuse a promotion.
+type Scripts interface {
+	HasPrePromote(master string) bool
+	// PrePromote returns nil if the promotion may go on, and else what the program did and said.
+	PrePromote(ctx context.Context, master, cause string, from, to fsm.Addr) error
+}
+
 // Config is what a Manager needs from its agent.
 type Config struct {
 	ID     string
@@ -86,8 +93,9 @@ type Config struct {
 	Claim func(context.Context, *fsm.Master) (above uint64, err error)
 	// Ask puts a question to another member's [Manager.Answer].
 	Ask func(ctx context.Context, member string, question Question) (Answer, error)
-	// Proxies may be nil.
+	// Proxies and Scripts may be nil.
 	Proxies Proxies
+	Scripts Scripts
 	// Reached is told of each step as it is done, by its name in SENTINEL SIMULATE-FAILURE.
 	Reached func(step string)
 }

@@ -58,6 +58,7 @@ func (w *worker) input(result plan.Result) plan.Input {
 	state := cfg.State()
 	in := plan.Input{Master: state.Master(w.name), Format: state.Format(), State: state, Nodes: cfg.Observe(w.name), Coming: coming, Result: result}
 	if in.Master != nil {
+		in.HasScript = cfg.Scripts != nil && cfg.Scripts.HasPrePromote(w.name)
 		in.TrustedFrom, in.NotInCharge = cfg.Trusted(in.Master.Settings.DownAfter), cfg.InCharge(in.Master)
 	}
 	in.Now = time.Now()
@@ -83,6 +84,8 @@ func (w *worker) do(ctx context.Context, m *fsm.Master, action plan.Action) (r p
 		r.Answers = t.tellProxies(ctx, a)
 	case plan.Claim:
 		r.Epoch, r.Err = t.cfg.Claim(ctx, m)
+	case plan.Consult:
+		r.Err = t.cfg.Scripts.PrePromote(ctx, m.Name, a.Cause, a.From, a.To)
 	case plan.Sleep:
 		var early wake.Bell
 		if a.UnlessUrgent {

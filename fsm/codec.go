@@ -68,6 +68,10 @@ func decoder(kind string) func([]byte) (Command, error) {
 		return decodeAs[Pause]
 	case Resume{}.kind():
 		return decodeAs[Resume]
+	case Place{}.kind():
+		return decodeAs[Place]
+	case Drain{}.kind():
+		return decodeAs[Drain]
 	case Cast{}.kind():
 		return decodeAs[Cast]
 	case Withdraw{}.kind():

@@ -28,6 +28,9 @@ const (
 
 	// The group has moved to a format that an older release cannot read.
 	EventFormat = "+format"
+	// These name a host.
+	EventDrain   = "+drain"
+	EventUndrain = "-drain"
 
 	// The steps of a failover.
 	EventODown             = "+odown"
@@ -65,7 +68,7 @@ func IsAbort(eventType string) bool {
 func IsWarning(eventType string) bool {
 	switch eventType {
 	case EventSDown, EventSDownOver, EventFence, EventFenceLifted, EventScriptError, EventScriptTimeout,
-		EventMonitor, EventMonitorRemoved, EventSet, EventReset, EventPause, EventResume, EventFormat,
+		EventMonitor, EventMonitorRemoved, EventSet, EventReset, EventPause, EventResume, EventFormat, EventDrain, EventUndrain,
 		EventODown, EventODownOver, EventNewEpoch, EventTryFailover, EventVoteForLeader, EventElectedLeader,
 		EventSelectingReplica, EventSelectedReplica, EventPromoted, EventRepointing, EventConfigUpdate, EventSwitchMaster,
 		EventFailoverTimedOut, EventFailoverEnd, EventPromiseGivenUp:

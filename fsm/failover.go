@@ -65,6 +65,8 @@ type Failover struct {
 	Force bool `json:"force,omitempty"`
 	// Coordinated aborts, rather than goes ahead, when the master is down.
 	Coordinated bool `json:"coordinated,omitempty"`
+	// For is set on a planned switch that the leader made by itself.
+	For Purpose `json:"for,omitempty" format:"3"`
 	// To is the replica to promote, and ToRunID the process that was chosen there.
 	To      Addr   `json:"to,omitzero"`
 	ToRunID string `json:"to_run_id,omitempty"`
@@ -151,8 +153,8 @@ func (c *change) abort(m *Master, event, reason string) {
 func (c *change) archive(m *Master, last Step) {
 	f := m.Failover
 	f.stamp(last, c.now)
-	if n := len(m.History); n > 0 && last == StepAborted && f.Cause != CauseManual {
-		if before := m.History[n-1]; before.Reason == f.Reason && before.Cause == f.Cause && before.From == f.From {
+	if n := len(m.History); n > 0 && last == StepAborted && (f.Cause != CauseManual || f.For != "") {
+		if before := m.History[n-1]; before.Reason == f.Reason && before.Cause == f.Cause && before.For == f.For && before.From == f.From {
 			f.Attempts += before.Attempts
 			m.History = m.History[:n-1]
 		}

@@ -37,9 +37,12 @@ func TestEachOptionIsWrittenInTheFormatThatAddedIt(t *testing.T) {
 // settingsWithAnother returns the default settings, with another value for one option.
 func settingsWithAnother(t *testing.T, option Option) Settings {
 	t.Helper()
-	for _, value := range []Secret{"7", "yes", "no"} {
+	for _, value := range []Secret{"7", "yes", "no", "host=a", "other"} {
 		s := DefaultSettings(1)
 		if value != option.Value && s.Set(Option{Name: option.Name, Value: value}) == nil {
+			if s.SyncOtherZone {
+				s.SyncReplicas = 1
+			}
 			return s
 		}
 	}

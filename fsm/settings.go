@@ -72,6 +72,14 @@ type Settings struct {
 	WaitForData Wait `json:"wait_for_data,omitempty" format:"2" option:"wait-for-data-milliseconds"`
 	// SyncReplicas is how many replicas must have a write before a proxy gives its reply. Zero is off.
 	SyncReplicas int `json:"sync_replicas,omitempty" format:"2" option:"sync-replicas"`
+	// Zones says which addresses lie in which zone. See [Settings.ZoneFor].
+	Zones string `json:"zones,omitempty" format:"3" option:"zones"`
+	// PreferZone lists the zones in which the master should be, the best first.
+	PreferZone string `json:"prefer_zone,omitempty" format:"3" option:"prefer-zone"`
+	// SyncOtherZone lets only replicas outside the master's zone count for SyncReplicas.
+	SyncOtherZone bool `json:"sync_other_zone,omitempty" format:"3" option:"sync-zone"`
+	// FailbackAfter is how long a better node must be in sync to be made the master. Zero is never.
+	FailbackAfter time.Duration `json:"failback_after,omitempty" format:"3" option:"failback-after-milliseconds"`
 }
 
 // DefaultSettings returns the settings of a master that was only given a quorum.
@@ -131,6 +139,17 @@ func (s *Settings) Set(o Option) error {
 			return fmt.Errorf("sync-replicas takes a whole number from 0 to %d, not %.40q", MaxReplicas, v)
 		}
 		s.SyncReplicas = n
+	case "zones":
+		return setList(&s.Zones, o, checkZonesItem)
+	case "prefer-zone":
+		return setList(&s.PreferZone, o, CheckZone)
+	case "sync-zone":
+		if !strings.EqualFold(v, "any") && !strings.EqualFold(v, "other") {
+			return fmt.Errorf("sync-zone takes any or other, not %.40q", v)
+		}
+		s.SyncOtherZone = strings.EqualFold(v, "other")
+	case "failback-after-milliseconds":
+		return setPeriod(&s.FailbackAfter, o, 0)
 	case "auth-user":
 		if !utf8.ValidString(v) {
 			return errors.New("auth-user takes UTF-8 text")
@@ -197,6 +216,8 @@ func (s Settings) Check() error {
 	switch {
 	case s.Quorum < 1 || s.ParallelSyncs < 1 || min(s.DownAfter, s.FailoverTimeout, s.CatchUp) <= 0:
 		return errors.New("quorum, parallel-syncs and the timeouts must be above zero")
+	case s.SyncOtherZone && s.SyncReplicas == 0:
+		return errors.New("sync-zone other says which replicas count for sync-replicas, which is 0: set both at once, or set sync-zone any")
 	case s.Fence && s.DownAfter < minFenceDownAfter:
 		return fmt.Errorf("fence needs down-after-milliseconds of %d or more to hold writes in time, and it is %d: raise it or turn fence off",
 			minFenceDownAfter.Milliseconds(), s.DownAfter.Milliseconds())
@@ -213,6 +234,10 @@ func (s Settings) Options() []Option {
 	if s.Fence {
 		fence = "yes"
 	}
+	syncZone := Secret("any")
+	if s.SyncOtherZone {
+		syncZone = "other"
+	}
 	options := []Option{
 		number("quorum", int64(s.Quorum)),
 		number("down-after-milliseconds", s.DownAfter.Milliseconds()),
@@ -227,6 +252,10 @@ func (s Settings) Options() []Option {
 		number("forget-replica-after-milliseconds", s.ForgetAfter.Milliseconds()),
 		{Name: waitForDataOption, Value: Secret(s.WaitForData.String())},
 		number(syncReplicasOption, int64(s.SyncReplicas)),
+		{Name: "zones", Value: Secret(s.Zones)},
+		{Name: "prefer-zone", Value: Secret(s.PreferZone)},
+		{Name: "sync-zone", Value: syncZone},
+		number("failback-after-milliseconds", s.FailbackAfter.Milliseconds()),
 	}
 	for _, command := range slices.Sorted(maps.Keys(s.Renames)) {
 		options = append(options, Option{Name: "rename-command", Key: command, Value: s.Renames[command]})

@@ -36,6 +36,10 @@ type header struct {
 	Size int `json:"size,omitempty"`
 	// Removed names the masters that were removed, so that a stale file cannot bring them back.
 	Removed []string `json:"removed,omitempty"`
+	// Places holds the zones that agents and nodes were started with.
+	Places []Place `json:"places,omitempty" format:"3"`
+	// Drained lists the hosts that are to be switched off.
+	Drained []string `json:"drained,omitempty" format:"3"`
 	// Upgraded is the format of the last [Upgrade], or zero.
 	Upgraded int `json:"upgraded,omitempty" format:"2"`
 	// UpgradedFor is that upgrade's [Upgrade.For].

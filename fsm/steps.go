@@ -14,6 +14,8 @@ type Authorize struct {
 	Wanted      Addr   `json:"wanted,omitzero"`
 	Force       bool   `json:"force,omitempty"`
 	Coordinated bool   `json:"coordinated,omitempty"`
+	// For is set on a planned switch that the leader makes by itself.
+	For Purpose `json:"for,omitempty" format:"3"`
 	// Above is an epoch that redis-sentinels have reached. The new one is higher.
 	Above uint64 `json:"above,omitempty"`
 	// Select, if set, is applied in the same commit, to the failover that this one starts. Its Attempt is not read.
@@ -29,7 +31,7 @@ func (cmd Authorize) apply(c *change) error {
 	}
 	f := &Failover{
 		Epoch: max(c.Epoch, min(cmd.Above, MaxEpoch)) + 1, Cause: cmd.Cause, Leader: cmd.Leader, From: m.Addr,
-		Wanted: cmd.Wanted, Force: cmd.Force, Coordinated: cmd.Coordinated, Attempts: 1,
+		Wanted: cmd.Wanted, Force: cmd.Force, Coordinated: cmd.Coordinated, For: cmd.For, Attempts: 1,
 	}
 	votes := m.CurrentVotes(c.term)
 	switch {
@@ -37,7 +39,7 @@ func (cmd Authorize) apply(c *change) error {
 		return ErrInProgress
 	case c.term == 0:
 		return ErrNotAgreed
-	case cmd.Cause == CauseManual:
+	case cmd.Cause == CauseManual && (cmd.For == "" || !m.Paused):
 	case m.Paused:
 		return ErrPaused
 	case len(votes) < m.Settings.Quorum:

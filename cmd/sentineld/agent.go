@@ -23,6 +23,7 @@ func agentOptions() []agentOption {
 		{"data-dir", "data-dir", "keep the state in `DIR` (default: <dir>/sentineld-<port>)"},
 		{"port", "port", "serve clients and peers on `PORT` (default: 26379)"},
 		{"bind", "bind", "listen on `ADDRESS[,...]` (default: all)"},
+		{"zone", "zone", "this agent, and the nodes on its host, are in the zone `NAME`"},
 		{"advertise", "advertise", "tell peers and clients to reach this agent at `HOST:PORT`"},
 		{"http", "http-addr", "serve metrics, health checks and the status page on `HOST:PORT`"},
 		{proxyFlag, "proxy", "serve a master's clients through a proxy, as `NAME=HOST:PORT[,...]`"},

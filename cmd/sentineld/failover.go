@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/urfave/cli/v2"
@@ -38,7 +39,11 @@ Examples:
 			if request.Force {
 				fmt.Fprintln(c.App.ErrWriter, "sentineld: with -force, any write that the new master has not received is lost")
 			}
-			return agents.Failover(c.Context, request, report.New(c.App.Writer).Progress().Show)
+			err = agents.Failover(c.Context, request, report.New(c.App.Writer).Progress().Show)
+			if errors.Is(err, client.ErrIsMaster) {
+				return say(c, fmt.Sprintf("%s is the master of %s already.", request.To, request.Name))
+			}
+			return err
 		}),
 	}
 }

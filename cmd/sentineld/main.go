@@ -38,6 +38,8 @@ func commands() []*cli.Command {
 		failoverCommand(),
 		pauseCommand(),
 		resumeCommand(),
+		drainCommand(),
+		undrainCommand(),
 		monitorCommand(),
 		setCommand(),
 		settingsCommand(),

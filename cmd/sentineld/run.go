@@ -30,6 +30,7 @@ Examples:
   sentineld run mymaster -node redis-1:6379 -addr agent-1,agent-2,agent-3 -- valkey-server --appendonly yes`,
 		Flags: connectionFlags(
 			&cli.StringFlag{Name: "node", EnvVars: []string{"SENTINELD_NODE"}, Usage: "agents, replicas and clients reach the server at `HOST:PORT`"},
+			&cli.StringFlag{Name: "zone", EnvVars: []string{"SENTINELD_ZONE"}, Usage: "the server is in the zone `NAME`"},
 			&cli.StringFlag{Name: "state-file", EnvVars: []string{"SENTINELD_STATE_FILE"}, Usage: "remember the master in `FILE`, for agents that lose their state; keep it with the server's data"},
 			&cli.StringFlag{Name: "redis-password-file", EnvVars: []string{"SENTINELD_REDIS_PASSWORD_FILE"}, Usage: "give the server the password in `FILE`, as requirepass and masterauth"},
 			&cli.DurationFlag{Name: "wait", EnvVars: []string{"SENTINELD_WAIT"}, Usage: "give up if the group has given no role after this `DURATION`", DefaultText: "never"},
@@ -60,7 +61,7 @@ Examples:
 
 func nodeConfig(c *cli.Context) (cfg parent.Config, err error) {
 	cfg = parent.Config{
-		Name: c.Args().First(), Command: c.Args().Tail(), StateFile: c.String("state-file"), HTTPAddr: c.String("http"),
+		Name: c.Args().First(), Command: c.Args().Tail(), Zone: c.String("zone"), StateFile: c.String("state-file"), HTTPAddr: c.String("http"),
 		Wait: c.Duration("wait"), SwitchTimeout: c.Duration("switch-timeout"),
 	}
 	if c.String("node") == "" {
@@ -71,6 +72,9 @@ func nodeConfig(c *cli.Context) (cfg parent.Config, err error) {
 	}
 	if cfg.Node.Host == "0.0.0.0" || cfg.Node.Host == "::" {
 		return cfg, fmt.Errorf("-node: others cannot reach the server at %s: give this host's address or name", cfg.Node.Host)
+	}
+	if err := fsm.CheckZone(cfg.Zone); cfg.Zone != "" && err != nil {
+		return cfg, fmt.Errorf("-zone: %w", err)
 	}
 	if cfg.Wait < 0 || cfg.SwitchTimeout < 0 {
 		return cfg, errors.New("-wait and -switch-timeout cannot be negative")

@@ -160,6 +160,7 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 		tasks.Go(func() { a.stopOn(a.web.Serve(life, httpListener, a.listenerTLS()), failed) })
 	}
 	tasks.Go(func() { a.files.Run(life) })
+	tasks.Go(func() { a.keepPlaced(life) })
 	tasks.Go(func() { a.reloadOn(life, hangups) })
 	ready()
 

@@ -27,6 +27,9 @@ func (a *agent) checkSyncReplicas(ctx context.Context, set fsm.Set) error {
 	for _, option := range set.Options {
 		_ = m.Settings.Set(option) // the group refuses a bad one
 	}
+	if err := a.checkSyncZone(now, &m); err != nil {
+		return err
+	}
 	if m.Settings.SyncReplicas <= now.Settings.SyncReplicas {
 		return nil
 	}

@@ -2,13 +2,18 @@ package agent
 
 import (
 	"context"
+	"errors"
 
 	"sentineld/failover"
+	"sentineld/internal/core/plan"
 	"sentineld/internal/serve/sentinel"
 )
 
 func (a *agent) Failover(ctx context.Context, request sentinel.Failover) (uint64, error) {
 	order := failover.Order{Master: request.Master, To: request.To, Force: request.Force, Coordinated: request.Coordinated}
 	epoch, err := a.manager.Start(ctx, a.store, a.neighbours, order)
+	if errors.Is(err, plan.ErrIsMaster) {
+		return 0, nil
+	}
 	return epoch, forClient(err)
 }

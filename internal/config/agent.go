@@ -47,8 +47,12 @@ func (l *loader) agentDirectives() map[string]directive {
 		"syslog-ident":    text("NAME", &c.Syslog.Ident),
 		"syslog-facility": choice(&c.Syslog.Facility, "user", "local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7"),
 
-		"join":                             list("HOST:PORT...", l.addJoin),
-		"bootstrap-expect":                 number("COUNT", &c.BootstrapExpect, 1, maxJoins),
+		"join":             list("HOST:PORT...", l.addJoin),
+		"bootstrap-expect": number("COUNT", &c.BootstrapExpect, 1, maxJoins),
+		"zone": single("NAME", func(name string) error {
+			c.Zone = name
+			return fsm.CheckZone(name)
+		}),
 		"advertise":                        single("HOST:PORT", c.setAdvertise),
 		"discovery":                        toggle(&c.Discovery),
 		"raft-heartbeat-milliseconds":      period("MILLISECONDS", &c.RaftHeartbeat, time.Millisecond, 20, 60000),

@@ -62,7 +62,9 @@ type Config struct {
 	BootstrapExpect int
 	Advertise       fsm.Addr
 	Discovery       bool
-	RaftHeartbeat   time.Duration
+	// Zone is this agent's, or empty.
+	Zone          string
+	RaftHeartbeat time.Duration
 	// DeadMemberTimeout is zero for never.
 	DeadMemberTimeout time.Duration
 	// RegroupAfter is zero for never.
@@ -186,6 +188,7 @@ func (c *Config) NeedRestart(next *Config) []string {
 	note("join", slices.Equal(c.Join, next.Join))
 	note("bootstrap-expect", c.BootstrapExpect == next.BootstrapExpect)
 	note("advertise", c.Advertise == next.Advertise)
+	note("zone", c.Zone == next.Zone)
 	note("discovery", c.Discovery == next.Discovery)
 	note("raft-heartbeat-milliseconds", c.RaftHeartbeat == next.RaftHeartbeat)
 	note("regroup-after-milliseconds", c.RegroupAfter == next.RegroupAfter)

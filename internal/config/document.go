@@ -57,6 +57,8 @@ func (s statement) knownToRedis() bool {
 		return slices.Contains(strings.Fields(redisSentinelDirectives), word)
 	}
 	switch s.name {
+	case "tls-verify-names":
+		return false
 	case "loglevel":
 		return slices.Contains([]string{"debug", "verbose", "notice", "warning"}, strings.ToLower(s.args[0]))
 	case "log-format":

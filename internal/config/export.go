@@ -179,6 +179,9 @@ func (e Export) exportMaster(l *lines, m *fsm.Master) {
 		l.add(s.name, s.args...)
 	}
 	for _, script := range e.Local.Scripts[m.Name].Settings() {
+		if s := masterStatement(m.Name, script.Name, script.Value); script.Value != "" && !s.knownToRedis() {
+			l.WriteString("# ")
+		}
 		l.addSet("sentinel "+script.Name, m.Name, script.Value)
 	}
 	for _, s := range e.topology(m) {

@@ -130,11 +130,12 @@ func (l *Local) setLogLevel(level string) error {
 type Scripts struct {
 	Notification   string
 	ClientReconfig string
+	PrePromote     string
 }
 
-// Settings returns both scripts under the names that Set takes.
+// Settings returns the scripts under the names that Set takes.
 func (s Scripts) Settings() []Setting {
-	return []Setting{{"notification-script", s.Notification}, {"client-reconfig-script", s.ClientReconfig}}
+	return []Setting{{"notification-script", s.Notification}, {"client-reconfig-script", s.ClientReconfig}, {"pre-promote-script", s.PrePromote}}
 }
 
 // Set assigns one script. It does not look at the file: see [CheckScript].
@@ -144,6 +145,8 @@ func (s *Scripts) Set(script Setting) error {
 		s.Notification = script.Value
 	case "client-reconfig-script":
 		s.ClientReconfig = script.Value
+	case "pre-promote-script":
+		s.PrePromote = script.Value
 	default:
 		return ErrUnknownSetting
 	}

@@ -72,6 +72,12 @@ func optionSyntax(name string) directive {
 		return fixed("NAME PASSWORD", nil).withSecret()
 	case "auth-user":
 		return fixed("NAME USER", nil).allowHash()
+	case "zones":
+		return fixed("NAME NETWORK=ZONE,...", nil)
+	case "prefer-zone":
+		return fixed("NAME ZONE,...", nil)
+	case "sync-zone":
+		return fixed("NAME any|other", nil)
 	case "fence":
 		return fixed("NAME yes|no", nil)
 	case "wait-for-data-milliseconds":

@@ -8,6 +8,8 @@ import (
 	"sentineld/fsm"
 )
 
+var zones = []string{"a", "b", "c"}
+
 // deploy draws the nodes, the agents and the settings, and starts everything.
 func (w *world) deploy() {
 	w.net.delay = pick(w, 100*time.Microsecond, time.Millisecond, 10*time.Millisecond)
@@ -58,6 +60,8 @@ func (w *world) drawNodes() {
 		major, syncDelay = 7, 5*time.Second
 	case OneHost:
 		count, syncDelay = 3, 5*time.Second
+	case OneZone:
+		count = 4
 	}
 	for i := range count {
 		n := &node{
@@ -68,7 +72,8 @@ func (w *world) drawNodes() {
 		if i > 0 {
 			n.configured = w.nodes[0]
 		}
-		needsAll := w.kind == OneHost || w.kind == Restart
+		n.zone = zones[i%len(zones)]
+		needsAll := w.kind == OneHost || w.kind == Restart || w.kind == OneZone
 		if i == 2 && !needsAll && w.oneIn(6) {
 			n.priority = 0
 		}
@@ -100,7 +105,7 @@ func (w *world) drawAgents() {
 	switch w.kind {
 	case Blind:
 		count = 5
-	case OneHost:
+	case OneHost, OneZone:
 		count = 3
 	}
 	skew, drift := 50*time.Millisecond, 0.01
@@ -131,6 +136,11 @@ func (w *world) drawSettings() fsm.Settings {
 		s.SyncReplicas = w.drawSyncReplicas()
 	case OneHost:
 		s.SyncReplicas = 1
+	case OneZone:
+		s.SyncReplicas, s.SyncOtherZone = 1, true
+	}
+	if w.kind != Blind && w.kind != Fence && w.kind != Restart && w.oneIn(4) {
+		s.PreferZone, s.FailbackAfter = pick(w, "a", "a,c"), pick(w, 0, time.Second)
 	}
 	return s
 }

@@ -127,6 +127,33 @@ func loseHost(w *world) func() {
 	return nothing
 }
 
+// loseZone first cuts the zone off, so that its nodes have writes which the others lack.
+func loseZone(w *world) func() {
+	zone := w.someNode().zone
+	agent, side := w.agents[slices.Index(zones, zone)], []host{w.writer.host}
+	nodes := slices.DeleteFunc(slices.Clone(w.nodes), func(n *node) bool { return n.zone != zone })
+	for _, n := range nodes {
+		side = append(side, n.host)
+	}
+	heal := w.part(side, slices.DeleteFunc(w.nodeHosts(), func(h host) bool { return slices.Contains(side, h) }))
+	w.after(w.between(0, 300*time.Millisecond), func() {
+		for _, n := range nodes {
+			w.stopNode(n, true, true)
+			n.gone = true
+		}
+		agent.dead = true
+		heal()
+	})
+	return nothing
+}
+
+func (w *world) nodeHosts() (hosts []host) {
+	for _, n := range w.nodes {
+		hosts = append(hosts, n.host)
+	}
+	return hosts
+}
+
 func saveDumps(w *world) func() {
 	for _, n := range w.nodes {
 		n.save()
@@ -283,12 +310,8 @@ func fenceMaster(w *world) func() {
 }
 
 func blindAgents(w *world) func() {
-	var nodes []host
-	for _, n := range w.nodes {
-		nodes = append(nodes, n.host)
-	}
 	first := w.random.IntN(len(w.agents) - 1)
-	return w.part([]host{w.agents[first].host, w.agents[first+1].host}, nodes)
+	return w.part([]host{w.agents[first].host, w.agents[first+1].host}, w.nodeHosts())
 }
 
 // asOperator runs a command at any agent that is running.

@@ -78,8 +78,8 @@ func (l *leadership) step(result plan.Result) {
 		return
 	}
 	out := l.planner.Step(plan.Input{
-		Now: a.now(), Master: a.master(), Format: a.state.Format(), Nodes: a.detector.Observations(), TrustedFrom: a.trustedFrom(),
-		Coming: l.coming, Result: result,
+		Now: a.now(), Master: a.master(), Format: a.state.Format(), State: a.state, Nodes: a.detector.Observations(), TrustedFrom: a.trustedFrom(),
+		Coming: l.coming, HasScript: a.w.prePromote != "", Result: result,
 	})
 	for _, notice := range out.Notices {
 		l.notice(notice)
@@ -130,6 +130,12 @@ func (l *leadership) do(action plan.Action) {
 		l.ask(action.Question)
 	case plan.Sleep:
 		l.sleep(action)
+	case plan.Consult:
+		var result plan.Result
+		if a.w.prePromote == "refuses" {
+			result.Err = errors.New("refused")
+		}
+		a.after(100*time.Millisecond, func() { l.step(result) })
 	case plan.Claim: // no other party watches the master
 		a.after(0, func() { l.step(plan.Result{}) })
 	case plan.HoldLookups: // the writer looks nothing up, and the proxies take no orders, so no member answers
@@ -334,7 +340,7 @@ func (a *agent) requestSwitch(request topology.Request) {
 		}
 		survey := plan.NewSurvey(m, a.detector.Observations(), a.now())
 		a.survey(survey, new([]fsm.Addr), func(replies []plan.Reply) {
-			if cmd, err := plan.Authorization(survey.View(replies, topology.Scope{Same: sameAddr}, a.now()), request); err == nil {
+			if cmd, err := plan.Authorization(survey.View(replies, topology.Scope{Same: sameAddr, State: a.state}, a.now()), request); err == nil {
 				a.propose(cmd, time.Second, func(error) {})
 			}
 		})

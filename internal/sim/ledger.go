@@ -109,6 +109,8 @@ func (w *world) checkWrites() {
 	for _, p := range l.promised {
 		switch {
 		case !lacks(p.data) || l.gaveUp(p.data):
+		case w.kind == OneZone:
+			w.violate(DurableWrites, fmt.Sprintf("%s lacks write %d, after the loss of one zone", master, p.data.len()))
 		case p.data.by.syncedAOF && max(p.data.by.damagedAt, p.data.by.relievedAt) < p.asked:
 			w.violate(DurableWrites, fmt.Sprintf("%s lacks write %d of %v, which its master's AOF had kept", master, p.data.len(), p.asked))
 		case slices.ContainsFunc(p.holders, keptSince(p.asked)):

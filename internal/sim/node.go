@@ -55,6 +55,7 @@ type node struct {
 	addr fsm.Addr
 
 	major, priority int
+	zone            string
 	disk            fsm.Disk
 	// syncedAOF is appendfsync always.
 	syncedAOF bool
@@ -218,10 +219,11 @@ func (n *node) rewriteConfig() {
 }
 
 func (n *node) setup() observe.Setup {
+	setup := observe.Setup{Snapshots: fsm.DiskNone, SyncedAOF: n.syncedAOF, Priority: n.priority, TellsPriority: true}
 	if n.disk == fsm.DiskRDB {
-		return observe.Setup{Snapshots: fsm.DiskRDB}
+		setup.Snapshots = fsm.DiskRDB
 	}
-	return observe.Setup{Snapshots: fsm.DiskNone, SyncedAOF: n.syncedAOF}
+	return setup
 }
 
 func (n *node) pulse() observe.Pulse {
@@ -253,7 +255,7 @@ func (n *node) upstreamAddr() fsm.Addr {
 func (n *node) info(at time.Time) *observe.Info {
 	now := n.w.now
 	info := &observe.Info{
-		At: at, RunID: n.runID, Major: n.major, ConfigFile: n.addr.Host, Uptime: n.byItsClock(n.started),
+		At: at, RunID: n.runID, Zone: n.zone, Major: n.major, ConfigFile: n.addr.Host, Uptime: n.byItsClock(n.started),
 		Loading: n.loading, AOF: n.disk == fsm.DiskAOF, Keys: n.data.len(), Saved: n.saved, Unsaved: n.unsaved,
 		IsMaster: n.isMaster, ReplID: n.replID, ReplID2: n.replID2, Offset: n.offset, ForkOffset: n.forkOffset,
 		HasBacklog: n.hasBacklog, BacklogSize: 200, Syncs: n.syncs, Upstream: n.upstreamAddr(), Priority: fsm.DefaultPriority,

@@ -38,6 +38,8 @@ func TestFaultsPlantedInTheCoreAreCaught(t *testing.T) {
 			"r.keep = !v.replicaHasMore()", "r.keep = true", ColdStart, ConfirmedWrites},
 		{"the planner has an action that the model lacks", "core/plan/begin.go",
 			"step{Claim{},", "step{TellProxies{},", Campaign, KnownActions},
+		{"a replica in the master's zone confirms", "core/topology/zone.go",
+			" && own != masters", "", OneZone, DurableWrites},
 		{"a lease outlives a new link", "core/durable/lease.go",
 			" || r.Syncs != l.syncs", "", Durable, DurableWrites},
 	} {

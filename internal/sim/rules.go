@@ -130,7 +130,7 @@ func (w *world) checkCommit(before *fsm.Master, outcome fsm.Outcome) {
 		}
 	}
 	if slices.ContainsFunc(outcome.Events, func(e fsm.Event) bool { return e.Type == fsm.EventPromiseGivenUp }) {
-		if w.kind == OneHost {
+		if w.kind == OneHost || w.kind == OneZone {
 			w.violate(DurableWrites, "the promise was given up over one host")
 		}
 		r.givenUpAt = w.now
@@ -229,7 +229,7 @@ func (w *world) disorder() string {
 		return "the master takes no writes"
 	case canConfirm && w.referee.lastPromised < w.now-time.Second:
 		return "no write is confirmed"
-	case canConfirm && len(m.Promise.Confirmers) < len(replicas):
+	case canConfirm && w.kind != OneZone && len(m.Promise.Confirmers) < len(replicas):
 		return "a replica is not recorded as confirming writes"
 	}
 	for _, n := range replicas {

@@ -14,7 +14,7 @@ import (
 )
 
 // Script is a story that a test writes out. It has master A with replicas B and C, Redis 7 with AOFs,
-// three agents, and a writer. down-after is 5 s, and B has the better priority.
+// three agents, and a writer. down-after is 5 s, the priorities rise from A to C, and the zones are a, b and c.
 type Script struct {
 	w     *world
 	lines strings.Builder
@@ -37,7 +37,7 @@ func NewScript(settings ...string) (*Script, error) {
 		w.kind = Durable
 	}
 	for i, name := range []string{"A", "B", "C"} {
-		n := &node{w: w, host: w.net.newHost(), addr: fsm.Addr{Host: name, Port: i + 1}, major: 7, disk: fsm.DiskAOF, priority: 100 + i, syncDelay: time.Second}
+		n := &node{w: w, host: w.net.newHost(), addr: fsm.Addr{Host: name, Port: i + 1}, major: 7, disk: fsm.DiskAOF, priority: 100 + i, zone: zones[i], syncDelay: time.Second}
 		if i > 0 {
 			n.configured = w.nodes[0]
 		}
@@ -53,6 +53,7 @@ func NewScript(settings ...string) (*Script, error) {
 // Do carries out one command, and returns an error if it is none of these:
 //
 //	X dies | X is-wiped | X freezes | X is-busy | X returns    trouble for a node, and its end
+//	X is-drained | X is-undrained | script agrees|refuses
 //	switch [force]                                            an operator's failover
 //	pass TIME
 //	at MILESTONE COMMAND                                      once the leader reaches that point of a failover
@@ -66,6 +67,10 @@ func (s *Script) Do(words []string) error {
 		d, err := time.ParseDuration(verb)
 		w.runUntil(w.now + d)
 		return err
+	case words[0] == "script":
+		w.prePromote = verb
+	case i >= 0 && strings.HasSuffix(verb, "drained"):
+		w.group.leader.propose(fsm.Drain{Host: words[0], End: verb == "is-undrained", Beside: w.group.state.Drained}, time.Second, func(error) {})
 	case words[0] == "switch":
 		w.group.leader.requestSwitch(topology.Request{Force: verb == "force"})
 	case i >= 0 && (verb == "dies" || verb == "is-wiped"):
@@ -103,7 +108,12 @@ func (w *world) transcribe(out plan.Output) {
 		if abort, isAbort := action.Command.(fsm.Abort); isAbort {
 			what += ": " + abort.Reason
 		}
+		if authorize, _ := action.Command.(fsm.Authorize); authorize.For != "" {
+			what += " for " + string(authorize.For)
+		}
 		fmt.Fprintf(w.script, "%s: commit %s\n", out.Stage, what)
+	case plan.Consult:
+		fmt.Fprintf(w.script, "%s: %s from %s to %s\n", out.Stage, action.Cause, action.From.Host, action.To.Host)
 	case plan.Send:
 		for _, order := range action.Orders {
 			fmt.Fprintln(w.script, strings.TrimSpace(fmt.Sprintf("%s: %s %s %s", out.Stage, order.Addr.Host, order.Verb, order.Upstream.Host)))

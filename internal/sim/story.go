@@ -28,6 +28,8 @@ const (
 	OneHost
 	// ColdStart has nodes under `sentineld run`, which stop alone or all at once.
 	ColdStart
+	// OneZone loses a zone for good, with its nodes and its agent, under sync-zone other.
+	OneZone
 	kinds
 )
 
@@ -40,10 +42,10 @@ func Kinds() (all []Kind) {
 }
 
 func (k Kind) String() string {
-	return [...]string{"planned", "campaign", "restart", "anything", "fence", "blind", "durable", "one-host", "cold-start"}[k]
+	return [...]string{"planned", "campaign", "restart", "anything", "fence", "blind", "durable", "one-host", "cold-start", "one-zone"}[k]
 }
 
-func (k Kind) durable() bool { return k == Durable || k == OneHost }
+func (k Kind) durable() bool { return k == Durable || k == OneHost || k == OneZone }
 
 // fault starts some trouble, and returns what ends it.
 type fault func(w *world) (heal func())
@@ -78,6 +80,8 @@ func (w *world) drawStory() (length time.Duration) {
 		return w.schedule(w.between(0, time.Second), w.between(time.Second, 5*time.Second), blindAgents)
 	case OneHost:
 		return w.drawLossOfHost()
+	case OneZone:
+		return w.schedule(w.between(0, time.Second), 0, loseZone)
 	}
 	faults, start := w.kind.faults(), time.Duration(0)
 	if w.kind == Durable && w.oneIn(20) {

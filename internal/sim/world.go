@@ -31,6 +31,8 @@ type world struct {
 
 	// script, if set, gets a line for each action of a leader.
 	script io.Writer
+	// prePromote is what the pre-promote-script does, if there is one: it "agrees" or "refuses".
+	prePromote string
 
 	kind Kind
 	// underRun is set if `sentineld run` starts the nodes. loadTime is the longest that a node takes to load the data.

@@ -40,6 +40,9 @@ func (r FailoverRequest) args() []string {
 	return append(args, "WITHEPOCH")
 }
 
+// ErrIsMaster means that there was nothing to do.
+var ErrIsMaster = errors.New("it is the master already")
+
 // Failover starts a failover and passes its record to show, again and again,
 // until it ends. It returns an error unless the failover switched and ended.
 //
@@ -62,6 +65,9 @@ func (c *Client) Failover(ctx context.Context, request FailoverRequest, show fun
 	epoch, err := strconv.ParseUint(reply, 10, 64)
 	if err != nil {
 		return fmt.Errorf("the agent answered %.40q instead of the failover's epoch", reply)
+	}
+	if epoch == 0 {
+		return ErrIsMaster
 	}
 	return c.follow(ctx, request.Name, func(f api.Failover) bool { return f.Epoch == epoch }, show, fmt.Errorf("epoch %d is not on record", epoch))
 }

@@ -51,6 +51,7 @@ func (p *Printer) status(s api.Status) (verdict []span) {
 	}
 	p.line()
 	p.masters(masters)
+	p.zones(s.Members, masters)
 	p.proxies(s.Proxies)
 	p.findings(span{risky, "warning"}, warnings)
 	return verdict

@@ -27,4 +27,5 @@ type Member struct {
 	// Lag is the number of log entries that the member lacks.
 	Lag     uint64 `json:"lag"`
 	Version string `json:"version"`
+	Zone    string `json:"zone,omitempty"`
 }

@@ -21,6 +21,8 @@ type Info struct {
 	RunID      string
 	Major      int
 	ConfigFile string
+	// Zone is Valkey's availability-zone.
+	Zone string
 	// Uptime, like LinkDown, is by the node's own clock, which may step. An [Observation] has the times to judge by.
 	Uptime  time.Duration
 	Loading bool
@@ -148,6 +150,10 @@ func (i *Info) set(key, value string) {
 		i.ConfigFile = strings.Clone(strings.ToValidUTF8(value[:min(len(value), 1024)], "?"))
 	case "loading_loaded_bytes", "master_sync_read_bytes":
 		i.Progress += number(value)
+	case "availability_zone":
+		if fsm.CheckZone(value) == nil {
+			i.Zone = value
+		}
 	case "repl_backlog_size":
 		i.BacklogSize = number(value)
 	case "loading", "async_loading":

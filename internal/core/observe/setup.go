@@ -11,6 +11,9 @@ type Setup struct {
 	// NoSyncDelay is set if full syncs start at once. Otherwise their delay ends early once SyncQuorum replicas wait, if that is not zero.
 	NoSyncDelay bool
 	SyncQuorum  int
+	// Priority is replica-priority, which the INFO of a master lacks. It counts if TellsPriority is set.
+	Priority      int
+	TellsPriority bool
 }
 
 // ParseSetup reads a node's settings. Those that are absent have no effect.
@@ -20,6 +23,9 @@ func ParseSetup(settings map[string]string) Setup {
 		SyncedAOF:   settings["appendfsync"] == "always",
 		NoSyncDelay: settings["repl-diskless-sync"] == "no" || settings["repl-diskless-sync-delay"] == "0",
 		SyncQuorum:  int(number(settings["repl-diskless-sync-max-replicas"])),
+	}
+	if priority, told := settings["slave-priority"]; told {
+		setup.Priority, setup.TellsPriority = int(number(priority)), true
 	}
 	if points, told := settings["save"]; points != "" {
 		setup.Snapshots = fsm.DiskRDB

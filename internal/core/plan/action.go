@@ -9,7 +9,7 @@ import (
 	"sentineld/internal/core/observe"
 )
 
-// Action is one of [Survey], [Inspect], [Send], [Commit], [Ask], [HoldLookups], [TellProxies], [Claim] and [Sleep].
+// Action is one of [Survey], [Inspect], [Send], [Commit], [Ask], [HoldLookups], [TellProxies], [Claim], [Consult] and [Sleep].
 type Action interface{ isAction() }
 
 // Result is the outcome of an action. Each action says which fields it fills.

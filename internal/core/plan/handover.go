@@ -59,6 +59,8 @@ func (p *Planner) startHandover(v view) step {
 		return p.abort(errMasterIsBack, nil)
 	case h.target.RunID != f.ToRunID:
 		return h.giveUp(fmt.Errorf("%s restarted", f.To))
+	case h.mustConsult():
+		return h.consult()
 	}
 	if h.source != nil && h.fromMaster() && topology.Restarted(m, h.source) {
 		h.source = nil

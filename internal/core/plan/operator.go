@@ -11,6 +11,9 @@ import (
 // ErrNoCandidate means that no replica could be promoted.
 var ErrNoCandidate = errors.New("no replica can be promoted")
 
+// ErrIsMaster means that the node which was asked for is the master already.
+var ErrIsMaster error = NoCandidateError{"it is the master already"}
+
 // NoCandidateError is an ErrNoCandidate with its reason.
 type NoCandidateError struct{ Reason string }
 
@@ -25,7 +28,7 @@ func Authorization(v topology.View, request topology.Request) (fsm.Authorize, er
 		replica, known := v.ReplicaAt(wanted)
 		switch {
 		case v.LeadsTo(wanted, m.Node):
-			return cmd, NoCandidateError{fmt.Sprintf("%s is the master already", wanted)}
+			return cmd, ErrIsMaster
 		case !known:
 			return cmd, NoCandidateError{fmt.Sprintf("%s is not a known replica of %s", wanted, m.Name)}
 		}

@@ -53,6 +53,8 @@ type Input struct {
 	Coming []ComingVote
 	// NotInCharge is why another party looks after the master's roles, or nil.
 	NotInCharge error
+	// HasScript is set if this agent has a pre-promote-script for the master.
+	HasScript bool
 	// Result is that of the last action.
 	Result Result
 }
@@ -89,7 +91,9 @@ type Planner struct {
 	followedAt, abortedAt, unsettledAt time.Time
 	relinked                           relinked
 	// paused is the node that may be paused by this leader's order.
-	paused fsm.Addr
+	paused  fsm.Addr
+	steady  map[fsm.Addr]steady
+	allowed allowed
 	// reappearedAt is when a candidate was first seen after the last abort.
 	reappearedAt time.Time
 	// blindVotersAt is when a switch was last found to help none of those who voted for it.

@@ -19,6 +19,8 @@ const (
 	Revising Stage = "revise"
 	// Repointing has the other nodes follow the master.
 	Repointing Stage = "repoint"
+	// Moving starts a planned switch off a drained host, or back to a preferred node.
+	Moving Stage = "move"
 )
 
 // The stages of a failover, in order. Each looks at the nodes, so another leader can start over.
@@ -27,6 +29,8 @@ const (
 	Selecting Stage = "select"
 	// Hearing stops the replicas that confirm writes, and reads what they hold.
 	Hearing Stage = "hear"
+	// Consulting runs the pre-promote-script.
+	Consulting Stage = "consult"
 	// Attaching has the target follow the source, if that is a replica.
 	Attaching Stage = "attach"
 	// Approaching lets the replicas catch up while writes flow.

@@ -75,7 +75,7 @@ func (p *Planner) fixStrays() step {
 		p.againIn(wait)
 	}
 	if len(due) == 0 || p.m.Paused || p.m.ODown() {
-		return step{}
+		return p.moveMaster()
 	}
 	if !p.inCharge() {
 		p.againIn(resendAfter)

@@ -55,6 +55,8 @@ func (v View) timeless(r fsm.Replica) Candidate {
 		c.Objection = PriorityZero
 	case slices.Contains(v.Master.Run.Leaving, c.Info.RunID):
 		c.Objection = ShuttingDown
+	case v.scope.Drained(r.Addr) && v.Serving() != nil && !v.Master.ODown():
+		c.Objection = OnDrainedHost
 	case c.Lacks == LostLinkLongAgo:
 		c.Objection = c.Lacks
 	}

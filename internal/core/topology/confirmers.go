@@ -36,7 +36,10 @@ func (v View) Revision() Revision {
 	}
 	// Proxies let go of a promise by themselves when the master's ID changes, because its replicas then link anew.
 	inUse := now.Open() && now.ReplID == master.ReplID
-	wanted := v.confirmers(master, inUse)
+	wanted := slices.DeleteFunc(v.confirmers(master, inUse), func(c fsm.Confirmer) bool { return !v.mayConfirm(c.Addr, v.Master.Addr) })
+	if staying := slices.DeleteFunc(slices.Clone(wanted), func(c fsm.Confirmer) bool { return v.scope.Drained(c.Addr) }); len(staying) >= need {
+		wanted = staying
+	}
 	settled := fsm.Promise{Version: now.Version, ReplID: master.ReplID, Floor: now.Floor, Confirmers: wanted, Need: need, Least: need}
 	switch {
 	case len(wanted) < need || settled.Equal(now):

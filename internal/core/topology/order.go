@@ -14,6 +14,7 @@ type rank struct {
 	failed fsm.Time
 	// forfeits is 1 for a node that has less than one which cannot pass its data on. Its priority would cost data.
 	forfeits int
+	zone     int
 	priority int
 	reach    reach
 	left     fsm.Time
@@ -31,6 +32,8 @@ const (
 	hasUnproven
 	// isGuest has only ever followed a replica.
 	isGuest
+	// isDrained is on a host that is about to be switched off.
+	isDrained
 	// failedBefore could not be promoted in this outage, or cannot catch up with a master that is serving.
 	failedBefore
 	// diverged is a master that lacks data, or would need a full sync with a master that is serving.
@@ -41,7 +44,7 @@ const (
 
 // compare puts the better of two ranks first, and says why the other loses.
 func (a rank) compare(b rank) (order int, why Reason) {
-	byTier := map[tier]Reason{isGuest: Guest, failedBefore: NoLinkOrFailed, diverged: LeftHistory}[max(a.tier, b.tier)]
+	byTier := map[tier]Reason{isGuest: Guest, failedBefore: NoLinkOrFailed, isDrained: Drained, diverged: LeftHistory}[max(a.tier, b.tier)]
 	if min(a.tier, b.tier) == promoted {
 		byTier = OtherPromoted
 	}
@@ -52,6 +55,7 @@ func (a rank) compare(b rank) (order int, why Reason) {
 		{cmp.Compare(a.tier, b.tier), cmp.Or(byTier, WorseData)},
 		{cmp.Compare(a.failed, b.failed), NoLinkOrFailed},
 		{cmp.Compare(a.forfeits, b.forfeits), WorseData},
+		{cmp.Compare(a.zone, b.zone), OtherZone},
 		{cmp.Compare(a.priority, b.priority), HigherPriority},
 		{b.reach.compare(a.reach), LowerOffset},
 		{cmp.Compare(b.left, a.left), WorseData},
@@ -74,6 +78,7 @@ func (v View) ranks(fit []Candidate, freshest Position) map[fsm.Addr]rank {
 	ranks, most := map[fsm.Addr]rank{}, slices.MinFunc(fit, byData)
 	for _, c := range fit {
 		r := rank{tier: v.tier(c, freshest), priority: c.Priority, reach: c.reach, offset: c.Info.Offset, runID: c.Info.RunID}
+		r.zone = v.Master.Settings.ZoneRank(v.Zone(c.Addr))
 		if !c.Info.IsMaster {
 			r.failed = v.lastFailure(c.Addr)
 		}
@@ -105,6 +110,8 @@ func (v View) tier(c Candidate, freshest Position) tier {
 		return diverged
 	case serving && !c.Info.LinkUp, v.lastFailure(c.Addr) != 0 && !c.Info.IsMaster:
 		return failedBefore
+	case v.scope.Drained(c.Addr):
+		return isDrained
 	case v.isGuest(replica):
 		return isGuest
 	case c.Data == Unproven:

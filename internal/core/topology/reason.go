@@ -18,6 +18,7 @@ const (
 	Freed
 	PriorityZero
 	ShuttingDown
+	OnDrainedHost
 	LostLinkLongAgo
 	TooFewWitnesses
 	LacksConfirmed
@@ -37,9 +38,11 @@ const (
 	NotWanted
 	OtherPromoted
 	Guest
+	Drained
 	NoLinkOrFailed
 	LeftHistory
 	WorseData
+	OtherZone
 	HigherPriority
 	LowerOffset
 	HigherRunID
@@ -61,6 +64,9 @@ var reasons = [...]string{
 	TooFewWitnesses: "too few witnesses can show that it has every confirmed write",
 	LacksConfirmed:  "it may lack confirmed writes",
 	ShuttingDown:    "it is shutting down",
+	OnDrainedHost:   "its host is drained",
+	Drained:         "its host is drained",
+	OtherZone:       "its zone is less preferred",
 	MayBeOlder:      "a node that is starting may have newer data",
 	WasAway:         "it was away while a later master took writes",
 	WasGoneLong:     "it was gone for long while the master took writes",

@@ -42,6 +42,8 @@ type Options struct {
 type Runner struct {
 	options Options
 	changed wake.Bell
+	// consulting is read-locked while a pre-promote-script runs.
+	consulting sync.RWMutex
 
 	mu    sync.Mutex
 	queue []*job

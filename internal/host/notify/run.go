@@ -59,6 +59,10 @@ func (r *Runner) Run(ctx context.Context) {
 // reapOrphans collects the children that have ended. While a script runs it does nothing, as it
 // could take that script's result. Only the goroutine that starts scripts may call it.
 func (r *Runner) reapOrphans() {
+	if !r.consulting.TryLock() {
+		return
+	}
+	defer r.consulting.Unlock()
 	r.mu.Lock()
 	busy := slices.ContainsFunc(r.queue, func(j *job) bool { return j.pid != 0 })
 	r.mu.Unlock()

@@ -40,6 +40,7 @@ var ErrWaitedTooLong = errors.New("the server was not started within -wait")
 // Group is the way to the agents. It is never called concurrently.
 type Group interface {
 	Report(ctx context.Context, name string, node fsm.Addr, phase, memory string) (api.Instruction, error)
+	Place(ctx context.Context, node fsm.Addr, zone string) error
 }
 
 // Config describes one node.
@@ -48,6 +49,8 @@ type Config struct {
 	Node  fsm.Addr
 	Group Group
 	Log   hclog.Logger
+	// Zone may be empty.
+	Zone string
 	// Command is the server's command line, which has passed [CheckCommand].
 	Command []string
 	// Password becomes requirepass and masterauth, unless it is empty.
@@ -204,7 +207,11 @@ func (p *parent) keepReporting(ctx context.Context) {
 		} else if ctx.Err() == nil {
 			log.say("cannot report to the group; the server keeps running, but a stop would not be a planned switch", err.Error())
 		}
-		cutOff = err != nil
+		if cutOff = err != nil; !cutOff && p.Zone != "" {
+			if err := p.Group.Place(ctx, p.Node, p.Zone); err != nil && ctx.Err() == nil {
+				log.say("the group cannot record this node's zone", err.Error())
+			}
+		}
 		period = eagerPeriod
 		if answer.Ready {
 			period = calmPeriod

@@ -21,6 +21,8 @@ type Status struct {
 	Epoch   uint64   `json:"epoch"`
 	Format  Format   `json:"format,omitzero"`
 	Members []Member `json:"members"`
+	// Drained lists the hosts that are to be switched off.
+	Drained []string `json:"drained,omitempty"`
 	Masters []Master `json:"masters"`
 	// Proxies are this agent's own.
 	Proxies []Proxy `json:"proxies"`
@@ -64,6 +66,7 @@ type Member = group.Member
 type Master struct {
 	Name string `json:"name"`
 	Addr string `json:"addr"`
+	Zone string `json:"zone,omitempty"`
 	// State is ok, unknown (it has never answered, and is not yet down), sdown (down for this agent), odown or failover.
 	State       string `json:"state"`
 	Epoch       uint64 `json:"epoch"`
@@ -121,6 +124,7 @@ type Settings struct {
 // Replica is one known replica, as this agent last saw it.
 type Replica struct {
 	Addr string `json:"addr"`
+	Zone string `json:"zone,omitempty"`
 	// State is ok, syncing, unlinked, down, stray, stranger or unknown.
 	State string `json:"state"`
 	// Follows is the node that it replicates from: the master, or another replica in a chain.
@@ -158,6 +162,9 @@ const (
 
 // RoleLeader is the [Member.Role] of the leader.
 const RoleLeader = "leader"
+
+// RoleNonVoter is that of a member which is still catching up.
+const RoleNonVoter = "non-voter"
 
 // The values of [Master.State].
 const (

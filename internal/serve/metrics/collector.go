@@ -44,6 +44,7 @@ func newCollector(backend Backend) collector {
 	gauge("master_votes", "Agents that see the master down.", "master")
 	gauge("master_quorum", "Votes that make the master objectively down.", "master")
 	gauge("master_config_epoch", "Epoch of the master's last switch.", "master")
+	gauge("host_drained", "1 for each host that is drained.", "host")
 	gauge("master_can_failover", "1 if the master would be replaced if it died now.", "master")
 	gauge("master_paused", "1 while automatic failover is paused.", "master")
 	gauge("master_fenced", "1 while this agent holds the master's writes.", "master")
@@ -115,6 +116,9 @@ func (s scrape) group(status api.Status) {
 	s.set("raft_applied_index", float64(raft.AppliedIndex))
 	s.set("raft_snapshot_index", float64(raft.SnapshotIndex))
 	s.set("raft_voters", float64(raft.Voters))
+	for _, host := range status.Drained {
+		s.set("host_drained", 1, host)
+	}
 	for _, member := range status.Members {
 		s.flag("member_up", member.Alive, member.Addr, member.ID)
 		s.set("member_lag_entries", float64(member.Lag), member.Addr, member.ID)

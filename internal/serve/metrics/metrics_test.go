@@ -19,7 +19,7 @@ func (agent) Clients() (int, int) { return 7, 2 }
 func (agent) Status(string) (api.Status, bool) {
 	return api.Status{
 		Ready: true, Raft: api.Raft{State: "follower", LeaderID: "a", Term: 3},
-		Members: []api.Member{{ID: "a", Addr: "h:1", Lag: 5}},
+		Members: []api.Member{{ID: "a", Addr: "h:1", Lag: 5}}, Drained: []string{"h"},
 		Proxies: []api.Proxy{{Master: "m", State: "holding", Clients: 6, HeldMS: 1500, UnknownOutcomes: 2}},
 		Masters: []api.Master{{
 			Name: `a"b\`, Addr: "h:2", State: "odown", Epoch: 4, Quorum: 2, Votes: []string{"a", "b"},

@@ -89,6 +89,9 @@ type Group interface {
 	TransferLeader(ctx context.Context, member string) error
 	// Leave takes this agent out of the group. The server then replies and calls Shutdown.
 	Leave(ctx context.Context) error
+	// Drain takes the next step towards a host that can be switched off, and Undrain the next one back.
+	Drain(ctx context.Context, host string) (api.Drain, error)
+	Undrain(ctx context.Context, host string) (api.Drain, error)
 	// Peer takes over a connection that sent SENTINEL PEER with admin rights,
 	// and the goroutine that served it. The connection has no deadline, and yields
 	// any input that was already read. Peer writes the reply and closes it.

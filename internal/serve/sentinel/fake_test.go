@@ -254,3 +254,11 @@ func (f *fake) RemoveMember(_ context.Context, member string) error {
 func (f *fake) TransferLeader(_ context.Context, member string) error {
 	return f.called("TransferLeader %q", member)
 }
+
+func (f *fake) Drain(_ context.Context, host string) (api.Drain, error) {
+	return api.Drain{Done: true}, f.called("Drain %s", host)
+}
+
+func (f *fake) Undrain(_ context.Context, host string) (api.Drain, error) {
+	return api.Drain{Done: true}, f.called("Undrain %s", host)
+}

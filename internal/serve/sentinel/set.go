@@ -85,6 +85,8 @@ func (c *conn) checkScript(script config.Setting) bool {
 			"Check the deny-scripts-reconfig configuration directive in your Sentinel configuration")
 	case script.Name == "notification-script":
 		c.fail("ERR Notification script seems non existing or non executable")
+	case script.Name == "pre-promote-script":
+		c.fail("ERR Pre-promote script seems non existing or non executable")
 	default:
 		c.fail("ERR Client reconfiguration script seems non existing or non executable")
 	}

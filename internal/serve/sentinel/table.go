@@ -168,6 +168,8 @@ func sentinelCommands() []command {
 			usage: "GET <pattern> ... | SET <name> <value> ...", summary: "Read or change this agent's own settings."},
 		{name: "sentinel|debug", arity: -2, run: (*conn).debug,
 			usage: "[<period> <milliseconds> ...]", summary: "List or change this agent's periods."},
+		{name: "sentinel|drain", arity: 3, run: (*conn).drain,
+			usage: "<host>", summary: "Move what can be moved off a host, and say as JSON whether it can be switched off."},
 		{name: "sentinel|failover", arity: -3, run: onMaster((*conn).failover),
 			usage: "<master> [COORDINATED] [TO <host> <port>] [FORCE] [WITHEPOCH]", summary: "Switch to a replica, losing no write if the master is up."},
 		{name: "sentinel|flushconfig", arity: 2, run: (*conn).flushConfig,
@@ -207,6 +209,8 @@ func sentinelCommands() []command {
 			usage: "<word> ...", summary: "Turn this connection over to Raft. Agents use it among themselves."},
 		{name: "sentinel|pending-scripts", arity: 2, run: (*conn).pendingScripts,
 			summary: "Describe the scripts that run or wait."},
+		{name: "sentinel|place", arity: 4, run: (*conn).place,
+			usage: "<host:port> <zone>", summary: "Put a node into a zone, or with an empty name into none. `sentineld run` uses it."},
 		{name: "sentinel|primaries", arity: 2, run: (*conn).masters,
 			summary: "Valkey's name for MASTERS."},
 		{name: "sentinel|primary", arity: 3, run: onMaster((*conn).master),
@@ -233,5 +237,7 @@ func sentinelCommands() []command {
 			usage: "[<master>]", summary: "Give the health of the group and its masters, as JSON."},
 		{name: "sentinel|transfer-leader", arity: -2, run: (*conn).transferLeader,
 			usage: "[<id-prefix>|<host:port>]", summary: "Hand Raft's leadership to another agent."},
+		{name: "sentinel|undrain", arity: 3, run: (*conn).undrain,
+			usage: "<host>", summary: "Undo DRAIN, and say as JSON whether the host's nodes are in sync."},
 	}
 }

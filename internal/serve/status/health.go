@@ -14,6 +14,8 @@ import (
 // can commit. Anyone may read the error, so it holds no name, path or address.
 func (r *Reporter) Ready(ctx context.Context) error {
 	switch info, ready := r.from.Store.Info(); {
+	case r.scope().Drained(r.from.Self()) && len(r.from.Proxies()) > 0:
+		return errors.New("its host is drained")
 	case ready && r.from.Store.CanCommit(ctx):
 		return nil
 	case info.State == api.RaftForming:

@@ -26,7 +26,7 @@ func History(masters []*fsm.Master, announce func(fsm.Addr) fsm.Addr) api.Histor
 // Failover returns the document of one failover.
 func Failover(master string, f *fsm.Failover, announce func(fsm.Addr) fsm.Addr) api.Failover {
 	doc := api.Failover{
-		Master: master, Epoch: f.Epoch, Cause: string(f.Cause), Votes: append([]string{}, f.Voters...),
+		Master: master, Epoch: f.Epoch, Cause: cmp.Or(string(f.For), string(f.Cause)), Votes: append([]string{}, f.Voters...),
 		From: announce(f.From).String(), To: announce(f.To).String(), Outcome: api.OutcomeRunning, Reason: f.Reason,
 		Attempts: f.Attempts, Forced: f.Force, Lossless: f.Lossless,
 		Notes: append([]string{}, f.Notes...), Candidates: []api.Candidate{}, Steps: []api.Step{},

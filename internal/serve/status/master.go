@@ -25,6 +25,8 @@ type Master struct {
 	Nodes observe.Observations
 	// Assessments has one item for each replica.
 	Assessments []failover.Assessment
+	// Zones holds those of the nodes that are known.
+	Zones map[fsm.Addr]string
 	// Waiting is the wait for better data that holds up its failover, or nil.
 	Waiting *topology.Wait
 	// InCharge is why the group leaves the master to others, or nil.
@@ -67,7 +69,9 @@ func (m Master) document(g Group) api.Master {
 	doc.Waiting = m.checkWait(g, &f)
 	for i, r := range m.Replicas {
 		doc.Replicas = append(doc.Replicas, m.replica(g, r, m.Assessments[i]))
-		m.checkReplica(g, &f, r, doc.Replicas[i])
+		if !g.isDrained(doc.Replicas[i].Addr) {
+			m.checkReplica(g, &f, r, doc.Replicas[i])
+		}
 	}
 	var fix string
 	doc.WhyNot, fix = m.obstacle(g, &f, doc)
@@ -77,6 +81,7 @@ func (m Master) document(g Group) api.Master {
 	}
 	m.checkDurable(g, &f, &doc)
 	m.checkRun(g, &f)
+	m.checkZones(g, &f, &doc)
 	m.checkSetUp(g, &f)
 	m.checkNames(g, &f)
 	m.checkSharing(g, &f)
@@ -238,6 +243,8 @@ func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, fix string)
 		return "it has no replica", "add one with REPLICAOF"
 	case m.Waiting != nil:
 		return "it waits for a node with the latest data", ""
+	case !promotable && slices.ContainsFunc(doc.Replicas, func(r api.Replica) bool { return g.isDrained(r.Addr) }):
+		return "its replica is drained", ""
 	case !promotable:
 		return "no replica can be promoted", "see the reason beside each replica"
 	}

@@ -57,6 +57,7 @@ type Monitor interface {
 type Failovers interface {
 	Assess(*fsm.Master) []failover.Assessment
 	Waiting(*fsm.Master) *topology.Wait
+	View(*fsm.Master) topology.View
 }
 
 // Neighbours are the watchers outside the group.
@@ -115,6 +116,7 @@ func (r *Reporter) Status(ctx context.Context, name string) (api.Status, error) 
 		masters = append(masters, Master{
 			Master: m, Nodes: r.from.Monitor.Nodes(m.Name), Assessments: r.from.Failovers.Assess(m), Waiting: r.from.Failovers.Waiting(m),
 			InCharge: r.from.Neighbours.InCharge(m), Collision: r.from.Neighbours.Collision(m.Name), Fenced: r.from.Fenced(m.Name),
+			Zones: r.zones(m),
 		})
 	}
 	if len(masters) <= freshMasters {
@@ -171,6 +173,7 @@ func (r *Reporter) group(ctx context.Context) Group {
 		Names: NamesOf(store.State().Masters()), DiskFull: store.DiskFull(), DefaultUserDefined: r.defaultUserDefined(),
 	}
 	group.JudgeRun, group.Differing, group.PeerRights = r.from.JudgeRun, store.Differing(), r.from.Local().CheckPeerRights()
+	group.Drained, group.OnDrainedHost = store.State().Drained, r.scope().Drained
 	group.Format = api.Format{Version: store.State().Format(), For: store.State().UpgradedFor}
 	group.Raft, group.Ready = store.Info()
 	group.Ready, group.Replaced = group.Ready && store.CanCommit(ctx), store.Replaced()
@@ -182,6 +185,7 @@ func (r *Reporter) members(ctx context.Context) []api.Member {
 	members, fromLeader := r.from.Store.Members(ctx)
 	for i, member := range members {
 		addr, err := fsm.ParseAddr(member.Addr)
+		members[i].Zone = r.from.Store.State().Placed(addr)
 		pings := r.from.Monitor.PeerLiveness(fsm.Sentinel{ID: member.ID, Addr: addr})
 		if err != nil || member.ID == r.from.Store.ID() || pings.LastValid.IsZero() {
 			continue

@@ -40,6 +40,9 @@ type Group struct {
 	Differing []fsm.Member
 	// PeerRights is why this agent's sentinel-user cannot form a group, or nil.
 	PeerRights error
+	// Drained lists the drained hosts, and OnDrainedHost, if set, tells whether an address is on one.
+	Drained       []string
+	OnDrainedHost func(fsm.Addr) bool
 	// Names covers all masters, also those that are not reported.
 	Names NodeNames
 	// Announce returns the form in which clients are told an address.
@@ -67,7 +70,7 @@ func Build(g Group, masters []Master) api.Status {
 	doc := api.Status{
 		Time: g.Now.UTC(), Healthy: len(f.problems) == 0, Ready: g.Ready, Agent: g.Agent, Raft: g.Raft, Epoch: g.Epoch,
 		Members: g.Members, Masters: make([]api.Master, len(masters)), Proxies: append([]api.Proxy{}, g.Proxies...),
-		Problems: f.problems, Warnings: f.warnings, Format: g.Format,
+		Problems: f.problems, Warnings: f.warnings, Format: g.Format, Drained: g.Drained,
 	}
 	for i, m := range masters {
 		doc.Masters[i] = m.document(g)
@@ -100,7 +103,7 @@ func (g Group) findings() findings {
 		if g.Raft.LeaderID != "" {
 			fix = "restart it, start a new agent to take its place, or run `sentineld members remove " + member.Addr + "`"
 		}
-		if !member.Alive {
+		if !member.Alive && !g.isDrained(member.Addr) {
 			f.problem("member-down", fmt.Sprintf("member %.8s at %s does not answer", member.ID, member.Addr), fix)
 		}
 	}
@@ -108,6 +111,7 @@ func (g Group) findings() findings {
 		f.problem("peer-rights", g.PeerRights.Error(), "add that rule on every agent")
 	}
 	g.checkStates(&f)
+	g.checkZones(&f)
 	g.checkFiles(&f, g.Only)
 	if g.DiskFull {
 		f.problem("disk-full", "this agent's disk is full, so it keeps the group's state in memory",

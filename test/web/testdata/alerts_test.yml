@@ -194,3 +194,14 @@ tests:
             exp_annotations:
               summary: "Group sentineld replaced a master"
               mend: sentineld history says which and why.
+  - name: a drained host that is down raises no alert
+    interval: 1m
+    input_series:
+      - {series: 'sentineld_host_drained{job="sentineld", instance="10.0.0.1:9355", host="10.0.0.2"}', values: 1x30}
+      - {series: 'up{job="sentineld", instance="10.0.0.2:9355"}', values: 0x30}
+      - {series: 'sentineld_member_up{job="sentineld", member="10.0.0.2:26379"}', values: 0x30}
+      - {series: 'sentineld_replica_up{job="sentineld", master="m", replica="10.0.0.2:6379"}', values: 0x30}
+    alert_rule_test:
+      - {eval_time: 25m, alertname: SentineldAgentUnreachable}
+      - {eval_time: 25m, alertname: SentineldMemberDown}
+      - {eval_time: 25m, alertname: SentineldReplicaDown}
