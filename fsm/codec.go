@@ -106,6 +106,14 @@ func decoder(kind string) func([]byte) (Command, error) {
 		return decodeAs[Register]
 	case Reinstate{}.kind():
 		return decodeAs[Reinstate]
+	case NoteBackup{}.kind():
+		return decodeAs[NoteBackup]
+	case Stage{}.kind():
+		return decodeAs[Stage]
+	case Unstage{}.kind():
+		return decodeAs[Unstage]
+	case SwitchToStaged{}.kind():
+		return decodeAs[SwitchToStaged]
 	case Upgrade{}.kind():
 		return decodeAs[Upgrade]
 	}

@@ -26,6 +26,10 @@ const (
 	EventConvertToReplica = "+convert-to-slave"
 	EventFixReplicaConfig = "+fix-slave-config"
 
+	// A replica is set aside for a restore, or the restore is given up.
+	EventStaged   = "+restore"
+	EventUnstaged = "-restore"
+
 	// The group has moved to a format that an older release cannot read.
 	EventFormat = "+format"
 	// These name a host.

@@ -67,6 +67,8 @@ type Failover struct {
 	Coordinated bool `json:"coordinated,omitempty"`
 	// For is set on a planned switch that the leader made by itself.
 	For Purpose `json:"for,omitempty" format:"3"`
+	// Restore marks the switch to a replica that has loaded a file. It gets none of the master's writes.
+	Restore bool `json:"restore,omitempty" format:"3"`
 	// To is the replica to promote, and ToRunID the process that was chosen there.
 	To      Addr   `json:"to,omitzero"`
 	ToRunID string `json:"to_run_id,omitempty"`
@@ -124,7 +126,7 @@ func (c *change) switchTo(m *Master, runID, replID string, away []Addr) {
 	m.Replicas = appendBounded(m.Replicas, Replica{Node: m.Node, Former: true}, MaxReplicas)
 	for i := range m.Replicas {
 		r := &m.Replicas[i]
-		r.Away = r.Away || slices.Contains(away, r.Addr)
+		r.Away = r.Away || f.Restore || slices.Contains(away, r.Addr)
 		r.Reconf = ReconfPending
 		if r.Via == promoted.Addr {
 			r.Via = Addr{}
@@ -132,6 +134,9 @@ func (c *change) switchTo(m *Master, runID, replID string, away []Addr) {
 	}
 	m.Node, m.ConfigEpoch, m.Votes, m.ODownSince = promoted, f.Epoch, nil, 0
 	m.Run.Stopped = 0
+	if m.Staged(promoted.Addr) {
+		m.Staging = Staging{}
+	}
 	m.extend(replID)
 	f.stamp(StepSwitched, c.now)
 	c.emit(m.switchEvents(f.From)...)
@@ -144,6 +149,9 @@ func (c *change) end(m *Master) {
 
 func (c *change) abort(m *Master, event, reason string) {
 	m.Failover.Reason = reason
+	if m.Failover.Restore {
+		c.unstage(m)
+	}
 	c.emit(m.Event(event, ""))
 	c.archive(m, StepAborted)
 }

@@ -103,6 +103,10 @@ type Master struct {
 	PausedUntil Time    `json:"paused_until,omitempty"`
 	Promise     Promise `json:"promise,omitzero" format:"2"`
 	Run         Run     `json:"run,omitzero" format:"2"`
+	// LastBackup is when `sentineld backup` last saved the data.
+	LastBackup Time `json:"last_backup,omitempty" format:"3"`
+	// Staging is set while a replica loads the file of a restore.
+	Staging Staging `json:"staging,omitzero" format:"3"`
 
 	// Failover is the one under way.
 	Failover *Failover `json:"failover,omitempty"`

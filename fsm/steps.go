@@ -115,7 +115,7 @@ func (cmd Select) apply(c *change) error {
 	switch {
 	case !known:
 		return ErrNoSuchReplica
-	case f.Step() == StepSelected && !fallsBack:
+	case f.Step() == StepSelected && !fallsBack, m.Staged(replica.Addr) != f.Restore:
 		return ErrStale
 	case f.Step() == StepAuthorized && f.Cause != CauseManual && !m.ODown():
 		return ErrNotAgreed

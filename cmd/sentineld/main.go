@@ -40,6 +40,8 @@ func commands() []*cli.Command {
 		resumeCommand(),
 		drainCommand(),
 		undrainCommand(),
+		backupCommand(),
+		restoreCommand(),
 		monitorCommand(),
 		setCommand(),
 		settingsCommand(),

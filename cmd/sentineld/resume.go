@@ -11,7 +11,8 @@ func resumeCommand() *cli.Command {
 		Name:      "resume",
 		Usage:     "End a pause",
 		ArgsUsage: "NAME",
-		Description: `A master that is down is failed over at once.
+		Description: `If the master was restarted during the pause, this waits until it has loaded its data
+and the group has accepted that. A master that is down is then failed over at once.
 
 Examples:
   sentineld resume mymaster`,

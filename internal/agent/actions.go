@@ -20,6 +20,8 @@ func forClient(err error) error {
 	switch {
 	case errors.Is(err, raftstore.ErrNoQuorum):
 		return fmt.Errorf("%w: start the others, or if they are lost for good run `sentineld recover -addr HOST:PORT` on a survivor", sentinel.ErrNoQuorum)
+	case errors.Is(err, failover.ErrReturning):
+		return sentinel.TryAgainError{Reason: err.Error()}
 	case errors.As(err, &noCandidate):
 		return sentinel.NoGoodReplicaError{Reason: noCandidate.Reason}
 	}
@@ -30,6 +32,11 @@ func (a *agent) Propose(ctx context.Context, cmd fsm.Command) error {
 	if set, isSet := cmd.(fsm.Set); isSet {
 		if err := a.checkSyncReplicas(ctx, set); err != nil {
 			return err
+		}
+	}
+	if resume, isResume := cmd.(fsm.Resume); isResume && !a.store.Provisional() {
+		if err := a.manager.AwaitReturn(ctx, a.store, resume.Name); err != nil {
+			return forClient(err)
 		}
 	}
 	return forClient(a.store.Change(ctx, cmd))

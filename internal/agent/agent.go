@@ -35,6 +35,7 @@ import (
 	"sentineld/internal/serve/sentinel"
 	"sentineld/internal/serve/status"
 	"sentineld/internal/serve/web"
+	"sentineld/internal/transfer"
 	"sentineld/internal/version"
 	"sentineld/monitor"
 	"sentineld/raftstore"
@@ -62,6 +63,7 @@ type agent struct {
 	neighbours  *coexist.Neighbours
 	fence       *fence.Fence
 	runs        *runwatch.Watch
+	transfers   *transfer.Service
 	files       *configsync.Syncer
 	scripts     *notify.Runner
 	server      *sentinel.Server

@@ -80,6 +80,7 @@ func (a *agent) assemble() (err error) {
 	if err != nil {
 		return err
 	}
+	a.transfers = a.newTransfers()
 	a.proxies = a.newProxies()
 	a.manager = failover.New(failover.Config{
 		ID: a.store.ID(), Logger: a.log, State: a.store.State,
@@ -108,7 +109,7 @@ func (a *agent) assemble() (err error) {
 		}
 	})
 	a.server, err = sentinel.New(sentinel.Options{
-		Backend: a, Config: cfg, Local: a.local, Scripts: a.scripts, Log: a.log, ID: a.store.ID(), Emit: a.feed.Emit, Descriptors: a.descriptors,
+		Backend: a, Config: cfg, Local: a.local, Scripts: a.scripts, Transfers: a.transfers, Log: a.log, ID: a.store.ID(), Emit: a.feed.Emit, Descriptors: a.descriptors,
 	})
 	if err != nil {
 		return err

@@ -5,6 +5,7 @@ package atomicfile
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -14,10 +15,20 @@ import (
 // Write makes data the contents of path, with mode 0600, and returns once that
 // is on disk. A write that fails, as on a full disk, leaves the old file whole.
 func Write(path string, data []byte) error {
-	if err := replace(path, data, nil); err != nil {
+	if err := replace(path, writing(data), nil); err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
 	return nil
+}
+
+// Stream is Write for contents that fill produces. If fill fails, the old file stays.
+func Stream(path string, fill func(io.Writer) error) error { return replace(path, fill, nil) }
+
+func writing(data []byte) func(io.Writer) error {
+	return func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	}
 }
 
 // Rewrite is Write for a file that exists and that others read. The file keeps
@@ -42,7 +53,7 @@ func rewrite(path string, data []byte) error {
 	if !old.Mode().IsRegular() {
 		return errors.New("it is not a regular file")
 	}
-	return replace(path, data, old)
+	return replace(path, writing(data), old)
 }
 
 func copyAccess(file *os.File, from fs.FileInfo) error {
@@ -63,13 +74,13 @@ func copyAccess(file *os.File, from fs.FileInfo) error {
 }
 
 // replace gives the new file the owner and mode of old, unless that is nil.
-func replace(path string, data []byte, old fs.FileInfo) error {
+func replace(path string, fill func(io.Writer) error, old fs.FileInfo) error {
 	dir := filepath.Dir(path)
 	temp, err := os.CreateTemp(dir, "."+filepath.Base(path)+".*.tmp")
 	if err != nil {
 		return err
 	}
-	if _, err = temp.Write(data); err == nil && old != nil {
+	if err = fill(temp); err == nil && old != nil {
 		err = copyAccess(temp, old)
 	}
 	if err == nil {

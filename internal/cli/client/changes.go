@@ -66,9 +66,13 @@ func (c *Client) Pause(ctx context.Context, name string, period time.Duration) e
 	return c.change(ctx, "PAUSE", name, strconv.FormatInt(period.Milliseconds(), 10))
 }
 
-// Resume ends a pause.
+// Resume ends a pause. It waits for as long as a master that has restarted is loading its data.
 func (c *Client) Resume(ctx context.Context, name string) error {
-	return c.change(ctx, "RESUME", name)
+	for {
+		if err := c.change(ctx, "RESUME", name); !hasCode(err, "TRYAGAIN") {
+			return err
+		}
+	}
 }
 
 // Forget drops a replica from a master's list.

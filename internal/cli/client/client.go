@@ -1,5 +1,5 @@
 // Package client talks to agents over the Sentinel port on behalf of the
-// command line. Of the project it may import api, fsm and resp.
+// command line. Of the project it may import api, fsm, rdb and resp.
 package client
 
 import (

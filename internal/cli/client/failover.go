@@ -69,7 +69,7 @@ func (c *Client) Failover(ctx context.Context, request FailoverRequest, show fun
 	if epoch == 0 {
 		return ErrIsMaster
 	}
-	return c.follow(ctx, request.Name, func(f api.Failover) bool { return f.Epoch == epoch }, show, fmt.Errorf("epoch %d is not on record", epoch))
+	return c.FollowSwitch(ctx, request.Name, epoch, show)
 }
 
 // readyStatus turns to an agent that is ready, if there is one, and returns its status.

@@ -90,6 +90,7 @@ func cause(f api.Failover) string {
 		"role":      "it kept reporting itself a replica",
 		"auth":      "it refused the agents' credentials",
 		"manual":    "an operator asked",
+		"restore":   "an operator replaced the data",
 		"adopted":   "someone else made the switch",
 	}[f.Cause]; ok {
 		text += " (" + meaning + ")"
@@ -115,6 +116,9 @@ func candidate(c api.Candidate) span {
 }
 
 func writes(f api.Failover) span {
+	if f.Cause == api.CauseRestore {
+		return span{risky, "all that are not in the file were given up"}
+	}
 	if f.Lossless {
 		return span{good, "none lost"}
 	}

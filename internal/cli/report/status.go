@@ -201,6 +201,11 @@ func (p *Printer) masters(masters []api.Master) {
 		}
 	}
 	p.table("", rows)
+	for _, m := range masters {
+		if !m.LastBackup.IsZero() {
+			p.line(span{faint, "Last backup of " + m.Name + ": " + m.LastBackup.Local().Format("2006-01-02 15:04:05 MST")})
+		}
+	}
 }
 
 func masterState(m api.Master) span {

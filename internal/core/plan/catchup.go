@@ -36,7 +36,7 @@ func (h *handover) refreshSource(then func(error) step) step {
 
 // catchUp waits until the target has all that the source has now.
 func (h *handover) catchUp(deadline time.Time, then func(error) step) step {
-	if h.losesWrites {
+	if h.losesWrites || h.f.Restore {
 		return then(nil)
 	}
 	return h.refreshSource(func(err error) step {

@@ -59,6 +59,8 @@ func (p *Planner) startHandover(v view) step {
 		return p.abort(errMasterIsBack, nil)
 	case h.target.RunID != f.ToRunID:
 		return h.giveUp(fmt.Errorf("%s restarted", f.To))
+	case f.Restore && !holdsFile(m.Staging, h.target):
+		return h.giveUp(fmt.Errorf("%s no longer holds the restored data", f.To))
 	case h.mustConsult():
 		return h.consult()
 	}

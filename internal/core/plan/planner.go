@@ -90,6 +90,7 @@ type Planner struct {
 
 	followedAt, abortedAt, unsettledAt time.Time
 	relinked                           relinked
+	staging                            stagingWatch
 	// paused is the node that may be paused by this leader's order.
 	paused  fsm.Addr
 	steady  map[fsm.Addr]steady
@@ -161,16 +162,20 @@ func (p *Planner) startRound() step {
 		return p.resumeFailover()
 	}
 	if m.Paused && m.PausedUntil != 0 {
-		if !p.in.Now.Before(m.PausedUntil.Std()) {
+		switch left := m.PausedUntil.Std().Sub(p.in.Now); {
+		case left > 0:
+			p.againIn(left)
+		case p.cached().Returning():
+			p.againIn(resendAfter)
+		default:
 			return p.commit(fsm.Resume{Name: m.Name, Expired: true}, p.endRound)
 		}
-		p.againIn(m.PausedUntil.Std().Sub(p.in.Now))
 	}
 	if p.in.Now.Before(p.in.TrustedFrom) {
 		p.againIn(p.in.TrustedFrom.Sub(p.in.Now))
 		return step{}
 	}
-	return p.endPause()
+	return p.watchStaging()
 }
 
 // refresh has the round go on from the latest state, in which the master may have been removed.

@@ -62,6 +62,9 @@ func (h *handover) commitSwitch(promoted *observe.Info, err error) step {
 		seen.parked = h.source
 	}
 	lossless, doubt := seen.lossless()
+	if f.Restore {
+		lossless, doubt = false, ""
+	}
 	h.note(doubt)
 	cmd := fsm.Switch{Attempt: m.Attempt(), Leader: h.p.term.Leader, To: f.To, RunID: promoted.RunID, ReplID: promoted.ReplID, Lossless: lossless, Notes: h.notes, GivesUp: givenUp}
 	if !seen.handedOver() {

@@ -5,6 +5,8 @@ type Stage string
 
 // The duties.
 const (
+	// Unstaging gives up a restore whose agent has gone.
+	Unstaging Stage = "unstage"
 	// Unpausing ends a pause that a node has got late, or has not been released from.
 	Unpausing Stage = "unpause"
 	// Starting judges a master that `sentineld run` has started in standby.

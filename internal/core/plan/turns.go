@@ -83,7 +83,7 @@ func (v view) need(r fsm.Replica, told attempts) need {
 	switch {
 	case strayMaster && (r.Reconf == fsm.ReconfDone || overdue):
 		return need{turn: turnOver, tell: resend}
-	case r.Reconf == fsm.ReconfNone, r.Reconf == fsm.ReconfDone, condition == topology.Down, condition == topology.Stranger:
+	case r.Reconf == fsm.ReconfNone, r.Reconf == fsm.ReconfDone, condition == topology.Down, condition == topology.Stranger, condition == topology.Staged:
 		return need{turn: turnOver}
 	case condition == topology.Unknown && toldHere && !overdue:
 		return need{turn: turnTaken}

@@ -131,6 +131,8 @@ func (h *handover) promiseGivenUp(target *observe.Info) (why string, err error) 
 	switch v := h.surveyed; {
 	case !v.Master.Promise.Made(), v.HoldsPromised(target) && v.Floor() == v.Master.Promise.Floor:
 		return "", nil
+	case h.f.Restore:
+		return "the data was replaced by a restore", nil
 	case h.f.Force:
 		return fmt.Sprintf("the failover was forced, and %s may lack confirmed writes", h.f.To), nil
 	case v.Outdone():

@@ -70,6 +70,8 @@ func (v View) unfit(r fsm.Replica, info *observe.Info) Reason {
 		return RefusesPassword
 	case info == nil:
 		return NoAnswer
+	case v.Master.Staged(r.Addr):
+		return SetAside
 	case isTwin:
 		return OtherAddress
 	case info.Loading:

@@ -17,14 +17,19 @@ const (
 	Stray Condition = "stray"
 	// Stranger belongs to another deployment, and is left alone.
 	Stranger Condition = "stranger"
-	Down     Condition = "down"
-	Unknown  Condition = "unknown"
+	// Staged is set aside to load the file of a restore.
+	Staged  Condition = "restoring"
+	Down    Condition = "down"
+	Unknown Condition = "unknown"
 )
 
 // Condition judges one replica. One that is down for its clients and still takes commands can be a stray.
 func (v View) Condition(r fsm.Replica) Condition {
 	if _, isTwin := v.twin(r); isTwin {
 		return Unknown
+	}
+	if v.Master.Staged(r.Addr) {
+		return Staged
 	}
 	o := v.Nodes[r.Addr]
 	switch placed := v.placement(r, o.Commandable()); {

@@ -12,6 +12,7 @@ const (
 	RefusesPassword
 	OtherAddress
 	Loading
+	SetAside
 
 	// These rule it out unless an operator names it and uses force.
 	Foreign
@@ -54,6 +55,7 @@ var reasons = [...]string{
 	RefusesPassword: "it refuses the password",
 	OtherAddress:    "it is another address of a known node",
 	Loading:         "it is loading",
+	SetAside:        "it is set aside for a restore",
 	Foreign:         "it holds data from another replication history",
 	Freed:           "it only ever followed a replica, and has been freed",
 	MasterHasMore:   "the master is back, and holds no less",

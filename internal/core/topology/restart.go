@@ -136,3 +136,14 @@ func (v View) outvoted() bool {
 func (v View) accused() bool {
 	return slices.ContainsFunc(v.Master.Votes, func(vote fsm.Vote) bool { return vote.Cause == fsm.CauseDataLoss })
 }
+
+// Returning reports whether a new process is to be the master once the group has accepted it. One that is
+// loading may be silent for a while.
+func (v View) Returning() bool {
+	m, o := v.Master, v.Nodes[v.Master.Addr]
+	slowToLoad := o.Info != nil && o.Info.Loading && observe.IsSlow(o.Err) && v.Now.Sub(o.Info.At) < m.Settings.DownAfter+judgeWithin
+	if v.Info(m.Addr) == nil && !slowToLoad {
+		return false
+	}
+	return o.Info.IsMaster && Restarted(m, o.Info) || v.Standby() != nil
+}

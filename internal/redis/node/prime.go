@@ -21,29 +21,46 @@ const tlsHandshake = 0x16
 // The node is left following a closed port. serverTLS may be nil.
 func (l *Link) Prime(ctx context.Context, serverTLS *tls.Config) error {
 	deadline, _ := ctx.Deadline()
-	var own net.Addr
-	if err := l.use(ctx, deadline, func(c *conn) error { own = c.raw.LocalAddr(); return nil }); err != nil {
-		return err
-	}
-	local, isTCP := own.(*net.TCPAddr)
-	if !isTCP {
-		return errors.New("the node is not reached over TCP")
-	}
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: local.IP, Zone: local.Zone})
+	listener, upstream, err := l.listen(ctx, deadline)
 	if err != nil {
 		return err
 	}
 	defer listener.Close()
-	_ = listener.SetDeadline(deadline) // it is open
-	if err := l.Follow(ctx, fsm.Addr{Host: local.IP.String(), Port: listener.Addr().(*net.TCPAddr).Port}); err != nil {
+	if err := l.Follow(ctx, upstream); err != nil {
 		return err
 	}
-	replica, err := listener.Accept()
+	raw, err := listener.Accept()
 	if err != nil {
 		return err
 	}
-	defer replica.Close()
-	return resume(replica, serverTLS, deadline)
+	defer raw.Close()
+	replica, history, err := greetReplica(raw, serverTLS, deadline)
+	switch {
+	case err != nil:
+		return err
+	case history == "?":
+		return errors.New("it has no place in a history")
+	}
+	_, err = io.WriteString(replica, "+CONTINUE\r\n")
+	return err
+}
+
+// listen opens a free port, until deadline, at the address from which this agent reaches the node.
+func (l *Link) listen(ctx context.Context, deadline time.Time) (*net.TCPListener, fsm.Addr, error) {
+	var own net.Addr
+	if err := l.use(ctx, deadline, func(c *conn) error { own = c.raw.LocalAddr(); return nil }); err != nil {
+		return nil, fsm.Addr{}, err
+	}
+	local, isTCP := own.(*net.TCPAddr)
+	if !isTCP {
+		return nil, fsm.Addr{}, errors.New("the node is not reached over TCP")
+	}
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: local.IP, Zone: local.Zone})
+	if err != nil {
+		return nil, fsm.Addr{}, err
+	}
+	_ = listener.SetDeadline(deadline) // it is open
+	return listener, fsm.Addr{Host: local.IP.String(), Port: listener.Addr().(*net.TCPAddr).Port}, nil
 }
 
 // peeked is a connection whose first bytes have been read into a buffer.
@@ -54,8 +71,9 @@ type peeked struct {
 
 func (p peeked) Read(b []byte) (int, error) { return p.in.Read(b) }
 
-// resume answers a replica's handshake, and lets it go on from wherever it is.
-func resume(replica net.Conn, serverTLS *tls.Config, deadline time.Time) error {
+// greetReplica answers a replica's handshake up to PSYNC. It returns the connection on which to answer
+// that, and the replication ID that the replica wants to go on with.
+func greetReplica(replica net.Conn, serverTLS *tls.Config, deadline time.Time) (net.Conn, string, error) {
 	_ = replica.SetDeadline(deadline) // a read would fail too
 	buffered := bufio.NewReader(replica)
 	replica = peeked{replica, buffered}
@@ -68,12 +86,9 @@ func resume(replica net.Conn, serverTLS *tls.Config, deadline time.Time) error {
 		words, used, err := parser.Parse(in, &resp.Limits{Args: 16, Bytes: 4096, Inline: 4096})
 		switch in = in[used:]; {
 		case err != nil:
-			return err
-		case len(words) > 1 && words[0] == "PSYNC" && words[1] == "?":
-			return errors.New("it has no place in a history")
-		case len(words) > 0 && words[0] == "PSYNC":
-			_, err = io.WriteString(replica, "+CONTINUE\r\n")
-			return err
+			return nil, "", err
+		case len(words) > 1 && words[0] == "PSYNC":
+			return replica, words[1], nil
 		case len(words) > 0:
 			_, err = io.WriteString(replica, "+OK\r\n")
 		case used == 0:
@@ -82,7 +97,7 @@ func resume(replica net.Conn, serverTLS *tls.Config, deadline time.Time) error {
 			in = append(in, chunk[:n]...)
 		}
 		if err != nil {
-			return err
+			return nil, "", err
 		}
 	}
 }

@@ -14,11 +14,14 @@ const (
 	OutcomeAborted  = "aborted"
 )
 
+// CauseRestore is the cause of the switch that ends `sentineld restore`.
+const CauseRestore = "restore"
+
 // Failover is the record of one attempt to replace a master.
 type Failover struct {
 	Master string `json:"master"`
 	Epoch  uint64 `json:"epoch"`
-	// Cause is down, crash, exit, data-loss, role, auth, manual or adopted.
+	// Cause is down, crash, exit, data-loss, role, auth, manual, restore or adopted.
 	Cause string `json:"cause"`
 	// Votes holds the IDs of the agents whose votes authorized it.
 	Votes []string `json:"votes"`

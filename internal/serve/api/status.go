@@ -84,6 +84,8 @@ type Master struct {
 	// Paused is maintenance mode. PausedUntil is absent when it has no end.
 	Paused      bool      `json:"paused"`
 	PausedUntil time.Time `json:"paused_until,omitzero"`
+	// LastBackup is when `sentineld backup` last saved the data. It is absent if it never has.
+	LastBackup time.Time `json:"last_backup,omitzero"`
 	// Fenced means that this agent holds the master's writes.
 	Fenced bool `json:"fenced"`
 	// SyncReplicas is that setting, and Confirmers lists the replicas that can confirm writes for it now.
@@ -125,7 +127,7 @@ type Settings struct {
 type Replica struct {
 	Addr string `json:"addr"`
 	Zone string `json:"zone,omitempty"`
-	// State is ok, syncing, unlinked, down, stray, stranger or unknown.
+	// State is ok, syncing, unlinked, down, stray, stranger, restoring or unknown.
 	State string `json:"state"`
 	// Follows is the node that it replicates from: the master, or another replica in a chain.
 	Follows  string `json:"follows,omitempty"`

@@ -47,6 +47,7 @@ func newCollector(backend Backend) collector {
 	gauge("host_drained", "1 for each host that is drained.", "host")
 	gauge("master_can_failover", "1 if the master would be replaced if it died now.", "master")
 	gauge("master_paused", "1 while automatic failover is paused.", "master")
+	gauge("master_last_backup_timestamp_seconds", "When `sentineld backup` last saved the data; absent if it never has.", "master")
 	gauge("master_fenced", "1 while this agent holds the master's writes.", "master")
 	gauge("master_replicas", "Known replicas.", "master")
 	gauge("master_sync_replicas", "Replicas that must confirm before a proxy replies; 0 is off.", "master")
@@ -135,6 +136,9 @@ func (s scrape) master(m api.Master) {
 	s.set("master_config_epoch", float64(m.Epoch), m.Name)
 	s.flag("master_can_failover", m.CanFailover, m.Name)
 	s.flag("master_paused", m.Paused, m.Name)
+	if !m.LastBackup.IsZero() {
+		s.set("master_last_backup_timestamp_seconds", float64(m.LastBackup.Unix()), m.Name)
+	}
 	s.flag("master_fenced", m.Fenced, m.Name)
 	s.set("master_replicas", float64(len(m.Replicas)), m.Name)
 	s.set("master_sync_replicas", float64(m.SyncReplicas), m.Name)

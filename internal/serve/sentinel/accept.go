@@ -40,7 +40,7 @@ func (s *Server) accept(ctx context.Context, listener net.Listener) error {
 			peer := c.serve()
 			s.tasks.Done()
 			if peer != nil {
-				s.backend.Peer(peer, peer.words)
+				peer.serve(peer)
 			}
 		}()
 	}

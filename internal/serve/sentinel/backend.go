@@ -26,6 +26,11 @@ func (e NoGoodReplicaError) Error() string {
 	return text + ": " + e.Reason
 }
 
+// TryAgainError is a Backend's refusal of a request that is expected to work later.
+type TryAgainError struct{ Reason string }
+
+func (e TryAgainError) Error() string { return e.Reason }
+
 // Backend is the agent behind the server. Its methods are called from many
 // goroutines at once. Every context has a deadline, except that of AwaitSwitch.
 type Backend interface {

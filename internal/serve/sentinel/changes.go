@@ -34,7 +34,10 @@ func (c *conn) replyOKOr(err error) {
 // failWith replies with a backend's error, in Redis's words where it has any.
 func (c *conn) failWith(err error) {
 	noReplica, isNoReplica := errors.AsType[NoGoodReplicaError](err)
+	_, isEarly := errors.AsType[TryAgainError](err)
 	switch {
+	case isEarly:
+		c.fail("TRYAGAIN " + err.Error())
 	case errors.Is(err, fsm.ErrNoSuchMaster):
 		c.fail(errNoSuchMaster)
 	case errors.Is(err, fsm.ErrDuplicate):

@@ -22,6 +22,7 @@ import (
 	"sentineld/internal/feed"
 	"sentineld/internal/host/descriptors"
 	"sentineld/internal/host/notify"
+	"sentineld/internal/redis/rdb"
 	"sentineld/internal/redis/resp/resptest"
 	"sentineld/internal/serve/api"
 )
@@ -63,7 +64,7 @@ func startOn(t testing.TB, wrap func(net.Listener) net.Listener, lines ...string
 	check(t, err)
 	log := hclog.New(&hclog.LoggerOptions{Output: &f.logged, Mutex: &f.mu})
 	f.feed = feed.New(f.Announce)
-	f.Server, err = New(Options{Backend: f, Emit: f.feed.Emit, Config: cfg, Local: store, Scripts: f, Log: log, ID: testID, Descriptors: descriptors.New(1 << 16)})
+	f.Server, err = New(Options{Backend: f, Emit: f.feed.Emit, Config: cfg, Local: store, Scripts: f, Transfers: f, Log: log, ID: testID, Descriptors: descriptors.New(1 << 16)})
 	check(t, err)
 	f.feed.Subscribe(f.Follow)
 	m := fsm.NewMaster("m", at(1), fsm.DefaultSettings(2))
@@ -230,6 +231,14 @@ func (f *fake) Peer(conn net.Conn, words []string) {
 	defer conn.Close()
 	fmt.Fprintf(conn, "+PEER %s\r\n", strings.Join(words, " "))
 	_, _ = io.Copy(conn, conn)
+}
+
+func (f *fake) Backup(_ context.Context, conn net.Conn, master string) {
+	f.Peer(conn, []string{"backup", master})
+}
+
+func (f *fake) Restore(_ context.Context, conn net.Conn, master string, _ rdb.File, _ bool) {
+	f.Peer(conn, []string{"restore", master})
 }
 
 func (f *fake) Shutdown() {

@@ -71,7 +71,7 @@ func (c *conn) replicas(m *fsm.Master, _ []string) {
 	}
 	var records []*record
 	for _, r := range m.Replicas {
-		if node := c.s.observe(m, r.Node); !node.Hidden {
+		if node := c.s.observe(m, r.Node); !node.Hidden && !m.Staged(r.Addr) {
 			records = append(records, c.s.replicaRecord(m, r, node, time.Now()))
 		}
 	}

@@ -11,7 +11,8 @@ import (
 // peerConn is a connection that has left the server, with the input that was read ahead.
 type peerConn struct {
 	net.Conn
-	words []string
+	// serve takes it over.
+	serve func(net.Conn)
 	ahead []byte
 }
 
@@ -29,7 +30,8 @@ func (c *conn) becomePeer(words []string) {
 		c.fail("ERR SENTINEL PEER needs a connection that has never subscribed")
 		return
 	}
-	c.peer = &peerConn{Conn: dial.Quick(c.nc), words: slices.Clone(words)}
+	words = slices.Clone(words)
+	c.peer = &peerConn{Conn: dial.Quick(c.nc), serve: func(conn net.Conn) { c.s.backend.Peer(conn, words) }}
 }
 
 // handOver puts the connection out of the reach of CLIENT KILL, timeouts and

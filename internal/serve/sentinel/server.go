@@ -25,9 +25,10 @@ type Options struct {
 	// Config gives maxclients, timeout, protected-mode and the renamed commands.
 	Config *config.Config
 	// Local holds this agent's own settings. The server follows its users and passwords.
-	Local   *local.Store
-	Scripts Scripts
-	Log     hclog.Logger
+	Local     *local.Store
+	Scripts   Scripts
+	Transfers Transfers
+	Log       hclog.Logger
 	// ID is the agent's node ID.
 	ID string
 	// Emit puts an event of the server's own on the feed.
@@ -46,6 +47,7 @@ type Server struct {
 	backend   Backend
 	local     *local.Store
 	scripts   Scripts
+	transfers Transfers
 	log       hclog.Logger
 	emit      func(fsm.Event)
 	id        string
@@ -86,7 +88,7 @@ type counters struct {
 // New returns a server. It does not call the backend until Run.
 func New(o Options) (*Server, error) {
 	s := &Server{
-		backend: o.Backend, local: o.Local, scripts: o.Scripts, log: o.Log, emit: o.Emit,
+		backend: o.Backend, local: o.Local, scripts: o.Scripts, transfers: o.Transfers, log: o.Log, emit: o.Emit,
 		id: o.ID, port: o.Config.PeerPort(),
 		started: time.Now(), openFiles: o.Descriptors.Limit(), commands: newCommandTable(), hub: newHub(),
 		clients: registry{files: o.Descriptors.Share(descriptors.SentinelPort), maxWaiting: o.Descriptors.Probation()},

@@ -162,6 +162,8 @@ func plainCommands() []command {
 func sentinelCommands() []command {
 	return []command{
 		{name: "sentinel", arity: -2, summary: "Look up, watch and change masters."},
+		{name: "sentinel|backup", arity: 3, run: onMaster((*conn).backup),
+			usage: "<master>", summary: "Turn this connection over to a backup of the data. `sentineld backup` uses it."},
 		{name: "sentinel|ckquorum", arity: 3, run: onMaster((*conn).checkQuorum),
 			usage: "<master>", summary: "Check that enough sentinels are up to agree on a failover and to authorize it."},
 		{name: "sentinel|config", arity: -3, run: (*conn).config,
@@ -223,6 +225,8 @@ func sentinelCommands() []command {
 			usage: "<master>", summary: "Describe the master's replicas."},
 		{name: "sentinel|reset", arity: 3, run: (*conn).reset,
 			usage: "<pattern>", summary: "Forget the replicas and redis-sentinels of the masters that match, and find them anew."},
+		{name: "sentinel|restore", arity: 5, run: onMaster((*conn).restore),
+			usage: "<master> CHECK|LOAD <description>", summary: "Turn this connection over to a restore of the data. `sentineld restore` uses it."},
 		{name: "sentinel|resume", arity: 3, run: onMaster((*conn).resumeMaster),
 			usage: "<master>", summary: "Undo PAUSE."},
 		{name: "sentinel|sentinels", arity: 3, run: onMaster((*conn).sentinels),

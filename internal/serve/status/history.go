@@ -31,6 +31,9 @@ func Failover(master string, f *fsm.Failover, announce func(fsm.Addr) fsm.Addr) 
 		Attempts: f.Attempts, Forced: f.Force, Lossless: f.Lossless,
 		Notes: append([]string{}, f.Notes...), Candidates: []api.Candidate{}, Steps: []api.Step{},
 	}
+	if f.Restore {
+		doc.Cause, doc.Forced = api.CauseRestore, false
+	}
 	switch f.Step() {
 	case fsm.StepEnded:
 		doc.Outcome = api.OutcomeSwitched

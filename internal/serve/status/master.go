@@ -43,7 +43,7 @@ func (m Master) document(g Group) api.Master {
 	doc := api.Master{
 		Name: m.Name, Addr: g.Announce(m.Addr).String(), State: api.MasterOK, Epoch: m.ConfigEpoch, Quorum: m.Settings.Quorum,
 		DownAfterMS: m.Settings.DownAfter.Milliseconds(), Votes: []string{}, Offset: own.Offset, Replicas: []api.Replica{},
-		Paused: m.Paused, PausedUntil: m.PausedUntil.Std(), Fenced: m.Fenced, RedisSentinels: []string{},
+		Paused: m.Paused, PausedUntil: m.PausedUntil.Std(), LastBackup: m.LastBackup.Std(), Fenced: m.Fenced, RedisSentinels: []string{},
 	}
 	switch {
 	case m.Switching():
@@ -199,6 +199,9 @@ func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replic
 		}
 	case failover.Stray:
 		f.problem("stray-replica", "replica "+doc.Addr+" does not follow the master", "the leader repoints it while the master is well and not paused; its log says why if this lasts")
+	case topology.Staged:
+		f.warn("restoring", "replica "+doc.Addr+" is loading the file of a restore", "wait for `sentineld restore` to end, or interrupt it to keep the present data")
+		return
 	case failover.Stranger:
 		f.problem("stranger", "the process at "+doc.Addr+" replicates with nodes of another deployment, and is left alone",
 			"drop it with "+forget+", or send it REPLICAOF yourself if its data may be overwritten")

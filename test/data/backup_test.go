@@ -1,0 +1,47 @@
+package data
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"sentineld/test/harness"
+)
+
+func TestABackupComesFromAReplicaAndNeverLeavesHalfAFile(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{Replicas: 1})
+	master, replica, agent := c.Redis[0], c.Redis[1], c.Followers()[0]
+	fill(t, c, "key", 1000)
+	path := filepath.Join(harness.Dir(t), "backup.rdb")
+
+	if result := succeeds(t, agent.CLI("backup", c.Name, path)); !strings.Contains(result.Stdout, replica.Addr()) {
+		t.Errorf("it is not from the replica: %v", result)
+	}
+	harness.Until(t, "another agent shows the backup", func() bool { return !masterStatus(t, c.Leader()).LastBackup.IsZero() })
+	if result := agent.CLI("status"); !strings.Contains(result.Stdout, "Last backup of m") || len(masterStatus(t, agent).Replicas) != 1 {
+		t.Error(result)
+	}
+	saved, err := os.ReadFile(path)
+	harness.Must(t, err)
+
+	replica.Must("ACL", "SETUSER", "default", "-sync")
+	fails(t, agent.CLI("backup", c.Name, path), "+sync")
+	now, _ := os.ReadFile(path)
+	if files, _ := os.ReadDir(filepath.Dir(path)); len(files) != 1 || string(now) != string(saved) {
+		t.Errorf("a failed backup left %v, with %d bytes of %d", files, len(now), len(saved))
+	}
+
+	replica.Kill()
+	master.Must("CONFIG", "SET", "repl-diskless-sync", "no")
+	piped := succeeds(t, agent.CLI("backup", c.Name, "-"))
+	if !strings.Contains(piped.Stderr, master.Addr()) {
+		t.Errorf("it is not from the master: %s", piped.Stderr)
+	}
+	fails(t, agent.CLI("restore", c.Name, path, "-yes"), "none is in sync")
+	server := harness.NewRedis(t, harness.Options{})
+	harness.Must(t, os.WriteFile(filepath.Join(server.Dir, "dump.rdb"), []byte(piped.Stdout), 0o600))
+	server.Start()
+	harness.Until(t, "a server loads every key", func() bool { return count(server, "") == 1000 })
+}

@@ -1,0 +1,141 @@
+package data
+
+import (
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"sentineld/internal/serve/api"
+	"sentineld/test/harness"
+)
+
+func TestARestorePutsTheFileOnEveryNode(t *testing.T) {
+	t.Parallel()
+	for name, start := range map[string]func(t *testing.T) *harness.Cluster{
+		"under run with an AOF": func(t *testing.T) *harness.Cluster {
+			return harness.StartRunCluster(t, harness.ClusterOptions{Redis: harness.Options{Config: []string{"appendonly yes"}}})
+		},
+		"with TLS and passwords": func(t *testing.T) *harness.Cluster {
+			secure := harness.Options{TLS: harness.NewTLS(t), Password: "secret"}
+			return harness.StartCluster(t, harness.ClusterOptions{Redis: secure, Agent: secure})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			c := start(t)
+			path := backUpAndChange(t, c, 1000)
+			succeeds(t, c.Followers()[0].CLI("restore", c.Name, path, "-yes"))
+			waitAllHold(t, c, "saved", 1000)
+			history, err := c.Leader().History()
+			if err != nil || len(history) != 1 || history[0].Cause != api.CauseRestore || history[0].Lossless {
+				t.Errorf("history: %+v, %v", history, err)
+			}
+			// The restored data is the name's, also for the next failover.
+			old := c.Master()
+			old.Kill()
+			c.WaitNewMaster(old)
+			waitAllHold(t, c, "saved", 1000)
+		})
+	}
+}
+
+func TestProxyClientsSeeNoErrorInARestoreUnderSyncReplicas(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{Proxies: true, Settings: []string{"sync-replicas 1"}})
+	path := backUpAndChange(t, c, 100)
+	client := c.ProxyClient(c.Leader())
+	restore := startRestore(t, c, c.Followers()[0], path)
+	for ended := false; !ended; {
+		ended = !restore.Running()
+		harness.Must(t, client.Set(t.Context(), "written", 1, 0).Err())
+	}
+	if restore.Wait() != 0 {
+		t.Fatal(restore.Log())
+	}
+	waitAllHold(t, c, "saved", 100)
+	harness.Must(t, client.Get(t.Context(), "written").Err())
+}
+
+func TestARestoreThatIsRefusedChangesNothing(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{Agents: 1, Replicas: 1})
+	path, agent := backUpAndChange(t, c, 100), c.Leader()
+	fails(t, agent.CLI("restore", c.Name, path), "add -yes")
+	fails(t, agent.CLI("restore", "other", path, "-yes"), "No such master")
+	whole, err := os.ReadFile(path)
+	harness.Must(t, err)
+	for why, file := range map[string][]byte{
+		"cut short":       whole[:len(whole)-20],
+		"damaged":         slices.Concat(whole[:300], []byte{^whole[300]}, whole[301:]),
+		"not an RDB file": []byte("\x1f\x8b and so on"),
+		"RDB format 79":   []byte("REDIS0079\xfa\x09redis-ver\x0499.0\xff" + strings.Repeat("\x00", 8)),
+	} {
+		harness.Must(t, os.WriteFile(path, file, 0o600))
+		fails(t, agent.CLI("restore", c.Name, path, "-yes"), why)
+	}
+	if n := c.Redis[0].Info("stats").Int("sync_full"); n != 1 {
+		t.Errorf("the master has served %d full syncs", n)
+	}
+	waitAllHold(t, c, "live", 3)
+}
+
+func startRestore(t *testing.T, c *harness.Cluster, via *harness.Agent, path string) *harness.Process {
+	return harness.Spawn(t, via.CLIEnv(), harness.Binary(t), "restore", c.Name, path, "-yes")
+}
+
+// waitLoading returns the replica that is in the middle of the file.
+func waitLoading(t *testing.T, c *harness.Cluster) (loading *harness.Redis) {
+	harness.Until(t, "a replica loads the file", func() bool {
+		for _, loading = range c.Redis {
+			if loading.Info("persistence").Int("loading") == 1 {
+				return true
+			}
+		}
+		return false
+	})
+	return loading
+}
+
+func TestAKillWhileTheFileLoadsLeavesTheOldDataOrTheNew(t *testing.T) {
+	t.Parallel()
+	const keys = 500
+	for victim, restored := range map[string]bool{"command": false, "agent": false, "replica": false, "leader": true, "master": true} {
+		t.Run(victim, func(t *testing.T) {
+			t.Parallel()
+			slow := []string{"key-load-delay 2000", "loading-process-events-interval-bytes 1024"}
+			c := harness.StartCluster(t, harness.ClusterOptions{Redis: harness.Options{Config: slow}})
+			path, leader, agent := backUpAndChange(t, c, keys), c.Leader(), c.Followers()[0]
+			restore := startRestore(t, c, agent, path)
+			replica := waitLoading(t, c)
+			map[string]func(){
+				"command": restore.Kill, "agent": agent.Kill, "replica": replica.Restart, "leader": leader.Kill, "master": c.Redis[0].Kill,
+			}[victim]()
+			if code := restore.Wait(); restored != (code == 0) {
+				t.Fatalf("exit code %d\n%s", code, restore.Log())
+			}
+			if restored {
+				waitAllHold(t, c, "saved", keys)
+			} else {
+				waitAllHold(t, c, "live", 3)
+			}
+		})
+	}
+}
+
+func TestTheNextLeaderFinishesTheSwitchOfARestore(t *testing.T) {
+	t.Parallel()
+	for _, step := range []string{"pause", "demotion", "promotion", "switch"} {
+		t.Run(step, func(t *testing.T) {
+			t.Parallel()
+			c := harness.StartCluster(t, harness.ClusterOptions{})
+			path, leader := backUpAndChange(t, c, 100), c.Leader()
+			leader.Must("SENTINEL", "SIMULATE-FAILURE", "crash-after-"+step)
+			succeeds(t, c.Followers()[0].CLI("restore", c.Name, path, "-yes"))
+			if code := leader.Wait(); code != 99 {
+				t.Errorf("the leader exited with %d", code)
+			}
+			waitAllHold(t, c, "saved", 100)
+		})
+	}
+}
