@@ -93,9 +93,10 @@ type Config struct {
 	Claim func(context.Context, *fsm.Master) (above uint64, err error)
 	// Ask puts a question to another member's [Manager.Answer].
 	Ask func(ctx context.Context, member string, question Question) (Answer, error)
-	// Proxies and Scripts may be nil.
-	Proxies Proxies
-	Scripts Scripts
+	// Salvager, Proxies and Scripts may be nil.
+	Salvager Salvager
+	Proxies  Proxies
+	Scripts  Scripts
 	// Reached is told of each step as it is done, by its name in SENTINEL SIMULATE-FAILURE.
 	Reached func(step string)
 }

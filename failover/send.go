@@ -63,6 +63,9 @@ func (t *term) sendOne(ctx context.Context, m *fsm.Master, order plan.Order) err
 	case plan.Follow:
 		return node.Follow(ctx, t.cfg.Announce(order.Upstream))
 	case plan.Reassign:
+		if !order.Upstream.IsZero() && t.awaitsSalvage(m, order.Addr) {
+			return plan.ErrSalvaging
+		}
 		err := node.Reassign(ctx, t.cfg.Announce(order.Upstream))
 		if err == nil {
 			_ = node.Settle(ctx) // the role has changed, whatever becomes of the rest

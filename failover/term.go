@@ -19,6 +19,7 @@ type term struct {
 	tasks   sync.WaitGroup
 	// noCandidate rings when a failover found no replica, which another member may reach.
 	noCandidate wake.Bell
+	salvages    salvages
 
 	mu sync.Mutex
 	// workers is nil once the term has ended.

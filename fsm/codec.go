@@ -108,6 +108,8 @@ func decoder(kind string) func([]byte) (Command, error) {
 		return decodeAs[Reinstate]
 	case NoteBackup{}.kind():
 		return decodeAs[NoteBackup]
+	case NoteSalvage{}.kind():
+		return decodeAs[NoteSalvage]
 	case Stage{}.kind():
 		return decodeAs[Stage]
 	case Unstage{}.kind():

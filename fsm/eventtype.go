@@ -26,6 +26,10 @@ const (
 	EventConvertToReplica = "+convert-to-slave"
 	EventFixReplicaConfig = "+fix-slave-config"
 
+	// A former master's data was saved before it was overwritten, or could not be.
+	EventSalvaged    = "+salvage"
+	EventNotSalvaged = "-salvage"
+
 	// A replica is set aside for a restore, or the restore is given up.
 	EventStaged   = "+restore"
 	EventUnstaged = "-restore"

@@ -87,7 +87,7 @@ func (a *agent) assemble() (err error) {
 		Observe: a.monitor.Nodes, AllAnswer: a.monitor.AllAnswer, Inspect: a.monitor.Inspect, Learn: a.monitor.Learn,
 		Control: func(m *fsm.Master, addr fsm.Addr) (failover.Link, func()) { return a.monitor.Link(m, addr) },
 		Same:    a.dialer.Same, Announce: a.Announce, Trusted: a.stalls.Trusted, ServerTLS: a.listenerTLS(),
-		InCharge: a.neighbours.InCharge, Claim: a.neighbours.Claim, Ask: a.askReach, Reached: a.reached, Proxies: a.proxies, Scripts: a.scripts,
+		InCharge: a.neighbours.InCharge, Claim: a.neighbours.Claim, Ask: a.askReach, Reached: a.reached, Salvager: a.transfers, Proxies: a.proxies, Scripts: a.scripts,
 	})
 	a.fence = fence.New(fence.Config{Store: a.store, Monitor: a.monitor, Logger: a.log, Emit: a.feed.Emit})
 	a.runs = runwatch.New(runwatch.Config{State: a.store.State, Peers: a.livePeers, Ask: a.askRuns}, time.Now())

@@ -44,6 +44,8 @@ type Config struct {
 	// HTTPAddr is an address for net.Listen. Empty is off.
 	HTTPAddr string
 	Proxy    Proxy
+	// SalvageDirs holds the salvage-dir of each master that has one, as it was written.
+	SalvageDirs map[string]string
 
 	Dir       string
 	DataDir   string

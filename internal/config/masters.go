@@ -32,6 +32,7 @@ func (l *loader) sentinelDirectives() map[string]directive {
 	table := map[string]directive{
 		"monitor":               fixed("NAME HOST PORT QUORUM", l.monitor).ofMaster(),
 		"proxy":                 fixed("NAME HOST:PORT", l.addProxy),
+		"salvage-dir":           fixed("NAME DIR", l.addSalvageDir),
 		"myid":                  single("ID", func(string) error { return nil }),
 		"current-epoch":         number("EPOCH", &c.Epoch, 0, fsm.MaxEpoch),
 		"deny-scripts-reconfig": toggle(&c.DenyScriptsReconfig),

@@ -1,5 +1,6 @@
 // Package transfer moves RDB files out of nodes and into them, through the replication protocol, so it
-// needs no access to a node's disk. Of the project it may import fsm, node, observe, rdb, topology and wake.
+// needs no access to a node's disk. Of the project it may import atomicfile, fsm, node, observe,
+// plan, rdb, topology and wake.
 package transfer
 
 import (
@@ -54,9 +55,12 @@ type Config struct {
 	ServerTLS *tls.Config
 	// InCharge returns nil if this group, and no other party, looks after the master's roles.
 	InCharge func(*fsm.Master) error
+	// SalvageDir is empty for a master that has none. Self is this agent's address.
+	SalvageDir func(master string) string
+	Self       func() fsm.Addr
 }
 
-// Service is one agent's part in backups and restores. Its methods may be called from any goroutine.
+// Service is one agent's part in backups, restores and salvages. Its methods may be called from any goroutine.
 type Service struct{ cfg Config }
 
 // New starts nothing.

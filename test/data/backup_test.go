@@ -40,8 +40,8 @@ func TestABackupComesFromAReplicaAndNeverLeavesHalfAFile(t *testing.T) {
 		t.Errorf("it is not from the master: %s", piped.Stderr)
 	}
 	fails(t, agent.CLI("restore", c.Name, path, "-yes"), "none is in sync")
-	server := harness.NewRedis(t, harness.Options{})
-	harness.Must(t, os.WriteFile(filepath.Join(server.Dir, "dump.rdb"), []byte(piped.Stdout), 0o600))
-	server.Start()
-	harness.Until(t, "a server loads every key", func() bool { return count(server, "") == 1000 })
+	harness.Must(t, os.WriteFile(path, []byte(piped.Stdout), 0o600))
+	if n := count(startFrom(t, path), "key"); n != 1000 {
+		t.Errorf("the backup has %d keys", n)
+	}
 }

@@ -2,6 +2,7 @@ package data
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -68,4 +69,16 @@ func masterStatus(t *testing.T, a *harness.Agent) api.Master {
 func count(r *harness.Redis, prefix string) int {
 	keys, _ := r.Do("KEYS", "k:"+prefix+"*").Slice()
 	return len(keys)
+}
+
+// startFrom starts a server of its own that has loaded an RDB file.
+func startFrom(t *testing.T, path string) *harness.Redis {
+	t.Helper()
+	file, err := os.ReadFile(path)
+	harness.Must(t, err)
+	server := harness.NewRedis(t, harness.Options{})
+	harness.Must(t, os.WriteFile(filepath.Join(server.Dir, "dump.rdb"), file, 0o600))
+	server.Start()
+	harness.Until(t, "the server has loaded the file", func() bool { return server.Do("DBSIZE").Err() == nil })
+	return server
 }

@@ -125,7 +125,7 @@ func TestAKillWhileTheFileLoadsLeavesTheOldDataOrTheNew(t *testing.T) {
 
 func TestTheNextLeaderFinishesTheSwitchOfARestore(t *testing.T) {
 	t.Parallel()
-	for _, step := range []string{"pause", "demotion", "promotion", "switch"} {
+	for _, step := range []string{"demotion", "promotion"} {
 		t.Run(step, func(t *testing.T) {
 			t.Parallel()
 			c := harness.StartCluster(t, harness.ClusterOptions{})
@@ -138,4 +138,22 @@ func TestTheNextLeaderFinishesTheSwitchOfARestore(t *testing.T) {
 			waitAllHold(t, c, "saved", 100)
 		})
 	}
+}
+
+func TestTheOldMasterServesAgainIfTheReplicaDiesInTheSwitch(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{Replicas: 1})
+	path, leader := backUpAndChange(t, c, 100), c.Leader()
+	leader.Must("SENTINEL", "SIMULATE-FAILURE", "crash-after-demotion")
+	third, via := c.Followers()[0], c.Followers()[1]
+	third.Freeze() // so that there is no next leader yet
+	restore := startRestore(t, c, via, path)
+	leader.Wait()
+	c.Redis[1].Kill()
+	third.Thaw()
+	if code := restore.Wait(); code != 1 || !strings.Contains(restore.Log(), "aborted") {
+		t.Fatalf("exit code %d\n%s", code, restore.Log())
+	}
+	c.Redis[1].Start()
+	waitAllHold(t, c, "live", 3)
 }

@@ -76,6 +76,9 @@ const OrderWait = time.Second
 // ErrNotLeading is the outcome of orders that were not sent, because no majority confirmed the leader.
 var ErrNotLeading = errors.New("the leadership is in doubt")
 
+// ErrSalvaging is the outcome of an order to follow the master, while the node's own data is being saved.
+var ErrSalvaging = errors.New("its data is being saved first")
+
 // Order is a command for one node.
 type Order struct {
 	Addr fsm.Addr

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"errors"
 	"time"
 
 	"sentineld/fsm"
@@ -74,7 +75,7 @@ func (p *Planner) tellToFollow(addrs []fsm.Addr, then func(obeyed []fsm.Addr) st
 		for i, err := range r.Errs {
 			if err == nil {
 				obeyed = append(obeyed, addrs[i])
-			} else {
+			} else if !errors.Is(err, ErrSalvaging) {
 				p.notify(Notice{Kind: Disobeyed, Node: addrs[i], Reason: Brief(err)})
 			}
 		}

@@ -233,12 +233,13 @@ func (f *fake) Peer(conn net.Conn, words []string) {
 	_, _ = io.Copy(conn, conn)
 }
 
-func (f *fake) Backup(_ context.Context, conn net.Conn, master string) {
-	f.Peer(conn, []string{"backup", master})
+func (f *fake) Backup(_ context.Context, conn net.Conn, _ string) {
+	defer conn.Close()
+	fmt.Fprint(conn, "-ERR there is no data\r\n")
 }
 
-func (f *fake) Restore(_ context.Context, conn net.Conn, master string, _ rdb.File, _ bool) {
-	f.Peer(conn, []string{"restore", master})
+func (f *fake) Restore(ctx context.Context, conn net.Conn, master string, _ rdb.File, _ bool) {
+	f.Backup(ctx, conn, master)
 }
 
 func (f *fake) Shutdown() {
