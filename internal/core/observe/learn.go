@@ -10,7 +10,7 @@ func (o *Observation) Learn(info *Info, now time.Time, paused bool) {
 	was := o.Info
 	newProcess := was == nil || was.RunID != info.RunID
 	if newProcess {
-		o.Previous, o.Start = o.Last, Start{At: o.startOf(info), Seen: info.At, AfterDown: o.Down != ""}
+		o.Previous, o.Start = o.Last, Start{At: o.startOf(info), Seen: info.At, AfterDown: o.Down != "", AfterEmpty: o.Start.Empty}
 		o.LinkLost, o.Tied = time.Time{}, nil
 	}
 	o.noteLink(info, newProcess)

@@ -87,6 +87,8 @@ type Start struct {
 	// Loaded is when it was first seen with its data loaded, and Empty whether it had loaded nothing.
 	Loaded time.Time
 	Empty  bool
+	// AfterEmpty is set if the process before it had loaded nothing.
+	AfterEmpty bool
 }
 
 // Current returns the last INFO of a node that still answers, or nil.

@@ -124,7 +124,7 @@ func (v View) holdingOf(r fsm.Replica) Holding {
 	h.Position = PositionOf(v.Master, info)
 	h.Data, h.Lacks = v.grade(r, info)
 	// What a restarted master has taken since is not the name's data yet.
-	loadedNothing := isMaster && v.masterRestarted() && info.IsMaster && o.Start.Empty && !h.Position.Known()
+	loadedNothing := isMaster && v.masterRestarted() && info.IsMaster && v.masterLoadedNothing() && !h.Position.Known()
 	switch {
 	case h.Data == Empty || loadedNothing:
 		return h

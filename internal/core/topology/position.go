@@ -61,7 +61,8 @@ func (v View) lineage() []string {
 	for _, r := range v.Master.Replicas {
 		info := v.Info(r.Addr)
 		linked := info != nil && info.HasLinked() && v.FollowsMaster(info) && !r.Away
-		trusted := linked && info.ReplID != suspectID && !v.holdsOtherHistory(r, info)
+		copiedLoss := linked && (info.ReplID == suspectID || v.emptyInBetween() && info.ReplID == v.Nodes[v.Master.Addr].Previous.ReplID)
+		trusted := linked && !copiedLoss && !v.holdsOtherHistory(r, info)
 		if trusted && (furthest == nil || info.Offset > furthest.Offset) {
 			furthest = info
 		}

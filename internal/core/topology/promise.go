@@ -164,12 +164,24 @@ func (v View) filesCount() bool {
 // Outdone reports whether a restarted node has loaded more than any replica has kept of the confirmed writes.
 func (v View) Outdone() bool {
 	keepers := v.Keepers()
-	if !v.Master.Promise.Made() || !v.filesCount() || !v.proven() && len(v.mayKeepPromised()) > 0 {
+	if !v.Master.Promise.Made() || !v.filesCount() || v.copiedUnknown() || !v.proven() && len(v.mayKeepPromised()) > 0 {
 		return false
 	}
 	return slices.ContainsFunc(v.holdings(), func(h Holding) bool {
 		holdsNoLess := func(addr fsm.Addr) bool { return v.Info(addr) == nil || !h.outdoes(v.holding(addr)) }
 		return (h.Proof == Log || h.Proof == Snapshot) && len(keepers) > 0 && !slices.ContainsFunc(keepers, holdsNoLess)
+	})
+}
+
+// copiedUnknown reports whether a replica has copied an earlier process at the master's address that the group never
+// accepted. That one may have been empty, and the master's file may hold nothing but its writes.
+func (v View) copiedUnknown() bool {
+	return slices.ContainsFunc(v.Master.Replicas, func(r fsm.Replica) bool {
+		info := v.Info(r.Addr)
+		if info == nil || !info.HasLinked() || !v.FollowsMaster(info) || v.copiedRestarted(info) {
+			return false
+		}
+		return !slices.Contains(v.recorded, info.ReplID) && !slices.Contains(v.recorded, info.ReplID2)
 	})
 }
 

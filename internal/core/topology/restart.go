@@ -51,12 +51,22 @@ func (v View) suspicion() Loss {
 		return NoLoss
 	case !o.Info.AOF && PositionOf(v.Master, o.Info).Known():
 		return EarlierPosition
-	case o.Start.Empty:
+	case v.masterLoadedNothing():
 		return LoadedNothing
 	case !o.Info.AOF && recordsPlace && noGap:
 		return OutsideHistory
 	}
 	return NoLoss
+}
+
+// masterLoadedNothing also holds for a master that has only the writes of an empty process which the group never accepted.
+func (v View) masterLoadedNothing() bool {
+	return v.Nodes[v.Master.Addr].Start.Empty || v.emptyInBetween()
+}
+
+func (v View) emptyInBetween() bool {
+	o := v.Nodes[v.Master.Addr]
+	return o.Start.AfterEmpty && o.Previous.RunID != v.Master.RunID && v.masterRestarted()
 }
 
 // DataLoss returns the proof that a restarted master lacks data which a failover can save.
