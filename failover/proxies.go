@@ -16,8 +16,8 @@ const proxyRetry = 50 * time.Millisecond
 // Proxies are an agent's own proxies.
 type Proxies interface {
 	Serves(master string) bool
-	// Obey returns once the stage is done or ctx has ended. It reports whether the proxy has subscriptions or scripts to move.
-	Obey(context.Context, plan.ProxyOrder) (mustMove bool)
+	// Obey returns once the stage is done or ctx has ended. It reports how far the proxy has come.
+	Obey(context.Context, plan.ProxyOrder) plan.ProxyReport
 }
 
 func (cfg *Config) hasProxy(master string) bool {
@@ -29,8 +29,7 @@ func (cfg *Config) obeyProxyOrder(ctx context.Context, order plan.ProxyOrder) An
 	defer cancel()
 	report := plan.ProxyReport{Done: true}
 	if cfg.hasProxy(order.Name) {
-		report.Scripts = cfg.Proxies.Obey(ctx, order)
-		report.Done = ctx.Err() == nil
+		report = cfg.Proxies.Obey(ctx, order)
 	}
 	return Answer{MustMove: report.Subscribers || report.Scripts, Proxy: &report}
 }

@@ -31,7 +31,7 @@ import (
 	"sentineld/internal/host/tlsconf"
 	"sentineld/internal/runwatch"
 	"sentineld/internal/serve/metrics"
-	"sentineld/internal/serve/proxy"
+	"sentineld/internal/proxy"
 	"sentineld/internal/serve/sentinel"
 	"sentineld/internal/serve/status"
 	"sentineld/internal/serve/web"

@@ -11,7 +11,7 @@ import (
 	"sentineld/internal/coexist"
 	"sentineld/internal/core/durable"
 	"sentineld/internal/redis/node"
-	"sentineld/internal/serve/proxy"
+	"sentineld/internal/proxy"
 )
 
 // rightsWait bounds the check of one node's ACL. A node that is silent for longer passes.

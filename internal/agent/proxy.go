@@ -10,7 +10,7 @@ import (
 	"sentineld/internal/feed"
 	"sentineld/internal/host/descriptors"
 	"sentineld/internal/host/service"
-	"sentineld/internal/serve/proxy"
+	"sentineld/internal/proxy"
 )
 
 func (a *agent) newProxies() *proxy.Server {

@@ -17,6 +17,9 @@ import (
 // maxProxies bounds the proxies' listeners.
 const maxProxies = 256
 
+// FailoverAllowance is what a proxy's hold must exceed down-after by, to ride through a crash.
+const FailoverAllowance = time.Second
+
 // Proxy holds the directives of the built-in proxies.
 type Proxy struct {
 	// Masters holds, by an address for net.Listen, the name whose master is served there.
@@ -89,6 +92,12 @@ func (l *loader) finishProxies() {
 		name, at := c.Proxy.Masters[addr], l.seen["proxy "+addr]
 		if strings.HasSuffix(addr, ":"+decimal(c.Port)) && len(c.Bind) > 0 && c.Bind[0].Host == "0.0.0.0" {
 			l.failAt(at, errors.New("a proxy needs a port of its own, and this one is the agent's: choose another"))
+		}
+		if i := slices.IndexFunc(c.Masters, func(m Master) bool { return m.Name == name }); i >= 0 {
+			if needed := c.Masters[i].Settings.DownAfter + FailoverAllowance; c.Proxy.Hold < needed {
+				l.warn(at, fmt.Sprintf("proxy-hold-milliseconds is %d, so in a crash of %.80q the proxy's clients get errors before the failover: "+
+					"set it to %d or more, or lower down-after-milliseconds", c.Proxy.Hold.Milliseconds(), name, needed.Milliseconds()))
+			}
 		}
 		if _, known := l.masters[name]; known || len(l.order) == 0 {
 			continue

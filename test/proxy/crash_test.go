@@ -47,8 +47,8 @@ func TestInACrashReadsAreSentAgainAndWritesInFlightAreNot(t *testing.T) {
 	expect(t, clients["tx"], "+OK", "+QUEUED", "-UNKNOWNOUTCOME ...", `"v"`)
 	expect(t, clients["blocked"], "-UNKNOWNOUTCOME ...")
 	talk(t, clients["queued"], "EXEC", "*[:1]")
-	talk(t, clients["writer"], "GET n", "$-1", "PUBLISH news back", ":1")
-	expect(t, clients["subscriber"], `*["message" "news" "back"]`)
+	talk(t, clients["writer"], "GET n", "$-1", "PUBLISH news back", ":0")
+	expect(t, clients["subscriber"], resptest.Closed)
 	talk(t, dial(t, a), "GET gone", "$-1")
 	// The new master's replica says nothing about a write that the old master took.
 	talk(t, clients["waiter"], "WAIT 1 0", ":0", "SET k w", "+OK", "WAIT 1 0", ":1")

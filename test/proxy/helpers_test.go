@@ -177,3 +177,18 @@ func capMemory(t *testing.T, a *harness.Agent, limit int) {
 	})
 	t.Cleanup(watching.Wait)
 }
+
+// share repeats a write until it goes over a shared link, of which there are then so many.
+func share(t *testing.T, master *harness.Redis, client *resptest.Client, links int) {
+	t.Helper()
+	harness.Until(t, "a shared link", func() bool {
+		talk(t, client, "SET k v", "+OK", "SET k v", "+OK")
+		shared := 0
+		for line := range strings.Lines(master.Must("CLIENT", "LIST").Val().(string)) {
+			if strings.Contains(line, "name=sentineld-proxy") && strings.Contains(line, "cmd=set ") {
+				shared++
+			}
+		}
+		return shared == links
+	})
+}

@@ -58,12 +58,11 @@ func TestTheProxyLendsNobodyAnotherLogin(t *testing.T) {
 	// A shared link stays logged in when a password is set later.
 	master.Must("ACL", "SETUSER", "default", "nopass")
 	early := dial(t, a)
-	harness.Until(t, "an anonymous shared link", func() bool {
-		talk(t, early, "GET k", `"v"`)
-		return strings.Count(master.Must("CLIENT", "LIST").String(), "name=sentineld-proxy") == 2
-	})
+	master.Must("CLIENT", "KILL", "TYPE", "normal")
+	share(t, master, early, 1)
 	master.Must("ACL", "SETUSER", "default", ">agent's")
-	talk(t, dial(t, a), "GET k", "-NOAUTH...", "GET k", "-NOAUTH...")
+	talk(t, dial(t, a), "SET k v", "-NOAUTH...", "SET k v", "-NOAUTH...")
+	talk(t, early, "SET k v", "+OK", "GET k", `"v"`)
 	if strings.Contains(a.Log(), "agent's") {
 		t.Error("the password is in the log")
 	}

@@ -254,12 +254,9 @@ func TestWAITCoversWritesThatWentOverAnotherLink(t *testing.T) {
 	c := start(t, harness.ClusterOptions{Replicas: 1, DownAfter: calm})
 	client := dial(t, c.Agents[0])
 	talk(t, client, "PING", "+PONG")
-	harness.Until(t, "a shared link", func() bool {
-		talk(t, client, "GET k", "$-1")
-		return strings.Contains(c.Redis[0].Must("CLIENT", "LIST").String(), "name=sentineld-proxy")
-	})
+	share(t, c.Redis[0], client, 1)
 	c.Redis[1].Freeze()
-	talk(t, client, "SET k 1", "+OK", "WAIT 1 100", ":0")
+	talk(t, client, "SET k 1", "+OK", "SET k 1", "+OK", "SET k 1", "+OK", "WAIT 1 100", ":0")
 	c.Redis[1].Thaw()
 	talk(t, client, "WAIT 1 0", ":1", "SET k 2", "+OK")
 	c.Switch()
@@ -281,8 +278,8 @@ func TestAnAbortedSwitchReleasesTheClientsToTheOldMaster(t *testing.T) {
 		return len(history) == 1 && history[0].Outcome == "aborted"
 	})
 	l.wait()
-	talk(t, dial(t, c.Agents[0]), "PUBLISH news on", ":1", "RPUSH list job", ":1")
-	expect(t, subscriber, `*["message" "news" "on"]`)
+	talk(t, dial(t, c.Agents[0]), "RPUSH list job", ":1")
+	expect(t, subscriber, resptest.Closed) // another proxy may have published before it was back
 	expect(t, blocked, `*["list" "job"]`)
 	l.stop()
 	harness.Must(t, harness.Want(c.Master() == old, "the master has changed"))
@@ -300,8 +297,8 @@ func TestASwitchGoesOnWithoutAFrozenProxyAndLosesNoneOfItsWrites(t *testing.T) {
 	master := c.Switch()
 	l.wait()
 	frozen.Thaw()
-	expect(t, client, ":3", ":1")
-	expect(t, subscriber, `*["message" "news" "after"]`)
+	expect(t, client, ":3", ":0")
+	expect(t, subscriber, resptest.Closed)
 	talk(t, resptest.Dial(t, master.Addr()), "GET n", `"3"`)
 }
 

@@ -51,6 +51,9 @@ func (f *RequestFramer) Frame(in []byte) (used int, ended bool, err error) {
 	return used, true, nil
 }
 
+// Announced returns how many bytes of the present argument are still to come.
+func (f *RequestFramer) Announced() int64 { return f.body }
+
 func (f *RequestFramer) beginArgument(in []byte) (used int, err error) {
 	if len(in) == 0 {
 		return 0, nil

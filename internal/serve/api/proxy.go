@@ -14,6 +14,8 @@ type Proxy struct {
 	// Holds counts the switches and outages in which commands were held, and HeldMS is their total length.
 	Holds  int64 `json:"holds"`
 	HeldMS int64 `json:"held_ms"`
+	// HoldLimitMS is proxy-hold-milliseconds.
+	HoldLimitMS int64 `json:"hold_limit_ms"`
 	// UnknownOutcomes and NotRun count the commands that got those errors.
 	UnknownOutcomes int64 `json:"unknown_outcomes"`
 	NotRun          int64 `json:"not_run"`

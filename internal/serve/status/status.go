@@ -67,6 +67,7 @@ func (f *findings) warn(code, message, fix string) {
 // Build returns the status of the group and of the masters given.
 func Build(g Group, masters []Master) api.Status {
 	f := g.findings()
+	g.checkHolds(&f, masters)
 	doc := api.Status{
 		Time: g.Now.UTC(), Healthy: len(f.problems) == 0, Ready: g.Ready, Agent: g.Agent, Raft: g.Raft, Epoch: g.Epoch,
 		Members: g.Members, Masters: make([]api.Master, len(masters)), Proxies: append([]api.Proxy{}, g.Proxies...),

@@ -84,18 +84,18 @@ func fewestWords(k kind) int {
 	return 1
 }
 
-// changeState records a command that Redis has accepted.
-func (s *session) changeState(k kind, words []string, reply []byte) {
+// changeState records a command that Redis has accepted, and returns the reply that the client gets.
+func (s *session) changeState(k kind, words []string, reply []byte) []byte {
 	if len(words) < fewestWords(k) {
 		s.end() // the reply is another command's, as when Redis 7.0 puts a message among the results of EXEC
-		return
+		return reply
 	}
 	switch k {
 	case kindAuth:
 		s.logIn(words[1:])
 	case kindHello:
 		s.hello(words[1:])
-		s.noteToldID(helloID(reply))
+		reply = s.tellID(helloID(reply), "id\r\n", reply)
 	case kindSelect:
 		s.db = strings.TrimPrefix(words[1], "0")
 	case kindReset:
@@ -110,9 +110,10 @@ func (s *session) changeState(k kind, words []string, reply []byte) {
 		s.monitoring = true
 	case kindClientID:
 		s.askedID = true
-		s.noteToldID(integerText(reply))
+		reply = s.tellID(integerText(reply), "", reply)
 	}
 	s.stateChanged()
+	return reply
 }
 
 func (s *session) logIn(words []string) {
@@ -121,6 +122,7 @@ func (s *session) logIn(words []string) {
 		s.user = fsm.Secret(words[0])
 	}
 	s.loggedIn, s.multiWorks = true, false
+	s.proxy.scripts.noteLogin(s.login)
 }
 
 func (s *session) hello(words []string) {

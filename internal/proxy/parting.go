@@ -13,7 +13,7 @@ func (s *session) endIfDone() {
 	switch {
 	case s.inputEnded && !s.complete && (s.pending.len() == 0 || s.uploading && len(s.unsent()) < maxHeader):
 		s.end()
-	case gone && s.waiting && (wasBlocked || p.now.Sub(s.goneAt) >= goneTime):
+	case gone && s.waiting && (wasBlocked || p.lacksMaster() && p.now.Sub(s.goneAt) >= goneTime):
 		s.end()
 	case p.stopping() && !s.draft.open && !s.midReply() && s.pending.len() == 0:
 		s.end()
@@ -70,7 +70,7 @@ func (s *session) end() {
 	}
 	s.closing, s.waiting, s.closeBy = true, false, s.proxy.now.Add(partingTime)
 	if s.own != nil {
-		s.own.close()
+		s.releaseLink()
 	}
 	s.forgetIDs()
 	s.wake()

@@ -30,6 +30,7 @@ func (s *session) prepareBlocking(l *link, r request, array []byte) []byte {
 	if !again {
 		s.block.since = s.proxy.now
 	}
+	defer s.keepCaching(l, s.pending.len())
 	if r.kind == kindWait {
 		s.prepareWait(l)
 	}
@@ -54,6 +55,13 @@ func (s *session) prepareBlocking(l *link, r request, array []byte) []byte {
 		words[timeout] = timeLeft(words[timeout], unit, s.proxy.now.Sub(s.block.since))
 	}
 	return resp.Request(words...)
+}
+
+// keepCaching repeats a CLIENT CACHING that was used up by the hidden commands behind the first inFlight.
+func (s *session) keepCaching(l *link, inFlight int) {
+	if s.caching != nil && s.pending.len() > inFlight {
+		s.sendHidden(l, kindHidden, s.caching...)
+	}
 }
 
 // timeLeft leaves a timeout alone that means for ever, or that Redis will refuse.

@@ -6,8 +6,10 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
+	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,13 +23,13 @@ import (
 )
 
 // startServer runs a proxy for a node, without an agent.
-func startServer(t *testing.T, node *harness.Redis) (server *Server, addr string) {
+func startServer(t *testing.T, node *harness.Redis, changes ...func(*Config)) (server *Server, addr string) {
 	master := fsm.NewMaster("m", fsm.Addr{Host: node.Host, Port: node.Port}, fsm.DefaultSettings(1))
 	state, out := fsm.New().Apply(fsm.Entry{Command: fsm.Import{Masters: []*fsm.Master{master}}})
 	harness.Must(t, out.Err)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	harness.Must(t, err)
-	server = New(Config{
+	cfg := Config{
 		Log: hclog.NewNullLogger(), State: func() *fsm.State { return state }, Fenced: func(string) bool { return false },
 		Provisional: func() bool { return false },
 		Observe:     func(string, fsm.Addr) observe.Observation { return observe.Observation{} },
@@ -39,7 +41,11 @@ func startServer(t *testing.T, node *harness.Redis) (server *Server, addr string
 			return new(net.Dialer).DialContext(ctx, "tcp", addr.String())
 		},
 		NodeTLS: func() *tls.Config { return nil }, Files: func() int { return 1000 },
-	})
+	}
+	for _, change := range changes {
+		change(&cfg)
+	}
+	server = New(cfg)
 	harness.Must(t, server.Apply(Settings{Masters: map[string]string{"": "m"}, Hold: time.Minute, MaxClients: 1000}))
 	return server, listener.Addr().String()
 }
@@ -141,4 +147,31 @@ func TestEveryListedCommandMayComeWithAnyNumberOfWords(t *testing.T) {
 		}
 	}
 	resptest.Dial(t, addr).Want("+PONG", "PING")
+}
+
+func TestADialThatFailsIsTriedAgainWithinTheHold(t *testing.T) {
+	var dials atomic.Int64
+	server, addr := startServer(t, harness.StartRedis(t, harness.Options{}), func(cfg *Config) {
+		dial := cfg.Dial
+		cfg.Dial = func(ctx context.Context, addr fsm.Addr) (net.Conn, error) {
+			if dials.Add(1) <= 3 {
+				return nil, os.ErrDeadlineExceeded
+			}
+			return dial(ctx, addr)
+		}
+	})
+	defer server.Close()
+	resptest.Dial(t, addr).Want(":1", "INCR", "n")
+}
+
+func TestEveryClientThatIsAdmittedCanHaveALink(t *testing.T) {
+	const files = 32
+	server, addr := startServer(t, harness.StartRedis(t, harness.Options{}), func(cfg *Config) { cfg.Files = func() int { return files } })
+	defer server.Close()
+	for range (files - spareFiles(files)) / 2 {
+		resptest.Dial(t, addr).Want(`*["subscribe" "news" :1]`, "SUBSCRIBE", "news")
+	}
+	if got := resptest.Dial(t, addr).Next().Text; got != errMaxClients || server.Files() > files {
+		t.Errorf("one more client got %q, with %d descriptors in use", got, server.Files())
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -27,9 +28,15 @@ type link struct {
 	owner *session
 	// senders has an item for each request in flight on a shared link.
 	senders queue[*session]
-	scripts []string
+	// load is set on a link that only loads scripts.
+	load *scriptLoad
 	// setup lists the replies that must come before the link is usable.
 	setup queue[setupStep]
+	phase linkPhase
+	flush flushState
+	// traffic counts the bytes in both directions. trafficAt is when the last one passed.
+	traffic   uint64
+	trafficAt time.Time
 
 	// in holds the start of a frame, of which framer has passed framed bytes.
 	in, out buffer
@@ -39,6 +46,8 @@ type link struct {
 	streaming bool
 	fate      fate
 
+	// reused is set if the connection comes from the pool.
+	reused bool
 	// proven is set once Redis has answered without an error.
 	proven bool
 	// announced is set once a planned switch has paused the master.
@@ -57,23 +66,42 @@ type link struct {
 	awaitsRead, awaitsWrite bool
 }
 
+// linkPhase is how far a link's set-up has come. Each phase waits for all replies of the one before.
+type linkPhase uint8
+
+const (
+	dialing linkPhase = iota
+	// loggingIn sends nothing of the client's, which would run as the default user if the login failed.
+	loggingIn
+	replaying
+	serving
+)
+
 // usable and isProven may be asked of nil.
 func (l *link) usable() bool {
-	return l != nil && l.sock != nil && l.setup.len() == 0 && l.takesRequests() && !l.closed
+	return l != nil && l.phase == serving && l.setup.len() == 0 && l.takesRequests() && !l.closed
 }
 func (l *link) takesRequests() bool { return !l.retired && l.ended == nil }
 func (l *link) isProven() bool      { return l != nil && l.proven }
 
-// newLink begins to connect. It returns nil if no link may be made now.
-func (p *proxy) newLink(key profile, owner *session) *link {
-	if !p.mayDial() || !p.server.takeLinkFile() {
+// newLink takes a connection from the pool, or begins to make one. It returns nil if no link may be made now.
+func (p *proxy) newLink(key profile, owner *session, load *scriptLoad) *link {
+	if !p.mayDial() {
 		return nil
 	}
-	l := &link{proxy: p, profile: key, owner: owner, tag: tagOf(cmp.Or(p.runID, p.addr.String())), usedAt: p.now}
+	l := &link{proxy: p, profile: key, owner: owner, load: load, tag: tagOf(cmp.Or(p.runID, p.addr.String())), usedAt: p.now}
+	l.countFile(1)
 	if owner == nil {
 		p.others = append(p.others, l)
 	}
 	l.durable, l.ref, l.runID = p.barrier.on, p.master.Ref(), p.master.RunID
+	if spare, found := p.takeSpare(key.certified); found {
+		l.sock, l.remote, l.reused = spare.sock, spare.remote, true
+		l.sock.wake = l.wake
+		l.logIn()
+		l.wake()
+		return l
+	}
 	ctx, addr, host := p.dialing, p.master.Addr, p.master.Addr.Host
 	if p.barrier.remote.IsValid() {
 		addr.Host = p.barrier.remote.String() // a host name may lead to several processes
@@ -136,8 +164,27 @@ func (l *link) attach(sock *socket, remote netip.Addr, err error) {
 		l.drop()
 		return
 	}
-	l.beginSetup()
+	l.noteTraffic(1)
+	l.logIn()
 	l.wake()
+}
+
+func (l *link) countFile(n int64) {
+	l.proxy.server.links.Add(n)
+	if l.owner == nil {
+		l.proxy.server.unowned.Add(n)
+	}
+}
+
+func (l *link) noteTraffic(n int) {
+	if n == 0 {
+		return
+	}
+	p := l.proxy
+	l.traffic, l.trafficAt = l.traffic+uint64(n), p.now
+	if l.phase != serving {
+		p.restoring.noteProgress(p.now, l)
+	}
 }
 
 func (l *link) wake() {
@@ -176,6 +223,7 @@ func (l *link) write() {
 	wasLong := l.out.len() >= tightWindow
 	n, _ := l.sock.write(l.out.bytes())
 	l.out.discard(&l.proxy.memory, n)
+	l.noteTraffic(n)
 	if n > 0 && wasLong && l.owner != nil {
 		l.owner.wake()
 	}
@@ -202,36 +250,40 @@ func (l *link) leave() {
 		l.drop()
 		return
 	}
-	l.leaveBy = l.proxy.now.Add(releaseTime)
+	l.leaveBy = l.proxy.now.Add(leaveTime)
 	l.retire()
 }
 
 // lose comes when the other side has ended the link, or it could not be made.
 func (l *link) lose(err error) {
-	p := l.proxy
+	p, s := l.proxy, l.owner
 	if !l.retired {
 		p.doubt()
 	}
 	l.ended = err
-	settingUp := l.sock == nil || l.setup.len() > 0
 	switch {
 	case l.retired, p.hold != nil, p.obstacle != nil:
 		p.interrupted = true
-	case l.owner != nil && settingUp:
-		l.owner.suspectClosing(fmt.Sprintf("%s the proxy cannot connect to the master: %v", codeNotRun, err))
-	case l.owner != nil:
-		l.owner.expelled = true
-		l.owner.suspectClosing("")
-	default:
-		// One client may be the cause. On its own link, it is found out.
-		for _, s := range l.senders.all() {
-			s.unsharedUntil = p.now.Add(tickPeriod)
-		}
+	case s == nil:
+	case l.phase == serving:
+		s.suspectClosing("")
+	case isTLSRefusal(err):
+		s.suspectClosing(fmt.Sprintf("%s the proxy cannot connect to the master: %v", codeNotRun, err))
+	}
+	if s != nil && l.phase != serving && !l.reused && !l.retired {
+		s.dialFailure, s.dialAfter = err, p.now.Add(redialPause)
 	}
 	l.drop()
-	if settingUp && l.owner == nil {
+	if s == nil && l.phase != serving {
 		l.rest()
 	}
+}
+
+// isTLSRefusal reports whether one side has turned the other's certificate down, as it would again.
+func isTLSRefusal(err error) bool {
+	var alert *net.OpError
+	var untrusted *tls.CertificateVerificationError
+	return errors.As(err, &untrusted) || errors.As(err, &alert) && alert.Op == "remote error"
 }
 
 // drop closes the link, and has its sessions deal with the requests in flight.
@@ -241,7 +293,7 @@ func (l *link) drop() {
 	}
 	s := l.owner
 	midReply := s != nil && s.midReply()
-	if l.sock != nil && !l.idle() {
+	if l.sock != nil {
 		l.sock.reset()
 	}
 	how := lost
@@ -260,9 +312,6 @@ func (l *link) drop() {
 			sender.recover(how)
 		}
 	}
-	if l.setup.len() > 0 || l.sock == nil {
-		l.proxy.wakeAll()
-	}
 }
 
 func (l *link) close() {
@@ -278,12 +327,15 @@ func (l *link) close() {
 		p.poller.remove(l.sock)
 		l.sock.close()
 	}
-	p.server.returnLinkFile()
+	l.countFile(-1)
 	if l.owner != nil {
 		l.owner.own = nil
 		return
 	}
 	p.others = slices.DeleteFunc(p.others, func(other *link) bool { return other == l })
+	if l.load != nil {
+		l.load.link, l.load.after = nil, p.now.Add(redialPause)
+	}
 	if p.shared[l.profile] == l {
 		delete(p.shared, l.profile)
 	}

@@ -15,6 +15,10 @@ const (
 	// optional may fail: a server that lacks the command, or denies it, still serves the client.
 	optional setupStep = iota
 	required
+	// cleared is the RESET of a connection from the pool. If it fails, another connection is made.
+	cleared
+	// served fails only if the connection is not logged in.
+	served
 	checkPassword
 	checkProtectedMode
 	learnID
@@ -26,7 +30,7 @@ const sharedName, barrierName = "sentineld-proxy", "sentineld-barrier"
 // connect begins to make the session's own link, if that is possible now.
 func (s *session) connect() {
 	if s.closedAt == 0 && !s.proxy.now.Before(s.dialAfter) && s.targetIsReady() {
-		s.own = s.proxy.newLink(s.profile, s)
+		s.own = s.proxy.newLink(s.profile, s, nil)
 	}
 }
 
@@ -38,12 +42,16 @@ func (l *link) setUp(step setupStep, words ...string) { l.setUpWith(step, resp.R
 func (l *link) setUpWith(step setupStep, request []byte) {
 	l.setup.push(step)
 	l.out.add(&l.proxy.memory, request)
+	l.wantWrite()
 }
 
-// beginSetup sends the commands that give a new connection the state that its users expect.
-func (l *link) beginSetup() {
+// logIn sends the commands that decide who the connection is to Redis.
+func (l *link) logIn() {
 	key := l.profile
-	if l.sock.secure != nil {
+	l.phase = loggingIn
+	if l.reused {
+		l.setUp(cleared, "RESET")
+	} else if l.sock.secure != nil {
 		// Redis may have logged the connection in as the user that the agent's certificate names.
 		// The reply also shows that Redis has accepted the handshake.
 		l.setUp(required, "RESET")
@@ -56,6 +64,24 @@ func (l *link) beginSetup() {
 	if key.loggedIn {
 		l.setUp(required, "AUTH", string(key.user), string(key.password))
 	}
+	l.advanceSetup()
+}
+
+// advanceSetup begins the next phase, once all replies of this one have come.
+func (l *link) advanceSetup() {
+	switch {
+	case l.setup.len() > 0:
+	case l.phase == loggingIn:
+		l.replay()
+	case l.phase == replaying:
+		l.endSetup()
+	}
+}
+
+// replay gives the connection the state that its users expect.
+func (l *link) replay() {
+	key := l.profile
+	l.phase = replaying
 	if key.resp3 {
 		l.setUp(required, "HELLO", "3")
 	}
@@ -63,17 +89,17 @@ func (l *link) beginSetup() {
 		l.setUp(required, "SELECT", key.db)
 	}
 	if l.owner == nil {
-		l.setUp(optional, "CLIENT", "SETNAME", sharedName)
+		l.setUp(served, "CLIENT", "SETNAME", sharedName)
 	} else if !l.owner.replay(l) {
 		l.drop()
 		return
 	}
-	for _, body := range l.scripts {
-		l.setUp(optional, "SCRIPT", "LOAD", body)
+	if l.load != nil {
+		for _, body := range l.load.bodies {
+			l.setUp(optional, "SCRIPT", "LOAD", body)
+		}
 	}
-	if l.setup.len() == 0 {
-		l.endSetup()
-	}
+	l.advanceSetup()
 }
 
 // replay sends the rest of the session's state. It returns false if that names a client which has no link.
@@ -111,7 +137,10 @@ func (l *link) takeSetupReply(reply []byte) error {
 		l.proxy.doubt()
 		l.retired = true
 		return errNotReady
-	case hasPrefix(reply, "-BUSY ") && step != optional:
+	case step == cleared && isError(reply):
+		l.retired = true
+		return errNotReady
+	case hasPrefix(reply, "-BUSY ") && step != optional && step != served:
 		// The node is still the master, and other clients must get through with SCRIPT KILL.
 		if l.owner != nil {
 			l.owner.dialAfter = l.proxy.now.Add(tickPeriod)
@@ -126,16 +155,14 @@ func (l *link) takeSetupReply(reply []byte) error {
 	case step == checkProtectedMode && !l.hasPassword && !strings.HasSuffix(string(reply), "\r\nno\r\n"):
 		l.refuse(errProtected)
 		return nil
-	case step == required && isError(reply):
+	case step == required && isError(reply), step == served && hasPrefix(reply, "-NOAUTH"):
 		l.refuse(fmt.Sprintf("%s the proxy cannot restore this connection on the master: %s", codeNotRun, errorText(reply)))
 		return nil
 	case step == learnID:
 		l.owner.learnID(reply)
 	}
 	l.setup.pop()
-	if l.setup.len() == 0 {
-		l.endSetup()
-	}
+	l.advanceSetup()
 	return nil
 }
 
@@ -152,17 +179,20 @@ func (l *link) refuse(why string) {
 	}
 	l.drop()
 	l.rest()
+	if l.load != nil {
+		l.load.refused()
+	}
 }
 
 func (l *link) endSetup() {
-	l.setup = queue[setupStep]{}
-	switch {
-	case l.owner != nil:
-		l.owner.invalidateCache()
-		l.owner.wake()
-	case l.scripts != nil:
+	l.phase, l.setup = serving, queue[setupStep]{}
+	if s := l.owner; s != nil {
+		s.carried, s.dialFailure = false, nil
+		s.invalidateCache()
+		s.wake()
+	}
+	if l.load != nil {
+		l.load.logins = nil
 		l.close()
-	default:
-		l.proxy.wakeAll()
 	}
 }

@@ -38,14 +38,17 @@ type session struct {
 
 	out buffer
 
+	// own is the link that holds the session's state. shared is where its short writes last went.
 	own, shared *link
 	// unsharedUntil keeps the session on its own link.
 	unsharedUntil time.Time
-	// expelled is set from when Redis has closed its own link until it has served it on another.
-	expelled bool
-	// knocked is set once a PING has asked whether Redis serves it, and dialAfter delays its next link.
-	knocked   bool
-	dialAfter time.Time
+	// knocked is set once a PING has asked whether Redis serves it.
+	knocked bool
+	// dialFailure is why its last link could not be made, or nil. dialAfter delays the next.
+	dialFailure error
+	dialAfter   time.Time
+	// carried is set from when a planned switch has ended a subscriber's link until the next is set up.
+	carried bool
 	// waiting is set while a request cannot be sent. waitingSince is when that began, with no reply since.
 	waiting      bool
 	waitingSince time.Time
@@ -138,11 +141,16 @@ func (s *session) unsent() []byte { return s.in.bytes()[s.sent:] }
 
 func (s *session) wantsInput() bool {
 	limit := s.wholeLimit()
+	unsent := s.unsent()
 	if s.complete || s.uploading {
 		limit = s.readLimit()
+	} else if len(unsent) > 0 && unsent[0] != '*' {
+		limit = s.inlineLimit() + maxHeader
 	}
-	return !s.inputEnded && len(s.unsent()) < limit
+	return !s.inputEnded && len(unsent) < limit
 }
+
+func (s *session) inlineLimit() int { return s.proxy.memory.limit(maxInline, tightWholeRequest) }
 
 func (s *session) readLimit() int {
 	if !s.admitted {

@@ -95,7 +95,7 @@ func (s *session) nextInput() (input, error) {
 		return input{}, nil
 	}
 	if unsent[0] != '*' {
-		array, size, err := resp.Inline(unsent, min(maxInline, s.wholeLimit()))
+		array, size, err := resp.Inline(unsent, s.inlineLimit())
 		s.complete = array != nil || err != nil
 		return input{array, true, size}, err
 	}
@@ -104,7 +104,8 @@ func (s *session) nextInput() (input, error) {
 		used, ended, err := s.framer.Frame(unsent[s.framed:])
 		s.framed += used
 		s.complete = ended
-		if err != nil || !ended && len(unsent) < s.wholeLimit() {
+		// A request that announces more than can be kept goes on at once, so that Redis can refuse it.
+		if err != nil || !ended && max(int64(len(unsent)), int64(s.framed)+s.framer.Announced()) < int64(s.wholeLimit()) {
 			return input{}, err
 		}
 	}
@@ -145,30 +146,25 @@ func (s *session) advance(r request, next input) {
 	s.proxy.stats.commands++
 }
 
-// chooseLink returns nil if the request has to wait.
+// chooseLink returns nil if the request has to wait. All requests in flight are on one link.
 func (s *session) chooseLink(r request, next input) *link {
 	if !s.maySend() || s.closedAt != 0 {
 		return nil
 	}
-	mayShare := s.mayShare(r, next)
 	if s.pending.len() > 0 {
 		switch {
 		case !s.via.takesRequests():
 			return nil
-		// A read on a shared link may have to be repeated on the session's own, so no write may follow it.
-		case s.via == s.own, mayShare && (!r.is(writes) || s.pending.last().is(writes)):
+		case s.via == s.own, s.mayShare(r, next):
 			return s.via
+		case !s.fitsSharedLink(r, next):
+			s.unsharedUntil = s.proxy.now.Add(unsharedTime) // its pipelines would wait at each change of link
 		}
-		s.unsharedUntil = s.proxy.now.Add(unsharedTime)
 		return nil
 	}
-	if mayShare {
-		l := s.sharedLink()
-		if l.usable() {
+	if s.mayShare(r, next) {
+		if l := s.sharedLink(); l != nil {
 			return l
-		}
-		if l != nil && !l.closed && s.own == nil {
-			return nil // it is being made, and saves making one for each client
 		}
 	}
 	if s.own == nil {
@@ -279,7 +275,7 @@ func (s *session) wait(r request, next input) bool {
 		s.own.drop() // the next link begins with the transaction as the replies below leave it
 	}
 	s.advance(r, next)
-	s.fail(p.notRun())
+	s.fail(p.notRun(s.dialFailure))
 	s.draft = s.tx.draft
 	s.waiting = false
 	return true

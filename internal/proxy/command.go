@@ -68,7 +68,7 @@ type traits uint8
 const (
 	// writes marks a command that must not run twice.
 	writes traits = 1 << iota
-	// shareable marks a read of the data, or a write whose reply is always short.
+	// shareable marks a write whose reply is always short, and so can hold up no other client.
 	shareable
 	// opaque marks a script or an unknown command, whose errors prove nothing.
 	opaque
@@ -104,7 +104,7 @@ zinterstore zrangestore zrem zremrangebylex zremrangebyrank zremrangebyscore zun
 hsetex incrbyfloat lmove lmpop lpop rpop rpoplpush sort spop swapdb xautoclaim xclaim xgroup xreadgroup xsetid zmpop
 zpopmax zpopmin`
 
-	// queries change nothing. Their replies depend on the connection, or they are too rare to share a link.
+	// queries ask about the server or the connection, and change nothing.
 	queries = `client|getname client|getredir client|info client|list client|trackinginfo command
 info lastsave pubsub role script|exists`
 )
@@ -117,7 +117,7 @@ var commands = func() map[string]command {
 			table[name] = command{k, t}
 		}
 	}
-	add(plain, shareable, reads)
+	add(plain, 0, reads)
 	add(plain, writes|shareable, shortWrites)
 	add(plain, writes, otherWrites)
 	add(plain, 0, queries)

@@ -83,11 +83,10 @@ func (s *Server) turnAway(p *proxy, conn net.Conn) {
 	conn.Close()
 }
 
-// admit takes a place for a client. It leaves a quarter of the descriptors for links.
+// admit takes a place for a client, if there is a descriptor for its link too.
 func (s *Server) admit(p *proxy) bool {
-	files := int64(s.cfg.Files())
-	clients := s.clients.Add(1)
-	if clients > min(int64(s.settings.Load().MaxClients), files*3/4) || clients+s.links.Load() > files+files/8 {
+	files := s.cfg.Files()
+	if s.clients.Add(1) > int64(min(s.settings.Load().MaxClients, (files-spareFiles(files))/2)) {
 		s.clients.Add(-1)
 		return false
 	}
@@ -100,17 +99,10 @@ func (s *Server) leave(p *proxy) {
 	p.stats.clients.Add(-1)
 }
 
-func (s *Server) takeLinkFile() bool {
-	if s.links.Add(1)+s.clients.Load() > int64(s.cfg.Files()) {
-		s.links.Add(-1)
-		return false
-	}
-	return true
-}
+// spareFiles is the part of the descriptors that is for shared links and the pool.
+func spareFiles(files int) int { return min(files/8, maxUnownedLinks) }
 
-func (s *Server) returnLinkFile() { s.links.Add(-1) }
+func (s *Server) hasSpareFile() bool { return s.unowned.Load() < int64(spareFiles(s.cfg.Files())) }
 
 // crowded reports whether idle clients should give up their links.
-func (s *Server) crowded() bool {
-	return s.links.Load() > min(maxOwnLinks, (int64(s.cfg.Files())-s.clients.Load())/2)
-}
+func (s *Server) crowded() bool { return s.links.Load() > maxOwnLinks }

@@ -61,7 +61,8 @@ type Server struct {
 	// proxies is replaced whole, so that readers need no lock.
 	proxies atomic.Pointer[map[string]*proxy]
 
-	memory, clients, links atomic.Int64
+	// links counts the connections to Redis, and unowned those among them that are no client's own.
+	memory, clients, links, unowned atomic.Int64
 	// staying is shared by the pollers.
 	staying atomic.Bool
 	// acceptTurn and dialTurn are held by the TLS handshake that is computing.
@@ -167,24 +168,20 @@ func (s *Server) Changed(master string) {
 // Serves reports whether the master has a proxy here.
 func (s *Server) Serves(master string) bool { return s.proxy(master) != nil }
 
-// Obey takes a proxy through a stage of a planned switch, and returns once that
-// is done or ctx has ended. It reports whether there are subscriptions or scripts to move.
-func (s *Server) Obey(ctx context.Context, order plan.ProxyOrder) bool {
-	p := s.proxy(order.Name)
-	done := make(chan struct{})
-	var mustMove atomic.Bool
-	begin := func() {
-		mustMove.Store(p.mustMove())
-		p.obey(order, done)
-	}
-	if p == nil || !p.post(begin) {
-		return false
+// Obey takes a proxy through a stage of a planned switch. It returns once that is done, or ctx has ended.
+func (s *Server) Obey(ctx context.Context, order plan.ProxyOrder) plan.ProxyReport {
+	p, w := s.proxy(order.Name), &waiter{stage: order.Stage, ctx: ctx, done: make(chan struct{})}
+	if p == nil || !p.post(func() { p.obey(order, w) }) {
+		return plan.ProxyReport{Done: true}
 	}
 	select {
-	case <-done:
+	case <-w.done:
 	case <-ctx.Done():
 	}
-	return mustMove.Load()
+	if report := w.report.Load(); report != nil {
+		return *report
+	}
+	return plan.ProxyReport{}
 }
 
 // Status describes the proxies, in the order of their masters' names.
@@ -198,7 +195,9 @@ func (s *Server) Status() []api.Proxy {
 				addrs = append(addrs, addr)
 			}
 		}
-		docs = append(docs, proxies[name].stats.report(name, addrs))
+		doc := proxies[name].stats.report(name, addrs)
+		doc.HoldLimitMS = s.holdLimit().Milliseconds()
+		docs = append(docs, doc)
 	}
 	return docs
 }
@@ -213,6 +212,9 @@ func (s *Server) Ports(ctx context.Context, master string) ([]int, error) {
 				ports = append(ports, l.sock.localPort())
 			}
 		})
+		for _, kept := range p.spares {
+			ports = append(ports, kept.sock.localPort())
+		}
 		found <- ports
 	}
 	if p == nil || !p.post(collect) {

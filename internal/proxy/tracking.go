@@ -1,7 +1,9 @@
 package proxy
 
 import (
+	"bytes"
 	"slices"
+	"strconv"
 	"strings"
 
 	"sentineld/internal/redis/resp"
@@ -12,6 +14,9 @@ const invalidationChannel = "__redis__:invalidate"
 
 // maxToldIDs bounds the IDs by which one session can be named.
 const maxToldIDs = 8
+
+// aliasStep is more than the IDs that a server hands out in its life.
+const aliasStep = 1 << 40
 
 // identity ties the client IDs that a client has been told to the ID of its present link.
 type identity struct {
@@ -53,22 +58,31 @@ func helloID(reply []byte) string {
 	return ""
 }
 
-func (s *session) noteToldID(id string) {
+// tellID notes the ID of the session's link, which follows label in reply, and returns the reply
+// for the client. If a former master gave the same ID to another client, this one is told an alias.
+func (s *session) tellID(id, label string, reply []byte) []byte {
 	p := s.proxy
 	s.id = id
-	other := p.byID[id]
-	if id == "" || other == s {
-		return
+	number, err := strconv.ParseInt(id, 10, 64)
+	if err != nil {
+		return reply
 	}
-	if other != nil && other.isTarget {
-		// A former master gave it the same ID. Its client has to find out, or its invalidations would come here.
-		other.end()
+	told := id
+	for other := p.byID[told]; other != nil && other != s && other.askedID; other = p.byID[told] {
+		number += aliasStep
+		told = strconv.FormatInt(number, 10)
 	}
-	p.byID[id], s.toldIDs = s, append(s.toldIDs, id)
+	if p.byID[told] != s {
+		p.byID[told], s.toldIDs = s, append(s.toldIDs, told)
+	}
 	if len(s.toldIDs) > maxToldIDs {
 		s.forgetID(s.toldIDs[1]) // the first is the one that clients remember
 		s.toldIDs = slices.Delete(s.toldIDs, 1, 2)
 	}
+	if told == id {
+		return reply
+	}
+	return bytes.Replace(reply, []byte(label+":"+id+"\r\n"), []byte(label+":"+told+"\r\n"), 1)
 }
 
 func (s *session) forgetID(id string) {
@@ -151,7 +165,7 @@ func (p *proxy) translateID(array []byte) (_ []byte, ready bool) {
 	words := resp.Words(array)
 	s, at := p.named(words)
 	switch {
-	case s == nil || !s.askedID:
+	case s == nil || !s.askedID && s.id == "":
 		return array, true
 	case s.id == "":
 		return nil, false

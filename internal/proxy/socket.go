@@ -200,6 +200,7 @@ func (s *socket) endOutput() {
 }
 
 // reset makes close drop what the other host has not received, so that it is not delivered long after it was given up.
+// It also frees the local port at once, which would otherwise stay taken for a minute.
 func (s *socket) reset() {
 	_ = unix.SetsockoptLinger(s.fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1})
 }

@@ -39,7 +39,7 @@ func TestArgumentsDecideHowSomeCommandsAreSent(t *testing.T) {
 		"SeT k v EX 1":                           {plain, writes | shareable},
 		"SET k get":                              {plain, writes | shareable},
 		"SET k v EX 1 gEt":                       {plain, writes},
-		"XREAD STREAMS block 0":                  {plain, shareable},
+		"XREAD STREAMS block 0":                  {plain, 0},
 		"XREAD COUNT 1 BLOCK 0 STREAMS k $":      {kindBlockingRead, alone},
 		"XREADGROUP GROUP block 1 STREAMS k >":   {plain, writes},
 		"XREADGROUP GROUP g c BLOCK 1 STREAMS k": {kindBlockingRead, writes | alone},

@@ -13,7 +13,7 @@ var replyLimits = resp.ReplyLimits{Bytes: math.MaxInt64, Line: math.MaxInt64, El
 
 func (l *link) read() {
 	l.awaitsRead = false
-	if l.closed || l.ended != nil || !l.sock.hasInput() || l.withholdsEnough() || l.owner != nil && l.owner.outputFull() {
+	if l.closed || l.ended != nil || !l.sock.hasInput() || l.withholdsEnough() || l.awaitsClient() {
 		return
 	}
 	p := l.proxy
@@ -22,6 +22,7 @@ func (l *link) read() {
 		room = room[:l.owner.readLimit()]
 	}
 	n, err := l.sock.read(room)
+	l.noteTraffic(n)
 	take := l.take
 	if l.durable {
 		take = l.withhold
@@ -35,11 +36,16 @@ func (l *link) read() {
 		p.doubt()
 	case err != nil:
 		l.lose(err)
-	case l.retired && l.idle():
+	case l.retired && l.idle() && l.flush != flushDone:
 		l.drop()
 	case l.sock.hasInput():
 		l.wake()
 	}
+}
+
+// awaitsClient reports whether the link is left unread until its client has read some replies.
+func (l *link) awaitsClient() bool {
+	return l.owner != nil && l.setup.len() == 0 && l.owner.outputFull()
 }
 
 // take passes on the frames in data, and keeps what is left of the last.
@@ -84,7 +90,7 @@ func (l *link) frame(data []byte) (used int, err error) {
 		piece := rest[:l.framed]
 		used, l.framed = used+l.framed, 0
 		if !l.streaming {
-			l.fate, err = l.begin(piece, ended)
+			l.fate, err = l.begin(piece)
 		} else if l.fate.to != nil {
 			l.fate.to.emit(piece)
 		}
@@ -104,7 +110,7 @@ func (l *link) wholeLimit() int {
 	return l.owner.readLimit()
 }
 
-func (l *link) begin(frame []byte, whole bool) (fate, error) {
+func (l *link) begin(frame []byte) (fate, error) {
 	s := l.owner
 	switch {
 	case l.setup.len() > 0 && (s == nil || !s.isPush(frame)):
@@ -114,7 +120,7 @@ func (l *link) begin(frame []byte, whole bool) (fate, error) {
 	case s == nil:
 		s = *l.senders.first()
 	}
-	f := s.receive(l, frame, whole)
+	f := s.receive(l, frame)
 	l.proven = l.proven || !isError(frame)
 	return f, nil
 }

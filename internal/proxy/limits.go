@@ -40,12 +40,19 @@ const (
 	maxSharedWithheld = 1 << 20
 	// maxOwnLinks is the number of links above which idle clients give theirs up.
 	maxOwnLinks = 4096
+	// maxUnownedLinks bounds the shared links and the pool, for all proxies of an agent.
+	maxUnownedLinks = 128
+	maxScriptLinks  = 8
+	// restoreStep is the traffic from which a link's set-up counts as progress before it is complete.
+	restoreStep = 16 << 10
 	// maxDials keeps the connections that are being made below Redis's tcp-backlog.
 	maxDials = 64
 
 	maxEvaluatedScripts = 500
 	maxLoadedScripts    = 5000
 	maxScriptBytes      = 16 << 20
+	// maxPasswords bounds those of one user that are tried for its scripts.
+	maxPasswords = 4
 )
 
 const (
@@ -53,13 +60,17 @@ const (
 	tickPeriod = 100 * time.Millisecond
 
 	handshakeTime = 5 * time.Second
-	// sharedIdleTime is when an unused shared link is closed, and one that Redis refused is tried again.
+	// sharedIdleTime is when an unused shared or spare link is closed, and one that Redis refused is tried again.
 	sharedIdleTime = 10 * time.Second
+	// freshTime is well below a second, the shortest timeout that Redis can have.
+	freshTime = 250 * time.Millisecond
+	// redialPause follows a dial that has failed.
+	redialPause = 50 * time.Millisecond
 	// ownIdleTime is when an unused link of a client's own may be closed, if there are too many.
 	ownIdleTime = time.Second
 	// unsharedTime is how long a session keeps to its own link after a shared one has held it up.
 	unsharedTime = 10 * time.Second
-	// goneTime is how long the requests of a client that has hung up may wait.
+	// goneTime is how long the requests of a client that has hung up may wait while there is no master.
 	goneTime = 300 * time.Millisecond
 	// partingTime is how long a client that is being closed may go without reading its last replies.
 	partingTime = 2 * time.Second
@@ -67,10 +78,17 @@ const (
 	stopTime = 5 * time.Second
 
 	probeTime = time.Second
-	// restoreTime is how long other clients wait for subscriptions and scripts to reach a new master.
-	restoreTime = 500 * time.Millisecond
-	// releaseTime is how long after a switch a proxy waits for the leader's release, and for the old master's last replies.
-	releaseTime = time.Second
+	// restoreSilence is how long commands wait for subscriptions and scripts that make no progress.
+	restoreSilence = 2 * time.Second
+	// leaderSilence is how long after a switch a proxy waits for the leader's next order.
+	leaderSilence = 3 * time.Second
+	// clientSilence is how long a planned switch waits for a client that neither sends nor reads.
+	clientSilence = 400 * time.Millisecond
+	// leaveTime is how long after a switch a proxy waits for the old master's last replies.
+	leaveTime = time.Second
+	// gatheringSilence is how long a new master that has a replica is given for each further one.
+	gatheringSilence = time.Second
+	gatheringProbe   = 10 * time.Millisecond
 	// restartTime is how long the group has to judge a restarted master before the proxy uses it.
 	restartTime = 3 * time.Second
 

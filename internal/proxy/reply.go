@@ -16,7 +16,7 @@ type fate struct {
 }
 
 // receive takes a frame, or the start of one that is too long to collect.
-func (s *session) receive(l *link, frame []byte, whole bool) fate {
+func (s *session) receive(l *link, frame []byte) fate {
 	if s.closing {
 		return fate{}
 	}
@@ -26,7 +26,7 @@ func (s *session) receive(l *link, frame []byte, whole bool) fate {
 		}
 		return fate{to: s}
 	}
-	if s.skipped > 0 || s.mustRepeat(l, frame, whole) {
+	if s.skipped > 0 || s.mustRepeat(l, frame) {
 		r := &s.pending.all()[s.skipped]
 		r.refused = isError(frame) && (provesRefusal(*r, frame) || r.kind == kindExec && hasPrefix(frame, "-EXECABORT"))
 		return fate{answers: s, skipped: true}
@@ -38,7 +38,7 @@ func (s *session) receive(l *link, frame []byte, whole bool) fate {
 	}
 	// Only an answer on its own link shows that Redis lets this client in.
 	if l == s.own && !isError(frame) {
-		s.admitted, s.expelled = true, false
+		s.admitted = true
 	}
 	if s.accept(l.tag, frame) {
 		return fate{to: s, answers: s}
@@ -70,7 +70,7 @@ func firstWord(aggregate []byte) []byte {
 }
 
 // mustRepeat reports whether the first request in flight is to be sent again, and all after it.
-func (s *session) mustRepeat(l *link, frame []byte, whole bool) bool {
+func (s *session) mustRepeat(l *link, frame []byte) bool {
 	r := s.pending.first()
 	if isError(frame) && isDemotion(frame) {
 		if s.retained == s.pending.len() && !s.midReply() && provesRefusal(*r, frame) {
@@ -82,13 +82,7 @@ func (s *session) mustRepeat(l *link, frame []byte, whole bool) bool {
 		}
 		s.proxy.doubts++ // a script may have made the error up, so the other clients go on meanwhile
 	}
-	if l == s.own || r.is(writes) || whole && !s.outputFull() {
-		return false
-	}
-	// A shared link cannot wait for one client to read.
-	s.unsharedUntil = s.proxy.now.Add(unsharedTime)
-	l.retired = l.retired || !whole
-	return true
+	return false
 }
 
 // isDemotion reports whether an error is that of a node which cannot serve as the master now.
@@ -148,6 +142,8 @@ func (s *session) interpret(tag cursorTag, k kind, array, reply []byte) []byte {
 	switch k {
 	case kindExec:
 		return s.acceptExec(reply)
+	case kindFlush:
+		s.own.endFlush()
 	case kindLastID:
 		s.block.noteLastID(reply)
 	case kindWaitMarker:
@@ -185,7 +181,7 @@ func (s *session) interpret(tag cursorTag, k kind, array, reply []byte) []byte {
 		s.confirmations--
 	default:
 		if k.changesState() {
-			s.changeState(k, resp.Words(array), reply)
+			reply = s.changeState(k, resp.Words(array), reply)
 		}
 	}
 	return reply
@@ -215,7 +211,7 @@ func (s *session) answered() {
 	if r.kind.blocks() {
 		s.block = blockedCommand{}
 	}
-	if s.caching != nil && r.kind != kindCaching && !s.tx.open {
+	if s.caching != nil && r.kind != kindCaching && !r.kind.hidden() && !s.tx.open {
 		s.caching = nil
 	}
 	s.retained = min(s.retained, s.pending.len()-1)

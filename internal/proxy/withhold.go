@@ -152,7 +152,7 @@ func (p *proxy) followPromise(was *fsm.Master) {
 		return
 	}
 	// Only a proxy that had answered the drain in time gets the flush. Any other may have sent a read to the old master after the promotion.
-	drained := p.hold != nil && p.hold.flushed && m != nil && p.hold.attempt.Epoch == m.ConfigEpoch
+	drained := p.hold != nil && p.hold.phase != draining && m != nil && p.hold.attempt.Epoch == m.ConfigEpoch
 	handedOver := drained && isHandover(was, m)
 	p.eachLink(func(l *link) {
 		switch {
@@ -191,9 +191,6 @@ func (l *link) expireWithheld() {
 	p := l.proxy
 	if l.withheld.len() == 0 || p.now.Sub(l.withheldSince) < p.server.holdLimit() {
 		return
-	}
-	if s := l.owner; s != nil && s.subscribed() && p.obstacle == nil && p.failure == nil {
-		s.end() // the master is well, so nothing else would tell the client that it has missed messages
 	}
 	l.drop()
 }

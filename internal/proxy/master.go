@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"sentineld/fsm"
@@ -37,12 +35,13 @@ type upstream struct {
 
 	// interrupted is set when links have ended for a reason that concerns all clients. mustLoad is set for a new process.
 	interrupted, mustLoad bool
-	// restoreUntil is set while subscriptions and scripts go first, and restorers lists the sessions that are awaited.
-	restoreUntil time.Time
-	restorers    []*session
+	restoring             restoring
+	gathering             gathering
 
 	// others lists the links that no session owns.
 	others []*link
+	// spares is the pool. It is empty while there is a doubt.
+	spares []spare
 	// dialing ends when the master changes.
 	dialing     context.Context
 	stopDialing context.CancelFunc
@@ -53,6 +52,8 @@ type view struct {
 	at     time.Time
 	state  *fsm.State
 	master *fsm.Master
+	// replicas counts those that this agent does not see down.
+	replicas int64
 	// obstacle is why the master must not be used, or nil.
 	obstacle error
 }
@@ -65,6 +66,11 @@ func (p *proxy) look() view {
 	if v.master == nil {
 		v.obstacle = errors.New("the group does not monitor that name")
 		return v
+	}
+	for _, replica := range v.master.Replicas {
+		if cfg.Observe(p.name, replica.Addr).Down == "" {
+			v.replicas++
+		}
 	}
 	switch seen := cfg.Observe(p.name, v.master.Addr); {
 	case p.server.settings.Load().Durable[p.name] && v.master.Settings.SyncReplicas == 0 && v.master.Promise.Version == 0:
@@ -151,6 +157,7 @@ func (p *proxy) interrupt() {
 func (p *proxy) doubt() {
 	p.verified = false
 	p.doubts++
+	p.closeSpares(anySpare)
 }
 
 // probe asks the master for INFO in the background, if there is a doubt and an answer could settle it.
@@ -162,6 +169,8 @@ func (p *proxy) probe() {
 	m, doubts, pause := p.master, p.doubts, fastestProbe
 	if p.failure != nil {
 		pause = min(max(p.now.Sub(p.outage)/4, fastestProbe), slowestProbe)
+	} else if p.gathering.active() {
+		pause = gatheringProbe
 	}
 	dialing := p.dialing
 	p.tasks.Go(func() {
@@ -185,6 +194,7 @@ func (p *proxy) takeProbe(doubts uint64, info *observe.Info, err error) {
 	p.noteOutage()
 	if p.failure != nil {
 		p.verified = false
+		p.closeSpares(anySpare)
 		p.interrupt()
 		if info != nil && !info.IsMaster {
 			p.eachLink((*link).retire)
@@ -199,6 +209,7 @@ func (p *proxy) takeProbe(doubts uint64, info *observe.Info, err error) {
 		p.meetNewProcess(runID)
 	}
 	p.verified, p.probed, p.addr = true, doubts, p.master.Addr
+	p.gather(info)
 	for _, s := range p.sessions {
 		s.followRedisInClosing(doubts)
 	}
@@ -234,7 +245,11 @@ func (p *proxy) meetNewProcess(runID string) {
 	if !lossless {
 		p.losses++
 	}
+	if !p.addr.IsZero() {
+		p.gathering = gathering{until: p.now.Add(p.server.holdLimit() / 2)}
+	}
 	p.runID, p.mustLoad = runID, true
+	p.closeSpares(anySpare)
 	p.interrupt()
 }
 
@@ -242,6 +257,9 @@ func (p *proxy) meetNewProcess(runID string) {
 func (p *proxy) whyUnusable() error {
 	return cmp.Or(p.obstacle, p.failure, p.barrier.obstacle())
 }
+
+// lacksMaster reports whether the node itself is out of use, and no planned switch is the reason.
+func (p *proxy) lacksMaster() bool { return p.hold == nil && (p.obstacle != nil || p.failure != nil) }
 
 func (p *proxy) noteOutage() {
 	switch why := p.whyUnusable(); {
@@ -257,44 +275,14 @@ func (p *proxy) mayDial() bool { return p.verified && p.obstacle == nil && !p.sw
 
 // open reports whether requests may be sent.
 func (p *proxy) open() bool {
-	return p.hold == nil && p.obstacle == nil && p.restoreUntil.IsZero() && p.barrier.obstacle() == nil
-}
-
-// beginRestoring brings subscriptions and scripts to the master before any command that could need them.
-func (p *proxy) beginRestoring() {
-	p.interrupted, p.restoreUntil, p.restorers = false, p.now.Add(restoreTime), nil
-	maps.DeleteFunc(p.shared, func(_ profile, l *link) bool { return l.closed })
-	for _, s := range p.sessions {
-		if s.listens() {
-			p.restorers = append(p.restorers, s)
-		}
-	}
-	if p.mustLoad {
-		p.mustLoad = false
-		p.loadScripts()
-	}
-}
-
-func (p *proxy) endRestoringIfDone() {
-	if p.restoreUntil.IsZero() {
-		return
-	}
-	p.restorers = slices.DeleteFunc(p.restorers, func(s *session) bool { return s.closing || s.own.usable() })
-	if p.barrier.on && p.barrier.lease == nil {
-		p.restoreUntil = p.now.Add(restoreTime) // a subscriber may wait for its last messages to be confirmed
-	}
-	loading := slices.ContainsFunc(p.others, func(l *link) bool { return l.scripts != nil })
-	if len(p.restorers) == 0 && !loading || p.now.After(p.restoreUntil) {
-		p.restoreUntil, p.restorers = time.Time{}, nil
-		p.wakeAll()
-	}
+	return p.hold == nil && p.obstacle == nil && !p.restoring.active() && !p.gathering.active() && p.barrier.obstacle() == nil
 }
 
 // progress does what the events of a turn may have made possible.
 func (p *proxy) progress() {
 	p.probe()
 	p.advanceBarrier()
-	p.endRestoringIfDone()
+	p.advanceRestoring()
 	p.answerWaiters()
 	p.stats.endTurn(p)
 }
@@ -307,13 +295,15 @@ func (p *proxy) overdue(since time.Time) bool {
 	return p.now.Sub(since) >= p.server.holdLimit()
 }
 
-// notRun returns the error for a request that is overdue.
-func (p *proxy) notRun() string {
+// notRun returns the error for a request that is overdue. dialFailure is its session's, and may be nil.
+func (p *proxy) notRun(dialFailure error) string {
 	why := p.whyUnusable()
 	switch {
 	case why != nil:
 	case p.hold != nil:
 		why = errors.New("a planned switch is still under way")
+	case dialFailure != nil:
+		why = fmt.Errorf("the proxy cannot open a connection to it: %w", dialFailure)
 	default:
 		why = errors.New("the proxy cannot open a connection to it")
 	}
@@ -326,12 +316,13 @@ func (p *proxy) expireLinks() {
 	hopeless := p.obstacle != nil && p.overdue(p.now)
 	p.eachLink(func(l *link) {
 		late := !l.leaveBy.IsZero() && p.now.After(l.leaveBy)
-		unused := l.owner == nil && l.senders.len() == 0 && p.now.Sub(l.usedAt) > sharedIdleTime
+		unused := l.owner == nil && l.load == nil && l.senders.len() == 0 && p.now.Sub(l.usedAt) > sharedIdleTime
 		if hopeless || late || unused {
 			l.drop()
 		}
 		l.expireWithheld()
 	})
+	p.closeSpares(func(old spare) bool { return p.now.Sub(old.since) > sharedIdleTime })
 	for key, l := range p.shared {
 		if l.closed && p.now.Sub(l.usedAt) > sharedIdleTime {
 			delete(p.shared, key)

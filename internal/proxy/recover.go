@@ -103,12 +103,11 @@ func (s *session) invent(reply []byte) {
 
 // loseOwnLink comes when the session's own link has been closed, by either side.
 func (s *session) loseOwnLink(l *link, how ending, midReply bool) {
-	unflushed := slices.ContainsFunc(s.pending.all(), func(r request) bool { return r.kind == kindFlush })
 	if l.cancelled && s.blocked() && how != unconfirmed {
 		s.end()
 		return
 	}
-	if midReply || unflushed {
+	if midReply || s.subscribed() && !s.carryOver(l) {
 		// Only a closed connection tells the client that a part of a reply, or some messages, will never come.
 		s.end()
 		return

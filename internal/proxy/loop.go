@@ -37,7 +37,7 @@ type proxy struct {
 	upstream
 	barrier barrier
 	hold    *hold
-	waiters []waiter
+	waiters []*waiter
 	// stopAt is set once the proxy is stopping.
 	stopAt time.Time
 
@@ -106,6 +106,7 @@ func (p *proxy) run() {
 		s.close()
 	}
 	p.eachLink((*link).close)
+	p.closeSpares(anySpare)
 	p.barrier.reset(p)
 	p.tasks.Wait()
 	p.poller.close()
