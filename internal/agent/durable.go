@@ -10,8 +10,8 @@ import (
 	"sentineld/internal/bypass"
 	"sentineld/internal/coexist"
 	"sentineld/internal/core/durable"
+	"sentineld/internal/proxy/session"
 	"sentineld/internal/redis/node"
-	"sentineld/internal/proxy"
 )
 
 // rightsWait bounds the check of one node's ACL. A node that is silent for longer passes.
@@ -75,7 +75,7 @@ func (a *agent) newBypassFinder() *bypass.Finder {
 		defer link.Close()
 		return link.Clients(ctx, info.Clients)
 	}
-	return &bypass.Finder{List: list, ProxyPorts: a.proxyPorts, Writes: proxy.Writes}
+	return &bypass.Finder{List: list, ProxyPorts: a.proxyPorts, Writes: session.Writes}
 }
 
 func (a *agent) proxyPorts(ctx context.Context, master string) ([]int, error) {

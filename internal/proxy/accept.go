@@ -8,6 +8,8 @@ import (
 	"net/netip"
 	"time"
 
+	"sentineld/internal/proxy/session"
+	"sentineld/internal/proxy/transport"
 	"sentineld/internal/wake"
 )
 
@@ -50,21 +52,21 @@ func (l *listener) stop() {
 
 // handOver passes a connection to the proxy's loop, after a TLS handshake if there is one.
 func (s *Server) handOver(ctx context.Context, p *proxy, conn net.Conn) {
-	c := client{remote: !remoteIP(conn).IsLoopback()}
+	remote := !remoteIP(conn).IsLoopback()
+	var sock *transport.Socket
 	var err error
 	if s.cfg.ClientTLS == nil {
-		c.sock, err = newSocket(conn)
+		sock, err = transport.NewSocket(conn)
 	} else {
-		c.sock, err = newSecureSocket(ctx, conn, tls.Server, s.cfg.ClientTLS, s.acceptTurn)
-		c.certified = err == nil && len(c.sock.secure.ConnectionState().VerifiedChains) > 0
+		sock, err = transport.NewSecureSocket(ctx, conn, tls.Server, s.cfg.ClientTLS, s.acceptTurn)
 	}
 	if err != nil {
 		s.cfg.Log.Debug("the proxy cannot take a client", "master", p.name, "client", conn.RemoteAddr().String(), "error", err)
 		s.leave(p)
 		return
 	}
-	if !p.post(func() { p.addSession(c) }) {
-		c.sock.close()
+	if !p.post(func() { p.addClient(sock, remote) }) {
+		sock.Close()
 		s.leave(p)
 	}
 }
@@ -78,7 +80,7 @@ func remoteIP(conn net.Conn) netip.Addr {
 func (s *Server) turnAway(p *proxy, conn net.Conn) {
 	p.stats.turnedAway.Add(1)
 	if s.cfg.ClientTLS == nil {
-		_, _ = conn.Write(errorReply(errMaxClients)) // a new socket has room for it
+		_, _ = conn.Write(session.TurnAway()) // a new socket has room for it
 	}
 	conn.Close()
 }

@@ -79,7 +79,7 @@ func (b *barrier) dropLease(p *proxy) {
 // fail comes when the line has ended, or has given a reply that is of no use.
 func (b *barrier) fail(p *proxy, why error) {
 	b.reset(p)
-	b.refusal, b.triedWith, b.renewAt = why, p.master, p.now.Add(fastestProbe+min(p.now.Sub(p.outage)/4, renewalPause))
+	b.refusal, b.triedWith, b.renewAt = why, p.master, p.Now.Add(fastestProbe+min(p.Now.Sub(p.outage)/4, renewalPause))
 }
 
 // advanceBarrier begins the next exchange on the line, if none is under way.
@@ -98,13 +98,13 @@ func (p *proxy) advanceBarrier() {
 	if b.lease != nil && b.lease.Need < p.master.Settings.SyncReplicas {
 		b.dropLease(p)
 	}
-	due := p.master != b.triedWith || !p.now.Before(b.renewAt)
+	due := p.master != b.triedWith || !p.Now.Before(b.renewAt)
 	switch {
 	case outdated && due && b.line == nil && p.mayDial():
 		p.openLine()
 	case outdated && due && b.line != nil && !b.line.renewing:
 		p.renewLease()
-	case b.lease != nil && (len(b.links) > 0 || b.stalled || p.now.Sub(b.endedAt) > idleBarrierPeriod && p.hold == nil):
+	case b.lease != nil && (len(b.links) > 0 || b.stalled || p.Now.Sub(b.endedAt) > idleBarrierPeriod && p.hold == nil):
 		p.beginBarrier()
 	}
 }
@@ -114,9 +114,9 @@ func (p *proxy) advanceBarrier() {
 func (p *proxy) beginBarrier() {
 	b := &p.barrier
 	for _, l := range b.links {
-		l.covered, l.coveredAt = l.withheld.len(), p.now
+		l.covered, l.coveredAt = l.withheld.Len(), p.Now
 	}
-	b.began = p.now
+	b.began = p.Now
 	b.line.add("PUBLISH", durable.Channel, "")
 	b.line.add("ROLE")
 	p.awaitAcks(b.lease.Need, p.takeOffset)
@@ -161,7 +161,7 @@ func (p *proxy) takeAcks(replies [][]byte) error {
 		b.triedWith, b.refusal = nil, nil
 		b.dropLease(p)
 	case durable.Pending:
-		if b.lease.Outdated(p.master) && (p.master != b.triedWith || !p.now.Before(b.renewAt)) && !b.line.renewing {
+		if b.lease.Outdated(p.master) && (p.master != b.triedWith || !p.Now.Before(b.renewAt)) && !b.line.renewing {
 			return nil // other replicas may count by now
 		}
 		reached := 0
@@ -177,14 +177,14 @@ func (p *proxy) takeAcks(replies [][]byte) error {
 
 func (p *proxy) endBarrier() {
 	b := &p.barrier
-	b.began, b.endedAt = time.Time{}, p.now
+	b.began, b.endedAt = time.Time{}, p.Now
 	links := b.links
 	b.links = links[:0]
 	for _, l := range links {
-		if l.covered > 0 && !l.closed {
+		if l.covered > 0 && !l.Closed {
 			l.confirm(l.covered)
 		}
-		l.listed = l.withheld.len() > 0
+		l.listed = l.withheld.Len() > 0
 		if l.listed {
 			b.links = append(b.links, l)
 		}
@@ -199,11 +199,11 @@ func (p *proxy) endBarrier() {
 
 func (p *proxy) tickBarrier() {
 	b := &p.barrier
-	b.links = slices.DeleteFunc(b.links, func(l *link) bool { return l.closed })
+	b.links = slices.DeleteFunc(b.links, func(l *link) bool { return l.Closed })
 	switch {
-	case b.line != nil && b.line.busy() && p.now.Sub(b.line.askedAt) > lineSilence && p.hold == nil:
+	case b.line != nil && b.line.busy() && p.Now.Sub(b.line.askedAt) > lineSilence && p.hold == nil:
 		b.fail(p, errors.New("it does not answer"))
-	case !b.began.IsZero() && p.now.Sub(b.began) > stallTime && p.hold == nil:
+	case !b.began.IsZero() && p.Now.Sub(b.began) > stallTime && p.hold == nil:
 		b.stalled = true
 		p.noteOutage()
 	}

@@ -28,17 +28,8 @@ type hold struct {
 	// together is set if the hold lasts beyond the switch.
 	together bool
 	// carried lists the subscribers whose links have ended with nothing missed so far.
-	carried []*session
+	carried []*client
 }
-
-// flushState says whether a subscriber has all messages of a master that is paused.
-type flushState uint8
-
-const (
-	unflushed flushState = iota
-	flushAsked
-	flushDone
-)
 
 // switching reports whether a planned switch has yet to name its master.
 func (p *proxy) switching() bool { return p.hold != nil && p.hold.phase != moving }
@@ -55,11 +46,11 @@ func (p *proxy) takeOrder(order plan.ProxyOrder) {
 	case order.Stage == plan.ProxyFlush && h.phase != moving:
 		p.flush(order)
 	case order.Stage == plan.ProxyMove && h.phase == moving:
-		h.until = p.now.Add(leaderSilence)
+		h.until = p.Now.Add(leaderSilence)
 	case order.Stage == plan.ProxyRelease && h.phase == moving:
 		p.release()
 	case order.Stage == plan.ProxyRelease:
-		p.closeCarried(anySession) // the other proxies go on, and this one has not seen the switch yet
+		p.closeCarried(anyClient) // the other proxies go on, and this one has not seen the switch yet
 		h.together = false
 	}
 	p.endHoldIfOver()
@@ -74,64 +65,41 @@ func (p *proxy) drain(order plan.ProxyOrder) {
 		if h != nil {
 			p.endHold()
 		}
-		h = &hold{attempt: order.Attempt, since: p.now}
-		p.hold = h
+		h = &hold{attempt: order.Attempt, since: p.Now}
+		p.hold, p.Holding = h, true
 		p.wakeAll()
 	case h.phase == flushing:
 		// The leader begins again, and the pause may have run out meanwhile.
-		h.phase, h.since = draining, p.now
+		h.phase, h.since = draining, p.Now
 		p.forgetFlushes()
 	}
-	h.until = p.now.Add(order.For)
+	h.until = p.Now.Add(order.For)
 }
 
 // flush comes when the old master is paused. It will answer no blocked command and publish no message
 // any more, so a link that ends now has lost nothing, provided that the replies in Redis's buffers have come.
 func (p *proxy) flush(order plan.ProxyOrder) {
 	h := p.hold
-	h.together, h.until = order.Together, p.now.Add(order.For)
+	h.together, h.until = order.Together, p.Now.Add(order.For)
 	if h.phase == flushing {
 		return
 	}
-	h.phase, h.since = flushing, p.now
-	for _, s := range p.sessions {
-		switch {
-		case !s.own.usable():
-		case s.uploading && s.pending.len() == 1:
-			s.own.drop() // the request is sure not to have run only while it lacks its end
-		default:
-			s.own.announced = true
-		}
-	}
-}
-
-// askFlush sends a subscriber's PING, behind which no message is left, as soon as that is possible.
-func (s *session) askFlush() {
-	if l := s.own; l.usable() && l.flush == unflushed && s.subscribed() && s.pending.len() == 0 && !s.tx.open && !s.uploading {
-		l.flush = flushAsked
-		s.sendHidden(l, kindFlush, "PING", flushToken)
-	}
-}
-
-// endFlush takes the reply to that PING, and has Redis close the link. Left to the
-// demotion, thousands of links would make that one command take longer than the leader waits.
-func (l *link) endFlush() {
-	if l != nil && l.flush == flushAsked {
-		l.flush = flushDone
-		l.cancel()
+	h.phase, h.since = flushing, p.Now
+	for _, c := range p.clients {
+		c.NotePause()
 	}
 }
 
 func (p *proxy) forgetFlushes() {
-	p.eachLink(func(l *link) { l.announced, l.flush = l.announced && l.retired, unflushed })
+	p.eachLink(func(l *link) { l.ForgetFlush() })
 }
 
 // carryOver reports whether a subscriber whose link has ended can go on without missing a message.
-func (s *session) carryOver(ended *link) bool {
-	if h := s.proxy.hold; h != nil && ended.flush == flushDone {
-		s.carried, h.carried = true, append(h.carried, s)
+func (c *client) carryOver(ended *link) bool {
+	if h := c.proxy.hold; h != nil && ended.Flushed() {
+		c.carried, h.carried = true, append(h.carried, c)
 	}
-	return s.carried
+	return c.carried
 }
 
 func (p *proxy) endHoldIfOver() {
@@ -143,7 +111,7 @@ func (p *proxy) endHoldIfOver() {
 	case !switched:
 		p.endHold()
 	case h.together:
-		h.phase, h.since, h.until = moving, p.now, p.now.Add(leaderSilence)
+		h.phase, h.since, h.until = moving, p.Now, p.Now.Add(leaderSilence)
 	default:
 		h.carried = nil // no other proxy publishes, and this one restores them first
 		p.endHold()
@@ -151,38 +119,38 @@ func (p *proxy) endHoldIfOver() {
 }
 
 func (p *proxy) expireHold() {
-	if p.hold != nil && p.now.After(p.hold.until) {
+	if p.hold != nil && p.Now.After(p.hold.until) {
 		p.endHold()
 	}
 }
 
 // release ends a hold on the leader's word that no proxy has published since the flush.
 func (p *proxy) release() {
-	p.closeCarried(func(s *session) bool { return s.carried })
+	p.closeCarried(func(c *client) bool { return c.carried })
 	p.endHold()
 }
 
 // endHold closes the subscribers that only a release could have vouched for.
 func (p *proxy) endHold() {
-	p.closeCarried(anySession)
-	p.hold = nil
+	p.closeCarried(anyClient)
+	p.hold, p.Holding = nil, false
 	p.forgetFlushes()
 	p.wakeAll()
 }
 
-func (p *proxy) closeCarried(mayHaveMissed func(*session) bool) {
-	for _, s := range p.hold.carried {
-		if mayHaveMissed(s) {
-			s.end()
+func (p *proxy) closeCarried(mayHaveMissed func(*client) bool) {
+	for _, c := range p.hold.carried {
+		if mayHaveMissed(c) {
+			c.End()
 		}
 	}
 	p.hold.carried = nil
 }
 
-func anySession(*session) bool { return true }
+func anyClient(*client) bool { return true }
 
 // maySend lets a transaction that is too long for a replay finish while the other requests are held.
-func (s *session) maySend() bool {
-	p := s.proxy
-	return p.open() || p.hold != nil && p.hold.phase == draining && s.mustFinishTransaction() && p.barrier.obstacle() == nil
+func (c *client) maySend() bool {
+	p := c.proxy
+	return p.open() || p.hold != nil && p.hold.phase == draining && c.MustFinishTransaction() && p.barrier.obstacle() == nil
 }

@@ -14,18 +14,18 @@ import (
 func (p *proxy) renewLease() {
 	b := &p.barrier
 	line := b.line
-	b.triedWith, b.renewAt, line.renewing = p.master, p.now.Add(renewalPause), true
+	b.triedWith, b.renewAt, line.renewing = p.master, p.Now.Add(renewalPause), true
 	line.add("INFO")
 	line.ask(func(replies [][]byte) error {
 		text, _ := resp.Cut(replies[0])
-		info, err := observe.ParseInfo(string(text.Text), p.now)
+		info, err := observe.ParseInfo(string(text.Text), p.Now)
 		if err != nil {
 			return err
 		}
 		p.tasks.Go(func() {
 			ctx, cancel := context.WithTimeout(p.life, lineSilence)
 			defer cancel()
-			err := p.server.cfg.Sync(ctx)
+			err := p.server.cfg.Group.Sync(ctx)
 			v := p.look()
 			p.post(func() {
 				p.follow(v)
@@ -61,8 +61,8 @@ func (p *proxy) takeLease(info *observe.Info, syncErr error) {
 	otherHistory := b.replID != "" && b.replID != info.ReplID
 	b.lease, b.refusal, b.replID, b.remote = &lease, nil, info.ReplID, b.line.remote
 	p.eachLink(func(l *link) {
-		if l.durable && (l.sock != nil && l.remote != b.remote || otherHistory && l.hasRequests()) {
-			l.drop()
+		if l.durable && (l.sock != nil && l.remote != b.remote || otherHistory && l.HasRequests()) {
+			l.Drop()
 		}
 	})
 	p.noteOutage()

@@ -1,41 +1,19 @@
 package proxy
 
-import "time"
+import (
+	"time"
+
+	"sentineld/internal/proxy/session"
+)
 
 // The fixed limits. docs/proxy.md states them.
 const (
-	// memoryBudget is what all proxies of an agent may hold in buffers and state before each client gets only the tight limits.
-	memoryBudget = 128 << 20
-
-	// maxWholeRequest is the longest request that is kept, and so can be sent again. A longer one streams through.
-	// The tight limit also applies until Redis has accepted the client.
-	maxWholeRequest   = 1 << 20
-	tightWholeRequest = 12 << 10
-	maxInline         = 64 << 10
-	// maxWholeReply is how much of a reply is collected before it streams through.
-	maxWholeReply = 64 << 10
 	// readSize is the most that one read takes from a socket.
-	readSize = 64 << 10
+	readSize = session.ReadSize
+	// tightWindow is the size below which a buffer never holds anything up.
+	tightWindow = session.TightWindow
 
-	// window bounds a client's requests in flight, and its replies that wait to be read, in bytes.
-	window      = 256 << 10
-	tightWindow = 4 << 10
-	// deepWindow bounds the replies to a client that is still sending, as one does that writes a whole pipeline before it reads.
-	deepWindow = 12 << 20
-	// maxInFlight bounds the requests in flight that are kept. maxPending also counts the runs of forgotten ones.
-	maxInFlight  = 1024
-	maxPending   = 64 << 10
-	tightPending = 1024
-
-	// maxTransaction bounds the queued commands that are kept for a replay.
-	maxTransaction = 1 << 20
-	// maxState bounds a client's subscriptions and settings. Each counts as its length and stateOverhead.
-	maxState      = 8 << 20
-	tightState    = 16 << 10
-	stateOverhead = 64
-
-	maxSharedLinks   = 64
-	maxSharedRequest = 16 << 10
+	maxSharedLinks = 64
 	// maxSharedWithheld bounds the replies on a shared link that wait for a barrier.
 	maxSharedWithheld = 1 << 20
 	// maxOwnLinks is the number of links above which idle clients give theirs up.
@@ -47,19 +25,12 @@ const (
 	restoreStep = 16 << 10
 	// maxDials keeps the connections that are being made below Redis's tcp-backlog.
 	maxDials = 64
-
-	maxEvaluatedScripts = 500
-	maxLoadedScripts    = 5000
-	maxScriptBytes      = 16 << 20
-	// maxPasswords bounds those of one user that are tried for its scripts.
-	maxPasswords = 4
 )
 
 const (
 	// tickPeriod is the precision of all times below.
 	tickPeriod = 100 * time.Millisecond
 
-	handshakeTime = 5 * time.Second
 	// sharedIdleTime is when an unused shared or spare link is closed, and one that Redis refused is tried again.
 	sharedIdleTime = 10 * time.Second
 	// freshTime is well below a second, the shortest timeout that Redis can have.

@@ -10,8 +10,13 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/core/durable"
+	"sentineld/internal/proxy/session"
+	"sentineld/internal/proxy/transport"
 	"sentineld/internal/redis/resp"
 )
+
+// barrierName is the name of a line in CLIENT LIST.
+const barrierName = "sentineld-barrier"
 
 // maxLineReply bounds the replies to one exchange on a line.
 const maxLineReply = 1 << 20
@@ -21,7 +26,7 @@ const maxLineReply = 1 << 20
 type line struct {
 	proxy *proxy
 	// sock is nil until the connection has been made.
-	sock    *socket
+	sock    *transport.Socket
 	remote  netip.Addr
 	renames map[string]fsm.Secret
 	closed  bool
@@ -49,7 +54,7 @@ type line struct {
 
 func (p *proxy) openLine() {
 	b, m := &p.barrier, p.master
-	l := &line{proxy: p, renames: m.Settings.Renames, askedAt: p.now}
+	l := &line{proxy: p, renames: m.Settings.Renames, askedAt: p.Now}
 	b.line = l
 	switch user, password := m.Settings.AuthUser, string(m.Settings.AuthPass); {
 	case user != "":
@@ -63,22 +68,22 @@ func (p *proxy) openLine() {
 	p.tasks.Go(func() {
 		sock, remote, err := p.dial(ctx, m.Addr, m.Addr.Host, true)
 		if !p.post(func() { l.attach(sock, remote, err) }) && err == nil {
-			sock.close()
+			sock.Close()
 		}
 	})
 }
 
-func (l *line) attach(sock *socket, remote netip.Addr, err error) {
+func (l *line) attach(sock *transport.Socket, remote netip.Addr, err error) {
 	p := l.proxy
 	switch {
 	case l.closed && err == nil:
-		sock.close()
+		sock.Close()
 	case l.closed:
 	case err != nil:
 		p.barrier.fail(p, errors.New("it does not answer"))
 	default:
-		l.sock, l.remote, sock.wake = sock, remote, func() {} // each turn looks at it
-		if err := p.poller.add(sock); err != nil {
+		l.sock, l.remote, sock.Wake = sock, remote, func() {} // each turn looks at it
+		if err := p.poller.Add(sock); err != nil {
 			p.barrier.fail(p, err)
 		}
 	}
@@ -95,12 +100,12 @@ func (l *line) add(command string, arguments ...string) {
 
 // ask sends the commands that have been added. An error shows in the next step.
 func (l *line) ask(then func(replies [][]byte) error) {
-	l.then, l.askedAt = then, l.proxy.now
+	l.then, l.askedAt = then, l.proxy.Now
 	l.write()
 }
 
 func (l *line) write() {
-	n, _ := l.sock.write(l.out.Buf[l.written:])
+	n, _ := l.sock.Write(l.out.Buf[l.written:])
 	l.written += n
 }
 
@@ -109,8 +114,8 @@ func (l *line) step() {
 		return
 	}
 	l.write()
-	for p := l.proxy; l.sock.hasInput() && !l.closed; {
-		n, err := l.sock.read(p.scratch)
+	for p := l.proxy; l.sock.HasInput() && !l.closed; {
+		n, err := l.sock.Read(p.scratch)
 		if broken := l.take(p.scratch[:n]); broken != nil {
 			p.barrier.fail(p, broken)
 		} else if err != nil {
@@ -125,7 +130,7 @@ func (l *line) take(data []byte) error {
 	for ended := true; ended; {
 		var n int
 		var err error
-		n, ended, err = l.framer.Frame(l.in[l.framed:], &replyLimits)
+		n, ended, err = l.framer.Frame(l.in[l.framed:], &session.ReplyLimits)
 		l.framed += n
 		if ended {
 			l.ends = append(l.ends, l.framed)
@@ -141,7 +146,7 @@ func (l *line) take(data []byte) error {
 	for i, end := range l.ends {
 		reply := l.in[start:end]
 		// A server without a password refuses AUTH, and a name is a nicety.
-		if command := l.asked[i]; isError(reply) && command != "AUTH" && command != "CLIENT" {
+		if command := l.asked[i]; session.IsError(reply) && command != "AUTH" && command != "CLIENT" {
 			return refusalOf(command, reply)
 		}
 		start, replies = end, append(replies, reply)
@@ -152,7 +157,7 @@ func (l *line) take(data []byte) error {
 
 // refusalOf gives only the error's first word: the rest may repeat the secret name of a command.
 func refusalOf(command string, reply []byte) error {
-	code, _, _ := strings.Cut(errorText(reply), " ")
+	code, _, _ := strings.Cut(session.ErrorText(reply), " ")
 	if code == "NOPERM" {
 		return fmt.Errorf("it denies the agent's user %s, which sync-replicas needs: allow %s", command, durable.Rights)
 	}
@@ -162,7 +167,7 @@ func refusalOf(command string, reply []byte) error {
 func (l *line) close() {
 	l.closed = true
 	if l.sock != nil {
-		l.proxy.poller.remove(l.sock)
-		l.sock.close()
+		l.proxy.poller.Remove(l.sock)
+		l.sock.Close()
 	}
 }

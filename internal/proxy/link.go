@@ -4,100 +4,63 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"slices"
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/redis/resp"
+	"sentineld/internal/proxy/session"
+	"sentineld/internal/proxy/transport"
 )
 
-// link is a connection to the master: a session's own, a shared one, or one that only loads scripts.
+// link joins the protocol of a connection to the master to its socket, and is its wire.
 type link struct {
+	*session.Link
 	proxy *proxy
-	// sock is nil until the connection has been made.
-	sock    *socket
-	profile profile
-	tag     cursorTag
-	remote  netip.Addr
+	// sock is nil until the connection has been made. reused is set if it comes from the pool.
+	sock   *transport.Socket
+	remote netip.Addr
+	reused bool
 	withholding
 
-	owner *session
-	// senders has an item for each request in flight on a shared link.
-	senders queue[*session]
-	// load is set on a link that only loads scripts.
-	load *scriptLoad
-	// setup lists the replies that must come before the link is usable.
-	setup queue[setupStep]
-	phase linkPhase
-	flush flushState
+	// owner is nil for a shared link, and for one that only carries a load of scripts.
+	owner *client
+	load  *scriptLoad
 	// traffic counts the bytes in both directions. trafficAt is when the last one passed.
 	traffic   uint64
 	trafficAt time.Time
-
-	// in holds the start of a frame, of which framer has passed framed bytes.
-	in, out buffer
-	framer  resp.Framer
-	framed  int
-	// streaming is set while the rest of a long frame meets the fate of its start.
-	streaming bool
-	fate      fate
-
-	// reused is set if the connection comes from the pool.
-	reused bool
-	// proven is set once Redis has answered without an error.
-	proven bool
-	// announced is set once a planned switch has paused the master.
-	announced bool
-	// A link that is retired takes no more requests, and is closed when it has none in flight, or at leaveBy.
-	retired, closed bool
-	// cancelled is set once its output has been closed, to end a blocked command.
-	cancelled bool
-	// ended is why the other side has ended the link. It stays open while it withholds something.
-	ended   error
+	// leaveBy is when a link to a former master is closed at the latest, or zero.
 	leaveBy time.Time
-	usedAt  time.Time
-	// hasPassword is what the set-up has found out about Redis's default user.
-	hasPassword bool
 
 	awaitsRead, awaitsWrite bool
 }
 
-// linkPhase is how far a link's set-up has come. Each phase waits for all replies of the one before.
-type linkPhase uint8
-
-const (
-	dialing linkPhase = iota
-	// loggingIn sends nothing of the client's, which would run as the default user if the login failed.
-	loggingIn
-	replaying
-	serving
-)
-
-// usable and isProven may be asked of nil.
-func (l *link) usable() bool {
-	return l != nil && l.phase == serving && l.setup.len() == 0 && l.takesRequests() && !l.closed
-}
-func (l *link) takesRequests() bool { return !l.retired && l.ended == nil }
-func (l *link) isProven() bool      { return l != nil && l.proven }
+// usable may be asked of nil.
+func (l *link) usable() bool { return l != nil && l.Usable() }
 
 // newLink takes a connection from the pool, or begins to make one. It returns nil if no link may be made now.
-func (p *proxy) newLink(key profile, owner *session, load *scriptLoad) *link {
+func (p *proxy) newLink(key session.Profile, owner *client, load *scriptLoad) *link {
 	if !p.mayDial() {
 		return nil
 	}
-	l := &link{proxy: p, profile: key, owner: owner, load: load, tag: tagOf(cmp.Or(p.runID, p.addr.String())), usedAt: p.now}
+	l := &link{proxy: p, owner: owner, load: load}
+	var holder *session.Session
+	if owner != nil {
+		holder = owner.Session
+	}
+	l.Link = session.NewLink(&p.Realm, l, key, holder, cmp.Or(p.runID, p.addr.String()))
+	if load != nil {
+		l.Scripts = load.Bodies
+	}
 	l.countFile(1)
 	if owner == nil {
 		p.others = append(p.others, l)
 	}
 	l.durable, l.ref, l.runID = p.barrier.on, p.master.Ref(), p.master.RunID
-	if spare, found := p.takeSpare(key.certified); found {
+	if spare, found := p.takeSpare(key.Certified()); found {
 		l.sock, l.remote, l.reused = spare.sock, spare.remote, true
-		l.sock.wake = l.wake
+		l.sock.Wake = l.wake
 		l.logIn()
 		l.wake()
 		return l
@@ -107,16 +70,16 @@ func (p *proxy) newLink(key profile, owner *session, load *scriptLoad) *link {
 		addr.Host = p.barrier.remote.String() // a host name may lead to several processes
 	}
 	p.tasks.Go(func() {
-		sock, remote, err := p.dial(ctx, addr, host, key.certified)
+		sock, remote, err := p.dial(ctx, addr, host, key.Certified())
 		if !p.post(func() { l.attach(sock, remote, err) }) && err == nil {
-			sock.close()
+			sock.Close()
 		}
 	})
 	return l
 }
 
 // dial shows the agent's certificate only for a client that has shown one itself.
-func (p *proxy) dial(ctx context.Context, addr fsm.Addr, host string, certified bool) (sock *socket, remote netip.Addr, err error) {
+func (p *proxy) dial(ctx context.Context, addr fsm.Addr, host string, certified bool) (sock *transport.Socket, remote netip.Addr, err error) {
 	p.dials <- struct{}{}
 	defer func() { <-p.dials }()
 	conn, err := p.server.cfg.Dial(ctx, addr)
@@ -130,44 +93,80 @@ func (p *proxy) dial(ctx context.Context, addr fsm.Addr, host string, certified 
 	}
 	remote = remoteIP(conn)
 	if conf := p.server.cfg.NodeTLS(); conf == nil {
-		sock, err = newSocket(conn)
+		sock, err = transport.NewSocket(conn)
 	} else {
 		conf = conf.Clone()
 		conf.ServerName = host
 		if !certified {
 			conf.Certificates, conf.GetClientCertificate = nil, nil
 		}
-		sock, err = newSecureSocket(ctx, conn, tls.Client, conf, p.server.dialTurn)
+		sock, err = transport.NewSecureSocket(ctx, conn, tls.Client, conf, p.server.dialTurn)
 	}
 	if err == nil {
-		sock.bePatient()
+		sock.BePatient()
 	}
 	return sock, remote, err
 }
 
-func (l *link) attach(sock *socket, remote netip.Addr, err error) {
-	if l.closed {
+func (l *link) attach(sock *transport.Socket, remote netip.Addr, err error) {
+	if l.Closed {
 		if err == nil {
-			sock.close()
+			sock.Close()
 		}
 		return
 	}
 	if err == nil {
-		l.sock, l.remote, sock.wake = sock, remote, l.wake
-		err = l.proxy.poller.add(sock)
+		l.sock, l.remote, sock.Wake = sock, remote, l.wake
+		err = l.proxy.poller.Add(sock)
 	}
 	if err != nil {
 		l.lose(err)
 		return
 	}
 	if leased := l.proxy.barrier.remote; leased.IsValid() && leased != remote {
-		l.drop()
+		l.Drop()
 		return
 	}
 	l.noteTraffic(1)
 	l.logIn()
 	l.wake()
 }
+
+func (l *link) logIn() {
+	l.LogIn(session.Connection{Reused: l.reused, Secure: l.sock.Secure(), Loopback: l.remote.IsLoopback()})
+}
+
+// SetUp takes the end of the set-up.
+func (l *link) SetUp(outcome session.Outcome) {
+	switch c := l.owner; {
+	case outcome == session.Refused:
+		l.Drop()
+		l.rest()
+		if l.load != nil {
+			l.load.Profiles, l.load.after = l.load.Profiles[1:], time.Time{}
+		}
+	case outcome == session.Busy && c != nil:
+		c.dialAfter = l.proxy.Now.Add(tickPeriod)
+	case outcome == session.Ready && c != nil:
+		c.carried, c.dialFailure = false, nil
+	case outcome == session.Ready && l.load != nil:
+		l.load.Profiles = nil
+		l.close()
+	}
+}
+
+// Doubt has the master probed. Unless it is proven to refuse commands, the other clients go on meanwhile.
+func (l *link) Doubt(proven bool) {
+	if p := l.proxy; proven {
+		p.interrupted = true
+		p.doubt()
+	} else {
+		p.doubts++
+	}
+}
+
+// Cancel closes the link's output.
+func (l *link) Cancel() { l.sock.EndOutput() }
 
 func (l *link) countFile(n int64) {
 	l.proxy.server.links.Add(n)
@@ -181,65 +180,84 @@ func (l *link) noteTraffic(n int) {
 		return
 	}
 	p := l.proxy
-	l.traffic, l.trafficAt = l.traffic+uint64(n), p.now
-	if l.phase != serving {
-		p.restoring.noteProgress(p.now, l)
+	l.traffic, l.trafficAt = l.traffic+uint64(n), p.Now
+	if l.SettingUp() {
+		p.restoring.noteProgress(p.Now, l)
 	}
 }
 
 func (l *link) wake() {
 	if !l.awaitsRead {
 		l.awaitsRead = true
-		l.proxy.toRead.push(l)
+		l.proxy.toRead.Push(l)
 	}
-	if l.out.len() > 0 || !l.sock.flushed() {
-		l.wantWrite()
+	if l.Out.Len() > 0 || !l.sock.Flushed() {
+		l.Write()
 	}
 }
 
-func (l *link) wantWrite() {
+// Write has the link's output written in this turn or the next.
+func (l *link) Write() {
 	if !l.awaitsWrite {
 		l.awaitsWrite = true
-		l.proxy.toWrite.push(l)
+		l.proxy.toWrite.Push(l)
 	}
 }
 
-// send queues a request, or a part of one on the sender's own link.
-func (l *link) send(sender *session, request []byte) {
-	if l.owner == nil {
-		l.senders.push(sender)
+func (l *link) read() {
+	l.awaitsRead = false
+	if l.Closed || l.Ended != nil || !l.sock.HasInput() || l.withholdsEnough() || l.AwaitsClient() {
+		return
 	}
-	l.usedAt = l.proxy.now
-	l.out.add(&l.proxy.memory, request)
-	l.wantWrite()
+	p := l.proxy
+	room := p.scratch
+	if l.owner != nil {
+		room = room[:l.owner.ReadLimit()]
+	}
+	n, err := l.sock.Read(room)
+	l.noteTraffic(n)
+	take := l.Take
+	if l.durable {
+		take = l.withhold
+	}
+	switch broken := take(room[:n]); {
+	case l.Closed:
+	case broken != nil:
+		l.lose(broken)
+	case err != nil && l.withheld.Len() > 0:
+		l.Ended = err
+		p.doubt()
+	case err != nil:
+		l.lose(err)
+	case l.Retired && l.idle() && !l.Flushed():
+		l.Drop()
+	case l.sock.HasInput():
+		l.wake()
+	}
 }
 
 // write leaves an error for read to find, after the replies that came before it.
 func (l *link) write() {
 	l.awaitsWrite = false
-	if l.closed {
+	if l.Closed {
 		return
 	}
-	wasLong := l.out.len() >= tightWindow
-	n, _ := l.sock.write(l.out.bytes())
-	l.out.discard(&l.proxy.memory, n)
+	wasLong := l.Out.Len() >= tightWindow
+	n, _ := l.sock.Write(l.Out.Bytes())
+	l.Out.Discard(&l.proxy.Memory, n)
 	l.noteTraffic(n)
 	if n > 0 && wasLong && l.owner != nil {
-		l.owner.wake()
+		l.owner.Wake()
 	}
 }
 
-func (l *link) hasRequests() bool {
-	return l.senders.len() > 0 || l.owner != nil && l.owner.via == l && l.owner.pending.len() > 0
-}
+func (l *link) idle() bool { return l.Idle() && l.withheld.Len() == 0 }
 
-func (l *link) idle() bool { return !l.hasRequests() && !l.streaming && l.withheld.len() == 0 }
-
-// retire closes the link once it has no request in flight.
-func (l *link) retire() {
-	l.retired = true
+// Retire closes the link once it has no request in flight.
+func (l *link) Retire() {
+	l.Retired = true
 	if l.idle() {
-		l.drop()
+		l.Drop()
 	}
 }
 
@@ -247,85 +265,65 @@ func (l *link) retire() {
 // node sent last may still be on its way: the reply to a blocked command, or else the end of the link.
 func (l *link) leave() {
 	if l.proxy.hold == nil {
-		l.drop()
+		l.Drop()
 		return
 	}
-	l.leaveBy = l.proxy.now.Add(leaveTime)
-	l.retire()
+	l.leaveBy = l.proxy.Now.Add(leaveTime)
+	l.Retire()
 }
 
 // lose comes when the other side has ended the link, or it could not be made.
 func (l *link) lose(err error) {
-	p, s := l.proxy, l.owner
-	if !l.retired {
+	p, c := l.proxy, l.owner
+	if !l.Retired {
 		p.doubt()
 	}
-	l.ended = err
+	l.Ended = err
 	switch {
-	case l.retired, p.hold != nil, p.obstacle != nil:
+	case l.Retired, p.hold != nil, p.obstacle != nil:
 		p.interrupted = true
-	case s == nil:
-	case l.phase == serving:
-		s.suspectClosing("")
-	case isTLSRefusal(err):
-		s.suspectClosing(fmt.Sprintf("%s the proxy cannot connect to the master: %v", codeNotRun, err))
+	case c == nil:
+	case !l.SettingUp():
+		c.suspectClosing("")
+	case transport.IsRefusal(err):
+		c.suspectClosing(session.NotRun("the proxy cannot connect to the master: " + err.Error()))
 	}
-	if s != nil && l.phase != serving && !l.reused && !l.retired {
-		s.dialFailure, s.dialAfter = err, p.now.Add(redialPause)
+	if c != nil && l.SettingUp() && !l.reused && !l.Retired {
+		c.dialFailure, c.dialAfter = err, p.Now.Add(redialPause)
 	}
-	l.drop()
-	if s == nil && l.phase != serving {
+	l.Drop()
+	if c == nil && l.SettingUp() {
 		l.rest()
 	}
 }
 
-// isTLSRefusal reports whether one side has turned the other's certificate down, as it would again.
-func isTLSRefusal(err error) bool {
-	var alert *net.OpError
-	var untrusted *tls.CertificateVerificationError
-	return errors.As(err, &untrusted) || errors.As(err, &alert) && alert.Op == "remote error"
-}
-
-// drop closes the link, and has its sessions deal with the requests in flight.
-func (l *link) drop() {
-	if l.closed {
+// Drop closes the link, and has its sessions deal with the requests in flight.
+func (l *link) Drop() {
+	if l.Closed {
 		return
 	}
-	s := l.owner
-	midReply := s != nil && s.midReply()
+	loss := session.Loss{Unconfirmed: l.withheld.Len() > 0, Carried: l.owner != nil && l.owner.carryOver(l)}
 	if l.sock != nil {
-		l.sock.reset()
+		l.sock.Reset()
 	}
-	how := lost
-	if l.withheld.len() > 0 {
-		how = unconfirmed
-	} else if l.announced && l.ended != nil && !l.framer.Started() {
-		how = announced
-	}
-	l.close()
-	if s != nil {
-		s.loseOwnLink(l, how, midReply)
-		return
-	}
-	for l.senders.len() > 0 {
-		if sender := l.senders.pop(); sender.via == l {
-			sender.recover(how)
-		}
-	}
+	l.disconnect()
+	l.Abandon(loss)
 }
 
+// close is for a link on which no session waits.
 func (l *link) close() {
-	if l.closed {
-		return
+	if !l.Closed {
+		l.disconnect()
+		l.Close()
 	}
+}
+
+func (l *link) disconnect() {
 	p := l.proxy
-	l.closed = true
-	l.in.clear(&p.memory)
-	l.out.clear(&p.memory)
-	l.withheld.clear(&p.memory)
+	l.withheld.Clear(&p.Memory)
 	if l.sock != nil {
-		p.poller.remove(l.sock)
-		l.sock.close()
+		p.poller.Remove(l.sock)
+		l.sock.Close()
 	}
 	l.countFile(-1)
 	if l.owner != nil {
@@ -334,9 +332,9 @@ func (l *link) close() {
 	}
 	p.others = slices.DeleteFunc(p.others, func(other *link) bool { return other == l })
 	if l.load != nil {
-		l.load.link, l.load.after = nil, p.now.Add(redialPause)
+		l.load.link, l.load.after = nil, p.Now.Add(redialPause)
 	}
-	if p.shared[l.profile] == l {
-		delete(p.shared, l.profile)
+	if p.shared[l.Key()] == l {
+		delete(p.shared, l.Key())
 	}
 }

@@ -6,6 +6,9 @@ import (
 	"sync"
 	"time"
 
+	"sentineld/internal/proxy/buffer"
+	"sentineld/internal/proxy/session"
+	"sentineld/internal/proxy/transport"
 	"sentineld/internal/wake"
 )
 
@@ -20,17 +23,14 @@ type proxy struct {
 
 	life    context.Context
 	tasks   sync.WaitGroup
-	poller  *poller
-	memory  pool
+	poller  *transport.Poller
 	scratch []byte
-	// now is when this turn began.
-	now, tickedAt time.Time
+	// Realm's Now is when this turn began.
+	session.Realm
+	tickedAt time.Time
 
-	sessions []*session
-	shared   map[profile]*link
-	// byID finds a session by a client ID that it was told.
-	byID    map[string]*session
-	scripts scripts
+	clients []*client
+	shared  map[session.Profile]*link
 	// dials has a place for each connection that is being made.
 	dials chan struct{}
 
@@ -42,8 +42,8 @@ type proxy struct {
 	stopAt time.Time
 
 	// The work of a turn.
-	toRead, toWrite  queue[*link]
-	toStep, toAnswer queue[*session]
+	toRead, toWrite  buffer.Queue[*link]
+	toStep, toAnswer buffer.Queue[*client]
 }
 
 // inbox carries work from other goroutines into the loop.
@@ -54,13 +54,13 @@ type inbox struct {
 }
 
 func newProxy(name string, server *Server) (*proxy, error) {
-	poller, err := newPoller(&server.staying)
+	poller, err := transport.NewPoller(&server.staying)
 	if err != nil {
 		return nil, err
 	}
 	return &proxy{
-		name: name, server: server, changed: wake.NewBell(), poller: poller, memory: pool{used: &server.memory},
-		scratch: make([]byte, readSize), shared: map[profile]*link{}, byID: map[string]*session{}, dials: make(chan struct{}, maxDials),
+		name: name, server: server, changed: wake.NewBell(), poller: poller, Realm: session.Realm{Memory: buffer.Pool{Used: &server.memory}},
+		scratch: make([]byte, readSize), shared: map[session.Profile]*link{}, dials: make(chan struct{}, maxDials),
 	}, nil
 }
 
@@ -73,7 +73,7 @@ func (p *proxy) post(work func()) bool {
 	}
 	p.inbox.work = append(p.inbox.work, work)
 	if len(p.inbox.work) == 1 {
-		p.poller.interrupt()
+		p.poller.Interrupt()
 	}
 	return true
 }
@@ -94,7 +94,7 @@ func (p *proxy) run() {
 	p.life, end = context.WithCancel(context.Background())
 	p.dialing, p.stopDialing = context.WithCancel(p.life)
 	p.tasks.Go(p.watchMaster)
-	for !p.stopping() || len(p.sessions) > 0 && p.now.Before(p.stopAt) {
+	for !p.Stopping || len(p.clients) > 0 && p.Now.Before(p.stopAt) {
 		if err := p.turn(); err != nil {
 			p.server.cfg.Log.Error("the proxy stops, as it cannot poll its connections", "master", p.name, "error", err)
 			break
@@ -102,38 +102,38 @@ func (p *proxy) run() {
 	}
 	end()
 	p.emptyInbox(true)
-	for _, s := range slices.Clone(p.sessions) {
-		s.close()
+	for _, c := range slices.Clone(p.clients) {
+		c.close()
 	}
 	p.eachLink((*link).close)
 	p.closeSpares(anySpare)
 	p.barrier.reset(p)
 	p.tasks.Wait()
-	p.poller.close()
+	p.poller.Close()
 }
 
 // turn deals with all sockets that have news. It sends the requests of all
 // clients together, and before any reply, so that Redis works while the proxy writes.
 func (p *proxy) turn() error {
-	idle := p.toRead.len()+p.toStep.len()+p.toWrite.len()+p.toAnswer.len() == 0
-	err := p.poller.poll(idle)
-	p.now = time.Now()
+	idle := p.toRead.Len()+p.toStep.Len()+p.toWrite.Len()+p.toAnswer.Len() == 0
+	err := p.poller.Poll(idle)
+	p.Now = time.Now()
 	p.emptyInbox(false)
 	// What is queued again waits for the next turn, so that no socket starves the others.
-	for range p.toRead.len() {
-		p.toRead.pop().read()
+	for range p.toRead.Len() {
+		p.toRead.Pop().read()
 	}
-	for range p.toStep.len() {
-		p.toStep.pop().step()
+	for range p.toStep.Len() {
+		p.toStep.Pop().step()
 	}
-	for range p.toWrite.len() {
-		p.toWrite.pop().write()
+	for range p.toWrite.Len() {
+		p.toWrite.Pop().write()
 	}
 	p.progress()
-	for range p.toAnswer.len() {
-		s := p.toAnswer.pop()
-		s.awaitsWrite = false
-		s.write()
+	for range p.toAnswer.Len() {
+		c := p.toAnswer.Pop()
+		c.awaitsWrite = false
+		c.write()
 	}
 	return err
 }
@@ -145,19 +145,19 @@ func (p *proxy) tick() {
 	p.tickBarrier()
 	p.probe()
 	crowded, waiting := p.server.crowded(), 0
-	for _, s := range p.sessions {
-		if s.waiting {
+	for _, c := range p.clients {
+		if c.Waiting() {
 			waiting++
 		}
-		s.tick(crowded)
+		c.tick(crowded)
 	}
 	p.stats.waiting.Store(int64(waiting))
 }
 
 func (p *proxy) wakeAll() {
-	for _, s := range p.sessions {
-		if s.in.len() > 0 || s.out.len() > 0 || s.needsLink() || s.tx.open || p.stopping() {
-			s.wake()
+	for _, c := range p.clients {
+		if c.HasWork() || c.needsLink() || p.Stopping {
+			c.Wake()
 		}
 	}
 }
@@ -165,22 +165,20 @@ func (p *proxy) wakeAll() {
 // eachLink may close the link that it is given.
 func (p *proxy) eachLink(do func(*link)) {
 	links := slices.Clone(p.others)
-	for _, s := range p.sessions {
-		if s.own != nil {
-			links = append(links, s.own)
+	for _, c := range p.clients {
+		if c.own != nil {
+			links = append(links, c.own)
 		}
 	}
 	for _, l := range links {
-		if !l.closed {
+		if !l.Closed {
 			do(l)
 		}
 	}
 }
 
-func (p *proxy) stopping() bool { return !p.stopAt.IsZero() }
-
 // stop has each client closed once its commands in flight have their replies.
 func (p *proxy) stop() {
-	p.stopAt = p.now.Add(stopTime)
+	p.Stopping, p.stopAt = true, p.Now.Add(stopTime)
 	p.wakeAll()
 }

@@ -30,8 +30,6 @@ type upstream struct {
 	// addr and runID are those of the process that was last verified.
 	addr  fsm.Addr
 	runID string
-	// losses counts the changes of process that may have lost writes.
-	losses uint32
 
 	// interrupted is set when links have ended for a reason that concerns all clients. mustLoad is set for a new process.
 	interrupted, mustLoad bool
@@ -60,25 +58,25 @@ type view struct {
 
 // look may wait for locks, so the loop never calls it.
 func (p *proxy) look() view {
-	cfg := &p.server.cfg
-	v := view{at: time.Now(), state: cfg.State()}
+	group := p.server.cfg.Group
+	v := view{at: time.Now(), state: group.State()}
 	v.master = v.state.Master(p.name)
 	if v.master == nil {
 		v.obstacle = errors.New("the group does not monitor that name")
 		return v
 	}
 	for _, replica := range v.master.Replicas {
-		if cfg.Observe(p.name, replica.Addr).Down == "" {
+		if group.Observe(p.name, replica.Addr).Down == "" {
 			v.replicas++
 		}
 	}
-	switch seen := cfg.Observe(p.name, v.master.Addr); {
+	switch seen := group.Observe(p.name, v.master.Addr); {
 	case p.server.settings.Load().Durable[p.name] && v.master.Settings.SyncReplicas == 0 && v.master.Promise.Version == 0:
 		v.obstacle = errors.New("this agent's file asks for sync-replicas, and the group has not taken that: " +
 			"upgrade every agent and use `sentineld set`, or delete the line")
-	case cfg.Provisional():
+	case group.Provisional():
 		v.obstacle = errors.New("this agent has yet to join its group, so it cannot know who the master is, or whether sync-replicas is set")
-	case cfg.Fenced(p.name):
+	case group.Fenced(p.name):
 		v.obstacle = errors.New("this agent is cut off from its group, and has fenced the master")
 	case seen.Down == fsm.CauseDataLoss:
 		v.obstacle = errors.New("it has restarted without its data")
@@ -93,8 +91,8 @@ func (p *proxy) watchMaster() {
 		v, done := p.look(), make(chan struct{})
 		p.post(func() {
 			p.follow(v)
-			if p.now.Sub(p.tickedAt) > tickPeriod/2 {
-				p.tickedAt = p.now
+			if p.Now.Sub(p.tickedAt) > tickPeriod/2 {
+				p.tickedAt = p.Now
 				p.tick()
 			}
 			close(done)
@@ -147,8 +145,8 @@ func (p *proxy) leaveOldMaster() {
 // interrupt notes that the links which have ended were not closed on purpose, one by one.
 func (p *proxy) interrupt() {
 	p.interrupted = true
-	for _, s := range p.sessions {
-		s.closedAt = 0
+	for _, c := range p.clients {
+		c.closedAt = 0
 	}
 }
 
@@ -168,7 +166,7 @@ func (p *proxy) probe() {
 	p.probing = true
 	m, doubts, pause := p.master, p.doubts, fastestProbe
 	if p.failure != nil {
-		pause = min(max(p.now.Sub(p.outage)/4, fastestProbe), slowestProbe)
+		pause = min(max(p.Now.Sub(p.outage)/4, fastestProbe), slowestProbe)
 	} else if p.gathering.active() {
 		pause = gatheringProbe
 	}
@@ -176,7 +174,7 @@ func (p *proxy) probe() {
 	p.tasks.Go(func() {
 		ctx, cancel := context.WithTimeout(dialing, probeTime)
 		defer cancel()
-		info, err := p.server.cfg.Inspect(ctx, m, m.Addr)
+		info, err := p.server.cfg.Group.Inspect(ctx, m, m.Addr)
 		v := p.look() // the monitor has judged that INFO by now
 		p.post(func() {
 			p.follow(v)
@@ -197,7 +195,7 @@ func (p *proxy) takeProbe(doubts uint64, info *observe.Info, err error) {
 		p.closeSpares(anySpare)
 		p.interrupt()
 		if info != nil && !info.IsMaster {
-			p.eachLink((*link).retire)
+			p.eachLink((*link).Retire)
 		}
 		return
 	}
@@ -210,8 +208,8 @@ func (p *proxy) takeProbe(doubts uint64, info *observe.Info, err error) {
 	}
 	p.verified, p.probed, p.addr = true, doubts, p.master.Addr
 	p.gather(info)
-	for _, s := range p.sessions {
-		s.followRedisInClosing(doubts)
+	for _, c := range p.clients {
+		c.followRedisInClosing(doubts)
 	}
 	if p.interrupted {
 		p.beginRestoring()
@@ -243,10 +241,10 @@ func (p *proxy) meetNewProcess(runID string) {
 	}
 	lossless := last != nil && last.Lossless && last.From == p.addr && last.ToRunID == runID
 	if !lossless {
-		p.losses++
+		p.Losses++
 	}
 	if !p.addr.IsZero() {
-		p.gathering = gathering{until: p.now.Add(p.server.holdLimit() / 2)}
+		p.gathering = gathering{until: p.Now.Add(p.server.holdLimit() / 2)}
 	}
 	p.runID, p.mustLoad = runID, true
 	p.closeSpares(anySpare)
@@ -266,7 +264,7 @@ func (p *proxy) noteOutage() {
 	case why == nil:
 		p.outage = time.Time{}
 	case p.outage.IsZero():
-		p.outage = p.now
+		p.outage = p.Now
 	}
 }
 
@@ -292,7 +290,7 @@ func (p *proxy) overdue(since time.Time) bool {
 	if !p.outage.IsZero() && p.outage.Before(since) {
 		since = p.outage
 	}
-	return p.now.Sub(since) >= p.server.holdLimit()
+	return p.Now.Sub(since) >= p.server.holdLimit()
 }
 
 // notRun returns the error for a request that is overdue. dialFailure is its session's, and may be nil.
@@ -307,24 +305,24 @@ func (p *proxy) notRun(dialFailure error) string {
 	default:
 		why = errors.New("the proxy cannot open a connection to it")
 	}
-	return fmt.Sprintf("%s the command was not run: master %s has been unusable for %d ms (proxy-hold-milliseconds): %v",
-		codeNotRun, p.name, p.server.holdLimit().Milliseconds(), why)
+	return fmt.Sprintf("the command was not run: master %s has been unusable for %d ms (proxy-hold-milliseconds): %v",
+		p.name, p.server.holdLimit().Milliseconds(), why)
 }
 
 // expireLinks closes the links that have no more to give.
 func (p *proxy) expireLinks() {
-	hopeless := p.obstacle != nil && p.overdue(p.now)
+	hopeless := p.obstacle != nil && p.overdue(p.Now)
 	p.eachLink(func(l *link) {
-		late := !l.leaveBy.IsZero() && p.now.After(l.leaveBy)
-		unused := l.owner == nil && l.load == nil && l.senders.len() == 0 && p.now.Sub(l.usedAt) > sharedIdleTime
+		late := !l.leaveBy.IsZero() && p.Now.After(l.leaveBy)
+		unused := l.owner == nil && l.load == nil && !l.HasRequests() && p.Now.Sub(l.UsedAt) > sharedIdleTime
 		if hopeless || late || unused {
-			l.drop()
+			l.Drop()
 		}
 		l.expireWithheld()
 	})
-	p.closeSpares(func(old spare) bool { return p.now.Sub(old.since) > sharedIdleTime })
+	p.closeSpares(func(old spare) bool { return p.Now.Sub(old.since) > sharedIdleTime })
 	for key, l := range p.shared {
-		if l.closed && p.now.Sub(l.usedAt) > sharedIdleTime {
+		if l.Closed && p.Now.Sub(l.UsedAt) > sharedIdleTime {
 			delete(p.shared, key)
 		}
 	}

@@ -2,121 +2,83 @@ package proxy
 
 import "time"
 
-// endIfDone closes a client that has hung up, or that a stopping proxy has nothing more for.
-func (s *session) endIfDone() {
-	p := s.proxy
-	if s.goneAt.IsZero() && (s.inputEnded || s.sock.hungUp) {
-		s.goneAt = p.now
+func (c *client) endIfDone() {
+	p := c.proxy
+	if c.goneAt.IsZero() && (c.InputEnded || c.sock.HungUp) {
+		c.goneAt = p.Now
 	}
-	gone := !s.goneAt.IsZero()
-	wasBlocked := !s.block.since.IsZero()
-	switch {
-	case s.inputEnded && !s.complete && (s.pending.len() == 0 || s.uploading && len(s.unsent()) < maxHeader):
-		s.end()
-	case gone && s.waiting && (wasBlocked || p.lacksMaster() && p.now.Sub(s.goneAt) >= goneTime):
-		s.end()
-	case p.stopping() && !s.draft.open && !s.midReply() && s.pending.len() == 0:
-		s.end()
-	case s.blocked() && (gone || p.stopping() && s.pending.first().kind != kindWait):
-		s.own.cancel()
-	}
+	gone := !c.goneAt.IsZero()
+	c.EndIfDone(gone, gone && p.lacksMaster() && p.Now.Sub(c.goneAt) >= goneTime)
 }
 
-// cancel ends a blocked command by closing the link's output. Redis then sends the
-// reply if it has one, and closes the link in any case. So no element is popped for nobody.
-func (l *link) cancel() {
-	if !l.cancelled && l.out.len() == 0 {
-		l.cancelled, l.retired = true, true
-		l.sock.endOutput()
+// Ended begins to close the connection.
+func (c *client) Ended() {
+	c.closeBy = c.proxy.Now.Add(partingTime)
+	if c.own != nil {
+		c.releaseLink()
 	}
+	c.Wake()
 }
 
-func (s *session) tick(crowded bool) {
-	s.pending.shrink()
-	s.endIfDeadlocked()
-	if s.waiting || s.closing || !s.goneAt.IsZero() || s.out.len() > 0 || s.in.len() > 0 || s.needsLink() {
-		s.wake()
-	} else if crowded && s.own.usable() && !s.dependsOnLink() && s.proxy.now.Sub(s.own.usedAt) > ownIdleTime {
-		s.own.drop()
+func (c *client) tick(crowded bool) {
+	c.Shrink()
+	c.endIfDeadlocked()
+	if c.Waiting() || c.Closing() || !c.goneAt.IsZero() || c.HasWork() || c.needsLink() {
+		c.Wake()
+	} else if crowded && c.own.usable() && !c.dependsOnLink() && c.proxy.Now.Sub(c.own.UsedAt) > ownIdleTime {
+		c.own.Drop()
 	}
 }
 
 // endIfDeadlocked closes a client that will not read before it has sent a pipeline, which cannot go on before the client reads.
-func (s *session) endIfDeadlocked() {
-	p := s.proxy
+func (c *client) endIfDeadlocked() {
+	p := c.proxy
 	switch {
-	case s.closing || !s.outputFull() || s.wantsInput() || !s.sock.hasInput():
-		s.stuckSince = time.Time{}
-	case s.stuckSince.IsZero():
-		s.stuckSince = p.now
-	case p.now.Sub(s.stuckSince) > max(p.server.holdLimit(), partingTime):
+	case c.Closing() || !c.OutputFull() || c.WantsInput() || !c.sock.HasInput():
+		c.stuckSince = time.Time{}
+	case c.stuckSince.IsZero():
+		c.stuckSince = p.Now
+	case p.Now.Sub(c.stuckSince) > max(p.server.holdLimit(), partingTime):
 		p.server.cfg.Log.Warn("the proxy closes a client that goes on sending and reads no replies: have it use shorter pipelines", "master", p.name)
-		s.close()
+		c.close()
 	}
 }
 
-// endWith is end after an error.
-func (s *session) endWith(text string) {
-	if !s.midReply() {
-		s.emit(errorReply(text))
-	}
-	s.end()
-}
-
-// end closes the connection once the client has read the replies so far.
-func (s *session) end() {
-	if s.closing {
-		return
-	}
-	s.closing, s.waiting, s.closeBy = true, false, s.proxy.now.Add(partingTime)
-	if s.own != nil {
-		s.releaseLink()
-	}
-	s.forgetIDs()
-	s.wake()
-}
-
-// part goes on with end. Closing a socket that has unread input resets it, which may cost the
+// part goes on with Ended. Closing a socket that has unread input resets it, which may cost the
 // client its last replies. So such a client is told of the end first, and its input is thrown away until it hangs up.
-func (s *session) part() {
-	if s.closed {
+func (c *client) part() {
+	if c.closed {
 		return
 	}
-	p := s.proxy
-	written := s.deaf || s.out.len() == 0 && s.sock.flushed()
-	if written && !s.outputEnded {
-		s.outputEnded = true
-		s.sock.endOutput()
+	p := c.proxy
+	written := c.Deaf || c.Out.Len() == 0 && c.sock.Flushed()
+	if written && !c.outputEnded {
+		c.outputEnded = true
+		c.sock.EndOutput()
 	}
-	stillSending := len(s.unsent()) > 0 || s.uploading
-	if s.sock.hasInput() && !s.inputEnded {
-		n, err := s.sock.read(p.scratch)
-		s.uploading, s.inputEnded = s.uploading || n > 0, err != nil
-		s.wake()
-		stillSending = stillSending || n > 0
+	if c.sock.HasInput() && !c.InputEnded {
+		n, err := c.sock.Read(p.scratch)
+		c.sentMore, c.InputEnded = c.sentMore || n > 0, err != nil
+		c.Wake()
 	}
-	if written && (s.inputEnded || !stillSending) || p.now.After(s.closeBy) {
-		s.close()
+	if written && (c.InputEnded || !c.sentMore && !c.StillSending()) || p.Now.After(c.closeBy) {
+		c.close()
 	}
 }
 
-func (s *session) close() {
-	if s.closed {
+func (c *client) close() {
+	if c.closed {
 		return
 	}
-	s.end()
-	p := s.proxy
-	s.closed, s.sent = true, 0
-	s.in.clear(&p.memory)
-	s.out.clear(&p.memory)
-	s.endTransaction()
-	p.memory.used.Add(-int64(s.accounted))
-	p.poller.remove(s.sock)
-	s.sock.close()
+	p := c.proxy
+	c.closed = true
+	c.Release()
+	p.poller.Remove(c.sock)
+	c.sock.Close()
 
-	last := p.sessions[len(p.sessions)-1]
-	p.sessions[s.index], last.index = last, s.index
-	p.sessions[len(p.sessions)-1] = nil
-	p.sessions = p.sessions[:len(p.sessions)-1]
+	last := p.clients[len(p.clients)-1]
+	p.clients[c.index], last.index = last, c.index
+	p.clients[len(p.clients)-1] = nil
+	p.clients = p.clients[:len(p.clients)-1]
 	p.server.leave(p)
 }

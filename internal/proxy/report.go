@@ -17,16 +17,16 @@ type waiter struct {
 	report atomic.Pointer[plan.ProxyReport]
 
 	// busy lists the sessions that it still waits for.
-	busy []*session
+	busy []*client
 	// subscribers and scripts say what the proxy had to move when the order came.
 	subscribers, scripts bool
 }
 
 func (p *proxy) obey(order plan.ProxyOrder, w *waiter) {
 	p.takeOrder(order)
-	w.subscribers, w.scripts = slices.ContainsFunc(p.sessions, (*session).subscribed), p.scripts.len() > 0
+	w.subscribers, w.scripts = slices.ContainsFunc(p.clients, (*client).Subscribed), p.Scripts.Len() > 0
 	if order.Stage == plan.ProxyDrain || order.Stage == plan.ProxyFlush {
-		w.busy = slices.Clone(p.sessions)
+		w.busy = slices.Clone(p.clients)
 	}
 	p.waiters = append(p.waiters, w)
 }
@@ -48,42 +48,33 @@ func (p *proxy) reportFor(w *waiter) plan.ProxyReport {
 		report.Done, report.Progress = p.mayDial() && !p.restoring.active(), p.restoring.progress
 		return report
 	}
-	w.busy = slices.DeleteFunc(w.busy, func(s *session) bool {
+	w.busy = slices.DeleteFunc(w.busy, func(c *client) bool {
 		if p.hold != nil && p.hold.phase == flushing {
-			s.askFlush()
+			c.AskFlush()
 		}
-		report.Subscribers = report.Subscribers || s.subscribed() // its SUBSCRIBE may have been in flight
-		return p.hold == nil || s.drained() || s.holdsUpSwitch()
+		report.Subscribers = report.Subscribers || c.Subscribed() // its SUBSCRIBE may have been in flight
+		return p.hold == nil || c.Drained() || c.own.isFlushed() || c.holdsUpSwitch()
 	})
-	w.subscribers, w.scripts = report.Subscribers, w.scripts || p.scripts.len() > 0
+	w.subscribers, w.scripts = report.Subscribers, w.scripts || p.Scripts.Len() > 0
 	report.Done, report.Progress, report.Scripts = len(w.busy) == 0, uint64(len(w.busy))<<48, w.scripts
-	for _, s := range w.busy {
-		if s.via != nil {
-			report.Progress += s.via.traffic
+	for _, c := range w.busy {
+		for _, l := range []*link{c.own, c.shared} {
+			if l != nil && l.Link == c.Via() {
+				report.Progress += l.traffic
+			}
 		}
 	}
 	return report
 }
 
-// drained reports whether the session could move to another master and its client not notice.
-func (s *session) drained() bool {
-	if s.closing || s.own.isFlushed() {
-		return true
-	}
-	if s.own != nil && s.own.flush == flushDone {
-		return false // Redis has yet to close it
-	}
-	return !s.uploading && !s.mustFinishTransaction() && (s.pending.len() == 0 || s.blocked() && !s.midReply())
-}
-
 // holdsUpSwitch reports whether it is the client that a switch waits for, and the others have waited
 // enough. It alone then bears the cost: its request fails, or it is closed.
-func (s *session) holdsUpSwitch() bool {
-	p, l := s.proxy, s.own
-	if !s.uploading && !s.mustFinishTransaction() && !s.outputFull() {
+func (c *client) holdsUpSwitch() bool {
+	p, l := c.proxy, c.own
+	if !c.AwaitsClient() {
 		return false
 	}
-	waited := p.now.Sub(p.hold.since)
-	silent := waited >= clientSilence && (l == nil || p.now.Sub(l.trafficAt) >= clientSilence)
+	waited := p.Now.Sub(p.hold.since)
+	silent := waited >= clientSilence && (l == nil || p.Now.Sub(l.trafficAt) >= clientSilence)
 	return silent || waited >= p.server.holdLimit()/4
 }

@@ -6,26 +6,35 @@ import (
 	"time"
 
 	"sentineld/internal/core/observe"
+	"sentineld/internal/proxy/session"
 )
 
 // restoring keeps commands back while subscriptions and scripts, which they could need, go to the
 // master. It lasts for as long as that advances.
 type restoring struct {
 	// until is when silence ends it, or zero if it is over.
-	until    time.Time
-	sessions []*session
-	loads    []*scriptLoad
+	until   time.Time
+	clients []*client
+	loads   []*scriptLoad
 	// progress counts its steps, and never falls.
 	progress uint64
+}
+
+// scriptLoad brings the scripts of one login to a new master. It is over once no profile is left to try.
+type scriptLoad struct {
+	session.Load
+	// link is nil between two tries, of which the next begins at after.
+	link  *link
+	after time.Time
 }
 
 func (r *restoring) active() bool { return !r.until.IsZero() }
 
 // noteProgress comes when a link that is being set up has had traffic.
 func (r *restoring) noteProgress(now time.Time, l *link) {
-	awaited := l.load != nil || l.owner != nil && l.owner.listens()
+	awaited := l.load != nil || l.owner != nil && l.owner.Listens()
 	// A short set-up counts only once it is complete: it may be failing again and again.
-	if r.active() && awaited && l.phase == replaying && l.traffic > restoreStep {
+	if r.active() && awaited && l.Replaying() && l.traffic > restoreStep {
 		r.advance(now)
 	}
 }
@@ -37,32 +46,35 @@ func (r *restoring) advance(now time.Time) {
 
 func (p *proxy) beginRestoring() {
 	r := &p.restoring
-	p.interrupted, r.sessions = false, nil
-	r.advance(p.now)
-	maps.DeleteFunc(p.shared, func(_ profile, l *link) bool { return l.closed })
-	for _, s := range p.sessions {
-		if s.listens() {
-			r.sessions = append(r.sessions, s)
+	p.interrupted, r.clients = false, nil
+	r.advance(p.Now)
+	maps.DeleteFunc(p.shared, func(_ session.Profile, l *link) bool { return l.Closed })
+	for _, c := range p.clients {
+		if c.Listens() {
+			r.clients = append(r.clients, c)
 		}
 	}
 	if p.mustLoad {
-		p.mustLoad, r.loads = false, p.scripts.loads()
+		p.mustLoad, r.loads = false, nil
+		for _, load := range p.Scripts.Loads() {
+			r.loads = append(r.loads, &scriptLoad{Load: load})
+		}
 	}
 }
 
 func (p *proxy) advanceRestoring() {
 	r := &p.restoring
-	left := len(r.sessions) + len(r.loads)
+	left := len(r.clients) + len(r.loads)
 	p.loadScripts()
 	if !r.active() {
 		return
 	}
-	r.sessions = slices.DeleteFunc(r.sessions, func(s *session) bool { return s.closing || s.own.usable() })
-	if len(r.sessions)+len(r.loads) < left {
-		r.advance(p.now)
+	r.clients = slices.DeleteFunc(r.clients, func(c *client) bool { return c.Closing() || c.own.usable() })
+	if len(r.clients)+len(r.loads) < left {
+		r.advance(p.Now)
 	}
-	if len(r.sessions)+len(r.loads) == 0 || p.now.After(r.until) {
-		r.until, r.sessions = time.Time{}, nil
+	if len(r.clients)+len(r.loads) == 0 || p.Now.After(r.until) {
+		r.until, r.clients = time.Time{}, nil
 		p.wakeAll()
 	}
 }
@@ -70,10 +82,10 @@ func (p *proxy) advanceRestoring() {
 // loadScripts begins the loads that are due, a few at a time. They go on if the commands no longer wait for them.
 func (p *proxy) loadScripts() {
 	r := &p.restoring
-	r.loads = slices.DeleteFunc(r.loads, func(load *scriptLoad) bool { return len(load.logins) == 0 })
+	r.loads = slices.DeleteFunc(r.loads, func(load *scriptLoad) bool { return len(load.Profiles) == 0 })
 	for _, load := range r.loads[:min(len(r.loads), maxScriptLinks)] {
-		if load.link == nil && !p.now.Before(load.after) {
-			load.link = p.newLink(profile{login: load.logins[0]}, nil, load)
+		if load.link == nil && !p.Now.Before(load.after) {
+			load.link = p.newLink(load.Profiles[0], nil, load)
 		}
 	}
 }
@@ -100,12 +112,12 @@ func (p *proxy) gather(info *observe.Info) {
 	if info != nil {
 		good, required = infoNumber([]byte(info.Text), "\nmin_slaves_good_slaves:")
 	}
-	if !required || good >= p.replicas || p.now.After(g.until) {
+	if !required || good >= p.replicas || p.Now.After(g.until) {
 		*g = gathering{}
 		return
 	}
 	if good > g.replicas {
-		g.replicas, g.until = good, p.now.Add(min(gatheringSilence, p.server.holdLimit()/2))
+		g.replicas, g.until = good, p.Now.Add(min(gatheringSilence, p.server.holdLimit()/2))
 	}
 	p.doubts++ // for another probe
 }

@@ -20,18 +20,23 @@ import (
 	"sentineld/internal/serve/api"
 )
 
+// Group is all that a proxy learns of its group. A node is named by its address, and need not be the master.
+type Group interface {
+	State() *fsm.State
+	// Provisional reports whether State is still this agent's own, and not its group's.
+	Provisional() bool
+	// Sync returns once State shows all that the group had committed before the call.
+	Sync(context.Context) error
+	// Observe returns this agent's view of a node, and Inspect takes fresh INFO from it.
+	Observe(master string, addr fsm.Addr) observe.Observation
+	Inspect(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error)
+	Fenced(master string) bool
+}
+
 // Config is what a Server needs from its agent.
 type Config struct {
 	Log   hclog.Logger
-	State func() *fsm.State
-	// Observe returns this agent's view of a node, and Inspect takes fresh INFO from it.
-	Observe func(master string, addr fsm.Addr) observe.Observation
-	Inspect func(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error)
-	Fenced  func(master string) bool
-	// Provisional reports whether State is still this agent's own, and not its group's.
-	Provisional func() bool
-	// Sync returns once State shows all that the group had committed before the call.
-	Sync func(context.Context) error
+	Group Group
 
 	// Listen and Dial make TCP connections, without TLS.
 	Listen func(addr string) (net.Listener, error)
@@ -209,11 +214,11 @@ func (s *Server) Ports(ctx context.Context, master string) ([]int, error) {
 		var ports []int
 		p.eachLink(func(l *link) {
 			if l.sock != nil {
-				ports = append(ports, l.sock.localPort())
+				ports = append(ports, l.sock.LocalPort())
 			}
 		})
 		for _, kept := range p.spares {
-			ports = append(ports, kept.sock.localPort())
+			ports = append(ports, kept.sock.LocalPort())
 		}
 		found <- ports
 	}

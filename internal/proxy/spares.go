@@ -3,14 +3,15 @@ package proxy
 import (
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
+
+	"sentineld/internal/proxy/transport"
 )
 
 // spare is a connection to the master that has outlived its client. The next link to take it begins
 // with RESET, and so is what a new connection would be then: Redis checks that client's login too.
 type spare struct {
-	sock   *socket
+	sock   *transport.Socket
 	remote netip.Addr
 	// certified is set if the connection was made with the agent's certificate.
 	certified bool
@@ -18,18 +19,17 @@ type spare struct {
 }
 
 // releaseLink gives up the session's own link for good, to the pool if RESET can clear it.
-func (s *session) releaseLink() {
-	p, l := s.proxy, s.own
-	quiet := l.usable() && l.idle() && l.in.len() == 0 && l.out.len() == 0 && l.sock.flushed()
-	lasting := slices.ContainsFunc(s.settings, func(set setting) bool { return !strings.HasPrefix(set.name, "setinfo") })
+func (c *client) releaseLink() {
+	p, l := c.proxy, c.own
+	quiet := l.usable() && l.idle() && !l.MidFrame() && l.Out.Len() == 0 && l.sock.Flushed()
 	switch {
 	case !quiet:
 		// What is in flight still runs.
-	case l.proven && !lasting && !s.dependsOnLink() && p.mayDial() && !p.stopping() && p.server.hasSpareFile():
-		p.keepSpare(spare{l.sock, l.remote, l.profile.certified, p.now})
+	case c.LeavesNoTrace() && p.mayDial() && !p.Stopping && p.server.hasSpareFile():
+		p.keepSpare(spare{l.sock, l.remote, l.Key().Certified(), p.Now})
 		l.sock = nil
 	default:
-		l.sock.reset()
+		l.sock.Reset()
 	}
 	l.close()
 }
@@ -38,8 +38,8 @@ func (p *proxy) keepSpare(kept spare) {
 	p.spares = append(p.spares, kept)
 	p.server.links.Add(1)
 	p.server.unowned.Add(1)
-	kept.sock.wake = func() {
-		if n, err := kept.sock.read(p.scratch); n > 0 || err != nil {
+	kept.sock.Wake = func() {
+		if n, err := kept.sock.Read(p.scratch); n > 0 || err != nil {
 			p.closeSpares(func(other spare) bool { return other.sock == kept.sock })
 		}
 	}
@@ -64,9 +64,9 @@ func (p *proxy) closeSpares(unwanted func(spare) bool) {
 		if !unwanted(old) {
 			return false
 		}
-		p.poller.remove(old.sock)
-		old.sock.reset()
-		old.sock.close()
+		p.poller.Remove(old.sock)
+		old.sock.Reset()
+		old.sock.Close()
 		p.server.links.Add(-1)
 		p.server.unowned.Add(-1)
 		return true

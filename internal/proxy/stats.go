@@ -1,10 +1,10 @@
 package proxy
 
 import (
-	"strings"
 	"sync/atomic"
 	"time"
 
+	"sentineld/internal/proxy/session"
 	"sentineld/internal/serve/api"
 )
 
@@ -15,8 +15,7 @@ type stats struct {
 	unknown, notRun, turnedAway atomic.Int64
 	condition                   atomic.Pointer[condition]
 
-	// The rest belongs to the loop. commands counts those of this turn.
-	commands  int64
+	// The rest belongs to the loop.
 	heldSince time.Time
 }
 
@@ -26,34 +25,28 @@ type condition struct {
 	why   error
 }
 
-func (st *stats) countFailure(text string) {
-	if strings.HasPrefix(text, codeUnknown) {
-		st.unknown.Add(1)
-	} else {
-		st.notRun.Add(1)
-	}
-}
-
 func (st *stats) endTurn(p *proxy) {
-	if st.commands > 0 {
-		st.passed.Add(st.commands)
-		st.commands = 0
+	if p.Counts != (session.Counts{}) {
+		st.passed.Add(p.Counts.Commands)
+		st.unknown.Add(p.Counts.Unknown)
+		st.notRun.Add(p.Counts.NotRun)
+		p.Counts = session.Counts{}
 	}
 	now := condition{state: api.ProxyServing, why: p.whyUnusable()}
 	wasHeld := !st.heldSince.IsZero()
 	switch {
-	case now.why != nil && p.overdue(p.now):
+	case now.why != nil && p.overdue(p.Now):
 		now.state = api.ProxyRefusing
 	case now.why != nil, p.hold != nil, wasHeld && (!p.open() || !p.verified):
 		now.state = api.ProxyHolding
 	}
 	if wasHeld {
-		st.heldFor.Add(int64(p.now.Sub(st.heldSince)))
+		st.heldFor.Add(int64(p.Now.Sub(st.heldSince)))
 	}
 	st.heldSince = time.Time{}
 	// An agent that is starting holds too, until it knows its master. That does not count.
 	if now.state == api.ProxyHolding && !p.addr.IsZero() {
-		st.heldSince = p.now
+		st.heldSince = p.Now
 		if !wasHeld {
 			st.holds.Add(1)
 		}

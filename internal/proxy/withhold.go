@@ -1,20 +1,17 @@
 package proxy
 
 import (
-	"bytes"
 	"slices"
 	"time"
 
 	"sentineld/fsm"
-	"sentineld/internal/core/durable"
+	"sentineld/internal/proxy/buffer"
+	"sentineld/internal/proxy/session"
 	"sentineld/internal/redis/resp"
 )
 
 // Under sync-replicas a link keeps what Redis sends, unread, until a barrier has confirmed it. The
 // requests stay in flight meanwhile. So a reply that is never confirmed is dealt with as one that never came.
-
-// flushToken ends the reply to the PING that flushes a subscriber.
-const flushToken = "sentineld-flush"
 
 // harmlessLimit bounds the frames that may pass without a barrier.
 const harmlessLimit = 4 << 10
@@ -27,7 +24,7 @@ type withholding struct {
 	runID string
 
 	// withheld is what has come since withheldSince. The barrier under way covers its first covered bytes, and began at coveredAt.
-	withheld                 buffer
+	withheld                 buffer.Bytes
 	covered                  int
 	withheldSince, coveredAt time.Time
 	// listed is set while the link is in barrier.links.
@@ -39,24 +36,24 @@ func (l *link) belongsTo(m *fsm.Master) bool {
 }
 
 func (l *link) withholdsEnough() bool {
-	switch n := l.withheld.len(); {
+	switch n := l.withheld.Len(); {
 	case n < tightWindow:
 		return false
 	case l.owner == nil:
-		return n >= l.proxy.memory.limit(maxSharedWithheld, readSize)
+		return n >= l.proxy.Memory.Limit(maxSharedWithheld, readSize)
 	default:
-		return n >= l.owner.outputLimit()
+		return n >= l.owner.OutputLimit()
 	}
 }
 
 func (l *link) withhold(data []byte) error {
 	p := l.proxy
-	if l.withheld.len() == 0 {
-		l.withheldSince = p.now
+	if l.withheld.Len() == 0 {
+		l.withheldSince = p.Now
 	}
-	l.withheld.add(&p.memory, data)
+	l.withheld.Add(&p.Memory, data)
 	err := l.passHarmless()
-	if l.withheld.len() > 0 && !l.listed {
+	if l.withheld.Len() > 0 && !l.listed {
 		l.listed = true
 		p.barrier.links = append(p.barrier.links, l)
 	}
@@ -66,19 +63,10 @@ func (l *link) withhold(data []byte) error {
 // passHarmless passes on the first frames, if they need no barrier. A link must be set up before the new
 // master has replicas. And a barrier's own message or line of MONITOR would otherwise call for the next one, without end.
 func (l *link) passHarmless() error {
-	s := l.owner
-	for (l.setup.len() > 0 || s != nil && s.pinned) && !l.closed && l.covered == 0 && !l.framer.Started() && l.in.len() == 0 {
-		start := l.withheld.bytes()
-		n, whole, _ := new(resp.Framer).Frame(start[:min(len(start), harmlessLimit)], &replyLimits)
-		if !whole {
-			return nil
-		}
-		frame := start[:n]
-		harmless := l.setup.len() > 0
-		if s != nil && s.isPush(frame) {
-			harmless = frame[0] == '+' || isOffsetMessage(frame)
-		}
-		if !harmless {
+	for l.MayBringHarmless() && !l.Closed && l.covered == 0 && !l.MidFrame() {
+		start := l.withheld.Bytes()
+		n, whole, _ := new(resp.Framer).Frame(start[:min(len(start), harmlessLimit)], &session.ReplyLimits)
+		if !whole || !l.Harmless(start[:n]) {
 			return nil
 		}
 		if err := l.pass(n); err != nil {
@@ -88,24 +76,16 @@ func (l *link) passHarmless() error {
 	return nil
 }
 
-func isOffsetMessage(push []byte) bool {
-	if !bytes.HasSuffix(push, []byte(durable.Channel+"\r\n$0\r\n\r\n")) {
-		return false
-	}
-	words := resp.Flatten(nil, push)
-	return len(words) >= 3 && string(words[len(words)-2].Text) == durable.Channel
-}
-
 // pass lets the sessions have the first n withheld bytes.
 func (l *link) pass(n int) error {
 	// The buffer is set aside, because a frame may close the link. What follows such a frame is lost with it.
 	withheld := l.withheld
-	l.withheld = buffer{}
-	err := l.take(withheld.bytes()[:n])
-	if l.closed {
-		n = withheld.len()
+	l.withheld = buffer.Bytes{}
+	err := l.Take(withheld.Bytes()[:n])
+	if l.Closed {
+		n = withheld.Len()
 	}
-	withheld.discard(&l.proxy.memory, n)
+	withheld.Discard(&l.proxy.Memory, n)
 	l.withheld = withheld
 	return err
 }
@@ -118,14 +98,14 @@ func (l *link) confirm(n int) {
 		err = l.passHarmless()
 	}
 	switch {
-	case l.closed:
+	case l.Closed:
 	case err != nil:
-		l.drop()
-	case l.ended != nil && l.withheld.len() == 0:
-		l.lose(l.ended)
-	case l.retired && l.idle():
-		l.drop()
-	case l.sock.hasInput():
+		l.Drop()
+	case l.Ended != nil && l.withheld.Len() == 0:
+		l.lose(l.Ended)
+	case l.Retired && l.idle():
+		l.Drop()
+	case l.sock.HasInput():
 		l.wake()
 	}
 }
@@ -133,14 +113,14 @@ func (l *link) confirm(n int) {
 // stopWithholding passes on all that the link has withheld and will get.
 func (l *link) stopWithholding() {
 	l.durable = false
-	if l.withheld.len() > 0 {
-		l.confirm(l.withheld.len())
+	if l.withheld.Len() > 0 {
+		l.confirm(l.withheld.Len())
 	}
 }
 
 // isFlushed reports whether the reply to a subscriber's PING has come, although it is withheld.
 func (l *link) isFlushed() bool {
-	return l != nil && bytes.HasSuffix(l.withheld.bytes(), []byte(flushToken+"\r\n"))
+	return l != nil && session.EndsInFlush(l.withheld.Bytes())
 }
 
 // followPromise keeps the links in step with a new view. was is the master before it.
@@ -159,11 +139,11 @@ func (p *proxy) followPromise(was *fsm.Master) {
 		case l.durable && (handedOver && l.belongsTo(was) || !wanted && sameMaster):
 			l.stopWithholding()
 		case l.durable:
-			l.drop()
+			l.Drop()
 		case wanted && l.belongsTo(m):
 			l.durable = true
 		case wanted && !moved(was, m):
-			l.retire() // what it has in flight was sent before the promise began
+			l.Retire() // what it has in flight was sent before the promise began
 		}
 	})
 	b.reset(p)
@@ -189,8 +169,8 @@ func isHandover(was, now *fsm.Master) bool {
 // expireWithheld gives up the replies that have waited for as long as they may.
 func (l *link) expireWithheld() {
 	p := l.proxy
-	if l.withheld.len() == 0 || p.now.Sub(l.withheldSince) < p.server.holdLimit() {
+	if l.withheld.Len() == 0 || p.Now.Sub(l.withheldSince) < p.server.holdLimit() {
 		return
 	}
-	l.drop()
+	l.Drop()
 }

@@ -31,7 +31,7 @@ var layers = [][]string{
 }
 
 // rawPackages may use unsafe and raw system calls.
-var rawPackages = []string{"internal/host/rawio", "internal/proxy"}
+var rawPackages = []string{"internal/host/rawio"}
 
 var rawCall = regexp.MustCompile(`^(Raw|AllThreads)?Syscall(\d*|NoError)$`)
 

@@ -14,7 +14,7 @@ import (
 )
 
 // pureImport matches the packages that pure code may import.
-var pureImport = regexp.MustCompile(`^(sentineld/fsm|sentineld/internal/core/.+|github.com/hashicorp/go-immutable-radix/v2|` +
+var pureImport = regexp.MustCompile(`^(sentineld/fsm|sentineld/internal/(core/.+|proxy/buffer|redis/resp)|github.com/hashicorp/go-immutable-radix/v2|` +
 	`bytes|cmp|crypto/sha256|encoding/.+|errors|hash/.+|iter|maps|math|math/bits|net/netip|reflect|slices|sort|strconv|strings|unicode|unicode/utf8|` +
 	`fmt|io|net|syscall|time)$`)
 
@@ -28,7 +28,7 @@ var pureName = map[string]*regexp.Regexp{
 }
 
 func TestTheCoreHasNoIONoClockAndNoGoroutine(t *testing.T) {
-	for _, root := range []string{"../../fsm", "../../internal/core"} {
+	for _, root := range []string{"../../fsm", "../../internal/core", "../../internal/proxy/session"} {
 		checked := 0
 		err := filepath.WalkDir(root, func(path string, _ fs.DirEntry, err error) error {
 			if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {

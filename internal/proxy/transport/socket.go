@@ -1,4 +1,6 @@
-package proxy
+// Package transport is the proxy's lowest layer: sockets that never block, in TLS or not, and a
+// Poller for them. It knows nothing of Redis. Of the project it may import rawio.
+package transport
 
 import (
 	"context"
@@ -8,22 +10,26 @@ import (
 	"io"
 	"net"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
 
+// handshakeTime bounds a TLS handshake.
+const handshakeTime = 5 * time.Second
+
 // maxRecord is the most that one TLS record holds.
 const maxRecord = 16 << 10
 
-// socket is a connection that never blocks, in TLS or not. Go's own poller no longer knows it.
-type socket struct {
+// Socket is a connection that never blocks, in TLS or not. Go's own poller no longer knows it.
+type Socket struct {
 	fd int
 	// readable and writable are set by the poller, and cleared by the call that finds the socket empty or full.
 	readable, writable bool
-	// hungUp is set once the other side has closed, even if its last bytes have not been read.
-	hungUp bool
-	// wake is called when the poller has news.
-	wake func()
+	// HungUp is set once the other side has closed, even if its last bytes have not been read.
+	HungUp bool
+	// Wake is called when the poller has news.
+	Wake func()
 
 	secure *tls.Conn
 	// decrypted is set while secure may hold input that the poller cannot see.
@@ -32,8 +38,8 @@ type socket struct {
 	encrypted []byte
 }
 
-// newSocket takes a TCP connection over, and closes conn in any case.
-func newSocket(conn net.Conn) (*socket, error) {
+// NewSocket takes a TCP connection over, and closes conn in any case.
+func NewSocket(conn net.Conn) (*Socket, error) {
 	defer conn.Close()
 	tcp, ok := conn.(syscall.Conn)
 	if !ok {
@@ -43,7 +49,7 @@ func newSocket(conn net.Conn) (*socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &socket{writable: true}
+	s := &Socket{writable: true}
 	var dupErr error
 	err = raw.Control(func(fd uintptr) { s.fd, dupErr = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
 	if err != nil || dupErr != nil {
@@ -52,11 +58,11 @@ func newSocket(conn net.Conn) (*socket, error) {
 	return s, nil
 }
 
-// newSecureSocket is newSocket after a handshake, which blocks. side is tls.Client or tls.Server.
-func newSecureSocket(ctx context.Context, conn net.Conn, side func(net.Conn, *tls.Config) *tls.Conn, conf *tls.Config, turn chan struct{}) (*socket, error) {
+// NewSecureSocket is NewSocket after a handshake, which blocks. side is tls.Client or tls.Server.
+func NewSecureSocket(ctx context.Context, conn net.Conn, side func(net.Conn, *tls.Config) *tls.Conn, conf *tls.Config, turn chan struct{}) (*Socket, error) {
 	ctx, cancel := context.WithTimeout(ctx, handshakeTime)
 	defer cancel()
-	t := &transport{Conn: conn, turn: turn}
+	t := &carrier{Conn: conn, turn: turn}
 	secure := side(t, conf)
 	turn <- struct{}{}
 	err := secure.HandshakeContext(ctx)
@@ -65,7 +71,7 @@ func newSecureSocket(ctx context.Context, conn net.Conn, side func(net.Conn, *tl
 		conn.Close()
 		return nil, fmt.Errorf("TLS handshake: %w", err)
 	}
-	s, err := newSocket(conn)
+	s, err := NewSocket(conn)
 	if err != nil {
 		return nil, err
 	}
@@ -73,15 +79,15 @@ func newSecureSocket(ctx context.Context, conn net.Conn, side func(net.Conn, *tl
 	return s, nil
 }
 
-// transport is what TLS runs on: Conn for the handshake, and then the socket.
-type transport struct {
+// carrier is what TLS runs on: Conn for the handshake, and then the socket.
+type carrier struct {
 	net.Conn
-	socket *socket
+	socket *Socket
 	// turn is held by the handshake that is computing, so that a flood of them takes one core at most.
 	turn chan struct{}
 }
 
-func (t *transport) Read(b []byte) (int, error) {
+func (t *carrier) Read(b []byte) (int, error) {
 	if t.socket == nil {
 		return t.outOfTurn(t.Conn.Read, b)
 	}
@@ -93,7 +99,7 @@ func (t *transport) Read(b []byte) (int, error) {
 }
 
 // Write takes all of b, because TLS cannot go on after a short write.
-func (t *transport) Write(b []byte) (int, error) {
+func (t *carrier) Write(b []byte) (int, error) {
 	s := t.socket
 	if s == nil {
 		return t.outOfTurn(t.Conn.Write, b)
@@ -110,19 +116,32 @@ func (t *transport) Write(b []byte) (int, error) {
 	return len(b), err
 }
 
-func (t *transport) outOfTurn(transfer func([]byte) (int, error), b []byte) (int, error) {
+func (t *carrier) outOfTurn(transfer func([]byte) (int, error), b []byte) (int, error) {
 	<-t.turn
 	defer func() { t.turn <- struct{}{} }()
 	return transfer(b)
 }
 
-func (s *socket) hasInput() bool { return s.readable || s.decrypted }
+// Secure reports whether the connection is in TLS, and Certified whether the other side has shown a valid certificate.
+func (s *Socket) Secure() bool { return s.secure != nil }
+func (s *Socket) Certified() bool {
+	return s.Secure() && len(s.secure.ConnectionState().VerifiedChains) > 0
+}
 
-// flushed reports whether the kernel has all that write has taken.
-func (s *socket) flushed() bool { return len(s.encrypted) == 0 }
+// IsRefusal reports whether one side has turned the other's certificate down, as it would again.
+func IsRefusal(err error) bool {
+	var alert *net.OpError
+	var untrusted *tls.CertificateVerificationError
+	return errors.As(err, &untrusted) || errors.As(err, &alert) && alert.Op == "remote error"
+}
 
-// read returns 0 and no error if there is nothing to read now. It may return bytes together with an error.
-func (s *socket) read(b []byte) (total int, err error) {
+func (s *Socket) HasInput() bool { return s.readable || s.decrypted }
+
+// Flushed reports whether the kernel has all that write has taken.
+func (s *Socket) Flushed() bool { return len(s.encrypted) == 0 }
+
+// Read returns 0 and no error if there is nothing to read now. It may return bytes together with an error.
+func (s *Socket) Read(b []byte) (total int, err error) {
 	if s.secure == nil {
 		return s.readPlain(b)
 	}
@@ -138,7 +157,7 @@ func (s *socket) read(b []byte) (total int, err error) {
 	return total, err
 }
 
-func (s *socket) readPlain(b []byte) (int, error) {
+func (s *Socket) readPlain(b []byte) (int, error) {
 	if !s.readable {
 		return 0, nil
 	}
@@ -155,28 +174,28 @@ func (s *socket) readPlain(b []byte) (int, error) {
 		return 0, io.EOF
 	}
 	// A short read has emptied the socket, which saves the call that would find it empty.
-	s.readable = n == len(b) || s.hungUp
+	s.readable = n == len(b) || s.HungUp
 	return n, nil
 }
 
-// write takes as much of b as it can now. With an empty b it only sends what is left of a TLS record.
-func (s *socket) write(b []byte) (total int, err error) {
+// Write takes as much of b as it can now. With an empty b it only sends what is left of a TLS record.
+func (s *Socket) Write(b []byte) (total int, err error) {
 	if s.secure == nil {
 		return s.writePlain(b)
 	}
 	n, err := s.writePlain(s.encrypted)
 	s.encrypted = s.encrypted[n:]
-	if s.flushed() {
+	if s.Flushed() {
 		s.encrypted = nil
 	}
-	for total < len(b) && s.flushed() && err == nil {
+	for total < len(b) && s.Flushed() && err == nil {
 		n, err = s.secure.Write(b[total:min(total+maxRecord, len(b))])
 		total += n
 	}
 	return total, err
 }
 
-func (s *socket) writePlain(b []byte) (total int, err error) {
+func (s *Socket) writePlain(b []byte) (total int, err error) {
 	for s.writable && total < len(b) {
 		switch n, errno := transmit(s.fd, b[total:]); errno {
 		case 0:
@@ -191,21 +210,21 @@ func (s *socket) writePlain(b []byte) (total int, err error) {
 	return total, nil
 }
 
-// endOutput tells the other side that nothing more will come. An error shows in the next read.
-func (s *socket) endOutput() {
+// EndOutput tells the other side that nothing more will come. An error shows in the next read.
+func (s *Socket) EndOutput() {
 	if s.secure != nil {
 		_ = s.secure.CloseWrite()
 	}
 	_ = unix.Shutdown(s.fd, unix.SHUT_WR)
 }
 
-// reset makes close drop what the other host has not received, so that it is not delivered long after it was given up.
+// Reset makes close drop what the other host has not received, so that it is not delivered long after it was given up.
 // It also frees the local port at once, which would otherwise stay taken for a minute.
-func (s *socket) reset() {
+func (s *Socket) Reset() {
 	_ = unix.SetsockoptLinger(s.fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1})
 }
 
-func (s *socket) localPort() int {
+func (s *Socket) LocalPort() int {
 	switch addr, _ := unix.Getsockname(s.fd); addr := addr.(type) {
 	case *unix.SockaddrInet4:
 		return addr.Port
@@ -215,4 +234,4 @@ func (s *socket) localPort() int {
 	return 0
 }
 
-func (s *socket) close() { _ = unix.Close(s.fd) }
+func (s *Socket) Close() { _ = unix.Close(s.fd) }

@@ -1,20 +1,21 @@
-package proxy
+package session
 
 import (
-	"sentineld/fsm"
-	"sentineld/internal/redis/resp"
 	"slices"
-	"time"
+
+	"sentineld/fsm"
+	"sentineld/internal/proxy/buffer"
+	"sentineld/internal/redis/resp"
 )
 
-// scripts keeps the scripts that have passed through, which Redis does not replicate. The oldest go first when it is full.
-type scripts struct {
+// Scripts keeps the scripts that have passed through, which Redis does not replicate. The oldest go first when it is full.
+type Scripts struct {
 	// logins holds, by body, the login of a client that has sent the script. The agent's own is never used.
 	logins map[string]script
 	// passwords holds, for the users of those logins, the latest that Redis has accepted, newest first.
 	passwords map[fsm.Secret][]fsm.Secret
 	// evaluated lists those that came by EVAL, and loaded those that came by SCRIPT LOAD. An item of evaluated may have been loaded since.
-	evaluated, loaded queue[string]
+	evaluated, loaded buffer.Queue[string]
 	bytes             int
 }
 
@@ -23,22 +24,22 @@ type script struct {
 	loaded bool
 }
 
-func (c *scripts) len() int { return len(c.logins) }
+func (c *Scripts) Len() int { return len(c.logins) }
 
-func (c *scripts) clear() { *c = scripts{} }
+func (c *Scripts) clear() { *c = Scripts{} }
 
 // keepScript takes an EVAL or a SCRIPT LOAD, or nil for one that has been forgotten.
-func (s *session) keepScript(k kind, array []byte) {
+func (s *Session) keepScript(k kind, array []byte) {
 	loaded, at := k == kindScriptLoad, 1
 	if loaded {
 		at = 2
 	}
 	if body := resp.Argument(array, at); body != nil && s.admitted {
-		s.proxy.scripts.add(body, script{s.login, loaded})
+		s.realm.Scripts.add(body, script{s.login, loaded})
 	}
 }
 
-func (c *scripts) add(text []byte, now script) {
+func (c *Scripts) add(text []byte, now script) {
 	was, known := c.logins[string(text)]
 	if known && (was == now || was.loaded && !now.loaded) {
 		return
@@ -53,21 +54,21 @@ func (c *scripts) add(text []byte, now script) {
 	c.logins[body] = now
 	switch {
 	case now.loaded && !was.loaded:
-		c.loaded.push(body)
+		c.loaded.Push(body)
 		c.bytes += len(body)
 	case !known:
-		c.evaluated.push(body)
+		c.evaluated.Push(body)
 		c.bytes += len(body)
 	}
-	for c.evaluated.len() > maxEvaluatedScripts || c.bytes > maxScriptBytes && c.evaluated.len() > 0 {
-		c.evict(c.evaluated.pop(), false)
+	for c.evaluated.Len() > maxEvaluatedScripts || c.bytes > maxScriptBytes && c.evaluated.Len() > 0 {
+		c.evict(c.evaluated.Pop(), false)
 	}
-	for c.loaded.len() > maxLoadedScripts || c.bytes > maxScriptBytes {
-		c.evict(c.loaded.pop(), true)
+	for c.loaded.Len() > maxLoadedScripts || c.bytes > maxScriptBytes {
+		c.evict(c.loaded.Pop(), true)
 	}
 }
 
-func (c *scripts) evict(body string, loaded bool) {
+func (c *Scripts) evict(body string, loaded bool) {
 	c.bytes -= len(body)
 	if c.logins[body].loaded == loaded {
 		delete(c.logins, body)
@@ -75,7 +76,7 @@ func (c *scripts) evict(body string, loaded bool) {
 }
 
 // noteLogin takes a login that Redis has accepted. The password that came with a script may be gone by the next switch.
-func (c *scripts) noteLogin(who login) {
+func (c *Scripts) noteLogin(who login) {
 	known, hasScripts := c.passwords[who.user]
 	if !hasScripts {
 		return
@@ -84,29 +85,24 @@ func (c *scripts) noteLogin(who login) {
 	c.passwords[who.user] = slices.Insert(known[:min(len(known), maxPasswords-1)], 0, who.password)
 }
 
-// scriptLoad brings the scripts of one login to a new master.
-type scriptLoad struct {
-	bodies []string
-	// logins lists those of the same user that are left to try. It is empty once the load is over.
-	logins []login
-	// link is nil between two tries, of which the next begins at after.
-	link  *link
-	after time.Time
+// Load is the scripts of one login. Profiles begins with that login, and goes on with the user's later ones.
+type Load struct {
+	Bodies   []string
+	Profiles []Profile
 }
 
-func (d *scriptLoad) refused() { d.logins, d.after = d.logins[1:], time.Time{} }
-
-func (c *scripts) loads() (loads []*scriptLoad) {
+// Loads returns what a new master has to be given.
+func (c *Scripts) Loads() (loads []Load) {
 	bodies := map[login][]string{}
 	for body, script := range c.logins {
 		bodies[script.login] = append(bodies[script.login], body)
 	}
 	for who, list := range bodies {
-		load := &scriptLoad{bodies: list, logins: []login{who}}
+		load := Load{Bodies: list, Profiles: []Profile{{login: who}}}
 		for _, password := range c.passwords[who.user] {
 			if later := who; password != who.password {
 				later.password = password
-				load.logins = append(load.logins, later)
+				load.Profiles = append(load.Profiles, Profile{login: later})
 			}
 		}
 		loads = append(loads, load)

@@ -1,4 +1,4 @@
-package proxy
+package session
 
 import (
 	"math"
@@ -22,15 +22,15 @@ type blockedCommand struct {
 }
 
 // blocked reports whether the only request in flight is one that Redis may not answer for a long time.
-func (s *session) blocked() bool { return s.pending.len() > 0 && s.pending.first().kind.blocks() }
+func (s *Session) blocked() bool { return s.pending.Len() > 0 && s.pending.First().kind.blocks() }
 
 // prepareBlocking returns the command with the time that it has left.
-func (s *session) prepareBlocking(l *link, r request, array []byte) []byte {
+func (s *Session) prepareBlocking(l *Link, r request, array []byte) []byte {
 	again := !s.block.since.IsZero()
 	if !again {
-		s.block.since = s.proxy.now
+		s.block.since = s.realm.Now
 	}
-	defer s.keepCaching(l, s.pending.len())
+	defer s.keepCaching(l, s.pending.Len())
 	if r.kind == kindWait {
 		s.prepareWait(l)
 	}
@@ -52,14 +52,14 @@ func (s *session) prepareBlocking(l *link, r request, array []byte) []byte {
 		timeout = min(1, timeout)
 	}
 	if again && timeout > 0 {
-		words[timeout] = timeLeft(words[timeout], unit, s.proxy.now.Sub(s.block.since))
+		words[timeout] = timeLeft(words[timeout], unit, s.realm.Now.Sub(s.block.since))
 	}
 	return resp.Request(words...)
 }
 
 // keepCaching repeats a CLIENT CACHING that was used up by the hidden commands behind the first inFlight.
-func (s *session) keepCaching(l *link, inFlight int) {
-	if s.caching != nil && s.pending.len() > inFlight {
+func (s *Session) keepCaching(l *Link, inFlight int) {
+	if s.caching != nil && s.pending.Len() > inFlight {
 		s.sendHidden(l, kindHidden, s.caching...)
 	}
 }
@@ -103,7 +103,7 @@ func parseStreamRead(words []string) (read streamRead) {
 
 // fixLastIDs replaces each "$" by the ID that it meant at first, or asks for that ID. On another
 // master "$" would pass over the entries that were added in between. streams holds the keys, and then their IDs.
-func (s *session) fixLastIDs(l *link, streams []string) {
+func (s *Session) fixLastIDs(l *Link, streams []string) {
 	keys, ids := streams[:len(streams)/2], streams[len(streams)/2:]
 	known := s.block.lastIDs
 	for i, key := range keys {
@@ -148,7 +148,7 @@ func (u *unconfirmedWrites) noteWrite(losses uint32, elsewhere bool) {
 }
 
 // prepareWait makes WAIT cover all that the master has by now: PUBLISH is always replicated.
-func (s *session) prepareWait(l *link) {
+func (s *Session) prepareWait(l *Link) {
 	s.unconfirmed.waits, s.pinned = true, true
 	if s.unconfirmed.elsewhere {
 		s.sendHidden(l, kindWaitMarker, "PUBLISH", durable.Channel, "")
@@ -157,7 +157,7 @@ func (s *session) prepareWait(l *link) {
 
 // settle returns the reply to WAIT or WAITAOF, with counts of zero if Redis's own say nothing about the writes.
 func (u *unconfirmedWrites) settle(losses uint32, array, reply []byte) []byte {
-	if isError(reply) {
+	if IsError(reply) {
 		return reply
 	}
 	unproven := u.elsewhere || u.exist && u.losses != losses

@@ -1,7 +1,9 @@
-package proxy
+package session
 
 import (
 	"bytes"
+	"iter"
+	"maps"
 	"strings"
 
 	"sentineld/internal/redis/resp"
@@ -156,6 +158,9 @@ var commands = func() map[string]command {
 	add(kindHTTP, 0, "post host:")
 	return table
 }()
+
+// Commands returns the names that the proxy knows, with a subcommand after "|".
+func Commands() iter.Seq[string] { return maps.Keys(commands) }
 
 // Writes reports whether a command, by its name in lower case, is known to change data or to run others that may.
 func Writes(name string) bool {

@@ -1,9 +1,10 @@
-package proxy
+package session
 
 import (
 	"bytes"
 	"slices"
 
+	"sentineld/internal/proxy/buffer"
 	"sentineld/internal/redis/resp"
 )
 
@@ -23,7 +24,7 @@ type transaction struct {
 	// failed is set once EXEC must not run it.
 	failed bool
 	// queued holds its commands for a replay, unless they are tooLong. length counts those that EXEC will answer.
-	queued  buffer
+	queued  buffer.Bytes
 	tooLong bool
 	length  int
 	// specials lists the commands whose results the proxy must see, in order.
@@ -55,7 +56,7 @@ func (d *draft) follow(r request) {
 }
 
 // planTransaction adjusts a request to the transaction that it is part of.
-func (s *session) planTransaction(r *request) {
+func (s *Session) planTransaction(r *request) {
 	switch {
 	case !s.draft.open:
 		if r.kind == kindMulti && !s.multiWorks {
@@ -79,49 +80,49 @@ func (s *session) planTransaction(r *request) {
 }
 
 // mustAbort reports whether Redis might run a transaction that must not run.
-func (s *session) mustAbort() bool { return s.draft.open && (s.tx.failed || s.watchLost) }
+func (s *Session) mustAbort() bool { return s.draft.open && (s.tx.failed || s.watchLost) }
 
-func (s *session) mustFinishTransaction() bool { return s.tx.tooLong && !s.tx.failed && !s.closing }
+func (s *Session) MustFinishTransaction() bool { return s.tx.tooLong && !s.tx.failed && !s.closing }
 
 func (t *transaction) changesState() bool {
 	return slices.ContainsFunc(t.specials, func(c special) bool { return c.kind.changesState() })
 }
 
-func (s *session) acceptQueued(r request, reply []byte) {
-	tx, memory, array := &s.tx, &s.proxy.memory, s.firstRequest()
+func (s *Session) acceptQueued(r request, reply []byte) {
+	tx, memory, array := &s.tx, &s.realm.Memory, s.firstRequest()
 	// Whether these errors spoil the transaction depends on the server, so a replay repeats them.
 	misplaced := (r.kind == kindMulti || r.kind == kindWatch) && hasPrefix(reply, "-ERR")
-	if isError(reply) && !misplaced {
+	if IsError(reply) && !misplaced {
 		tx.failed = true
 		return
 	}
-	if array == nil || tx.queued.len()+len(array) > memory.limit(maxTransaction, tightWindow) {
+	if array == nil || tx.queued.Len()+len(array) > memory.Limit(maxTransaction, TightWindow) {
 		tx.tooLong = true
-		tx.queued.clear(memory)
+		tx.queued.Clear(memory)
 	} else if !tx.tooLong {
-		tx.queued.add(memory, array)
+		tx.queued.Add(memory, array)
 	}
 	if misplaced {
 		return
 	}
 	tx.follow(r)
 	switch {
-	case isSpecial(r.kind) && tx.specialBytes+len(array) > memory.limit(maxTransaction, tightWindow):
+	case isSpecial(r.kind) && tx.specialBytes+len(array) > memory.Limit(maxTransaction, TightWindow):
 		tx.failed = true
 	case isSpecial(r.kind):
 		tx.specials = append(tx.specials, special{tx.length, r.kind, bytes.Clone(array)})
 		tx.specialBytes += len(array) + stateOverhead
-		memory.used.Add(int64(len(array) + stateOverhead))
+		memory.Used.Add(int64(len(array) + stateOverhead))
 	case r.kind == kindEval || r.kind == kindScriptLoad:
 		s.keepScript(r.kind, array)
 	case r.kind == kindScriptFlush:
-		s.proxy.scripts.clear()
+		s.realm.Scripts.clear()
 	}
 	tx.length++
 }
 
 // acceptExec takes a reply to EXEC that needs no taking apart.
-func (s *session) acceptExec(reply []byte) []byte {
+func (s *Session) acceptExec(reply []byte) []byte {
 	if !s.tx.open {
 		return reply
 	}
@@ -135,26 +136,26 @@ func (s *session) acceptExec(reply []byte) []byte {
 }
 
 // awaitsElements reports whether data begins with the results of a transaction that has specials.
-func (s *session) awaitsElements(data []byte) bool {
-	return len(s.tx.specials) > 0 && !s.tx.running && s.skipped == 0 && s.pending.len() > 0 && s.pending.first().kind == kindExec &&
+func (s *Session) awaitsElements(data []byte) bool {
+	return len(s.tx.specials) > 0 && !s.tx.running && s.skipped == 0 && s.pending.Len() > 0 && s.pending.First().kind == kindExec &&
 		data[0] == '*' && !hasPrefix(data, "*-")
 }
 
 // beginElements passes on the header of those results, which then come as frames of their own. It returns 0 if the header is incomplete.
-func (s *session) beginElements(data []byte) (used int) {
+func (s *Session) beginElements(data []byte) (used int) {
 	header, rest := resp.Cut(data)
 	if header.Kind == 0 {
 		return 0
 	}
 	used = len(data) - len(rest)
-	if !s.pending.first().mute {
+	if !s.pending.First().mute {
 		s.emit(data[:used])
 	}
 	s.tx.running, s.tx.length = true, header.Values
 	return used
 }
 
-func (s *session) acceptElement(tag cursorTag, frame []byte) []byte {
+func (s *Session) acceptElement(tag cursorTag, frame []byte) []byte {
 	if len(s.tx.specials) == 0 || s.tx.specials[0].index != s.tx.element {
 		return frame
 	}
@@ -162,7 +163,7 @@ func (s *session) acceptElement(tag cursorTag, frame []byte) []byte {
 }
 
 // nextElement reports whether more results are to come.
-func (s *session) nextElement() bool {
+func (s *Session) nextElement() bool {
 	tx := &s.tx
 	if len(tx.specials) > 0 && tx.specials[0].index == tx.element {
 		tx.specials = tx.specials[1:]
@@ -175,20 +176,20 @@ func (s *session) nextElement() bool {
 	return false
 }
 
-func (s *session) endTransaction() {
-	memory := &s.proxy.memory
-	s.tx.queued.clear(memory)
-	memory.used.Add(-int64(s.tx.specialBytes))
+func (s *Session) endTransaction() {
+	memory := &s.realm.Memory
+	s.tx.queued.Clear(memory)
+	memory.Used.Add(-int64(s.tx.specialBytes))
 	s.tx, s.watching, s.watchLost = transaction{}, false, false
 }
 
 // replayTransaction queues the commands again, which have done nothing yet. It returns false if one names a client that has no link.
-func (s *session) replayTransaction(l *link) bool {
+func (s *Session) replayTransaction(l *Link) bool {
 	if !s.tx.open {
 		return true
 	}
 	l.setUp(required, "MULTI")
-	for rest := s.tx.queued.bytes(); len(rest) > 0 && !s.tx.failed; {
+	for rest := s.tx.queued.Bytes(); len(rest) > 0 && !s.tx.failed; {
 		var framer resp.RequestFramer
 		size, _, _ := framer.Frame(rest) // they have been framed once
 		array, ready := s.translate(l, classify(rest[:size], true).kind, rest[:size])

@@ -1,4 +1,4 @@
-package proxy
+package session
 
 import (
 	"slices"
@@ -20,13 +20,13 @@ const (
 
 // recover deals with the requests in flight, whose replies will not come. Each that may have had an effect gets an
 // error. So do those before it, which would see that effect if they ran now. The rest are sent again.
-func (s *session) recover(how ending) {
-	if s.closing || s.pending.len() == 0 {
+func (s *Session) recover(how ending) {
+	if s.closing || s.pending.Len() == 0 {
 		return
 	}
-	all := s.pending.all()
+	all := s.pending.All()
 	if s.uploading {
-		s.pending.last().refused = true // Redis never got its end
+		s.pending.Last().refused = true // Redis never got its end
 	}
 	mayHaveRun := func(r request) bool {
 		return r.is(writes) && !r.refused && !r.queued && (how != announced || !r.kind.blocks())
@@ -38,8 +38,8 @@ func (s *session) recover(how ending) {
 		}
 	}
 	resent := len(all) - failing
-	for s.pending.len() > resent && !s.closing {
-		switch r := s.pending.first(); {
+	for s.pending.Len() > resent && !s.closing {
+		switch r := s.pending.First(); {
 		case mayHaveRun(*r) && how == unconfirmed:
 			s.fail(errUnconfirmed)
 		case mayHaveRun(*r):
@@ -54,22 +54,22 @@ func (s *session) recover(how ending) {
 }
 
 // rewind makes the requests in flight unsent again.
-func (s *session) rewind() {
-	visible := slices.IndexFunc(s.pending.all(), func(r request) bool { return !r.kind.hidden() })
+func (s *Session) rewind() {
+	visible := slices.IndexFunc(s.pending.All(), func(r request) bool { return !r.kind.hidden() })
 	if visible >= 0 {
-		s.skipReply = s.pending.all()[visible].mute && !s.repliesOff
+		s.skipReply = s.pending.All()[visible].mute && !s.repliesOff
 	}
 	if s.sent > 0 {
 		s.framer, s.framed, s.complete = resp.RequestFramer{}, 0, false
 	}
-	s.pending.truncate(0)
+	s.pending.Truncate(0)
 	s.sent, s.retained, s.skipped, s.via, s.draft = 0, 0, 0, nil, s.tx.draft
-	s.wake()
+	s.router.Wake()
 }
 
 // fail answers the first request in flight with an error, in such a way that those behind it keep their meaning.
-func (s *session) fail(text string) {
-	r := *s.pending.first()
+func (s *Session) fail(text string) {
+	r := *s.pending.First()
 	switch {
 	case r.kind.hidden():
 		s.invent(errorReply(text))
@@ -86,30 +86,34 @@ func (s *session) fail(text string) {
 	case r.kind == kindWatch && !r.queued:
 		s.watchLost = true
 	}
-	s.proxy.stats.countFailure(text)
+	if strings.HasPrefix(text, codeUnknown) {
+		s.realm.Counts.Unknown++
+	} else {
+		s.realm.Counts.NotRun++
+	}
 	// Commands behind these would run as another user, in another database or with a cache that nobody keeps.
 	misleads := r.kind == kindAuth || r.kind == kindHello || r.kind == kindSelect || r.kind == kindReset || r.kind == kindTracking
 	stateUnknown := r.kind == kindExec && strings.HasPrefix(text, codeUnknown) && s.tx.changesState()
 	s.invent(errorReply(text))
 	if misleads && !r.queued || stateUnknown {
-		s.end()
+		s.End()
 	}
 }
 
-func (s *session) invent(reply []byte) {
+func (s *Session) invent(reply []byte) {
 	s.accept(0, reply)
 	s.answered()
 }
 
 // loseOwnLink comes when the session's own link has been closed, by either side.
-func (s *session) loseOwnLink(l *link, how ending, midReply bool) {
+func (s *Session) loseOwnLink(l *Link, how ending, gap bool) {
 	if l.cancelled && s.blocked() && how != unconfirmed {
-		s.end()
+		s.End()
 		return
 	}
-	if midReply || s.subscribed() && !s.carryOver(l) {
+	if gap {
 		// Only a closed connection tells the client that a part of a reply, or some messages, will never come.
-		s.end()
+		s.End()
 		return
 	}
 	if s.via == l {
@@ -120,24 +124,5 @@ func (s *session) loseOwnLink(l *link, how ending, midReply bool) {
 	s.unconfirmed.elsewhere = s.unconfirmed.exist
 	s.loseID()
 	s.invalidateCache()
-	s.wake()
-}
-
-// suspectClosing comes before loseOwnLink, if no switch explains why the link has ended.
-func (s *session) suspectClosing(why string) {
-	if s.dependsOnLink() || why != "" {
-		s.closedAt, s.closedWhy = s.proxy.doubts, why
-	}
-}
-
-// followRedisInClosing closes the client if a probe has found the same master well, after the client's link had
-// ended. Redis then closed it on purpose: by CLIENT KILL, or for its output buffer. Going on would hide lost messages.
-func (s *session) followRedisInClosing(probedAfter uint64) {
-	switch {
-	case s.closedAt == 0 || s.closedAt > probedAfter:
-	case s.closedWhy != "":
-		s.endWith(s.closedWhy)
-	default:
-		s.end()
-	}
+	s.router.Wake()
 }

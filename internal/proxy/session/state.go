@@ -1,4 +1,4 @@
-package proxy
+package session
 
 import (
 	"slices"
@@ -14,17 +14,20 @@ type login struct {
 	remote, certified bool
 }
 
-// profile is all of a connection's state that a plain command depends on. Sessions with the same one can share a link.
-type profile struct {
+// Profile is all of a connection's state that a plain command depends on. Sessions with the same one can share a link.
+type Profile struct {
 	login
 	// db is empty for database 0.
 	db    string
 	resp3 bool
 }
 
+// Certified reports whether the client has shown a valid certificate.
+func (p Profile) Certified() bool { return p.certified }
+
 // state is what Redis has confirmed for a client's connection, and a new link must be given again.
 type state struct {
-	profile
+	Profile
 	// admitted is set once Redis has served this very client. Until then it gets tight limits, and shares no link.
 	admitted bool
 	// pinned is set while all commands must use the session's own link.
@@ -61,16 +64,11 @@ type setting struct {
 // subscribeCommands are in the order of state.subscriptions.
 var subscribeCommands = [3]string{"subscribe", "psubscribe", "ssubscribe"}
 
-func (s *session) subscribed() bool { return s.subscriptionBytes > 0 }
+func (s *Session) Subscribed() bool { return s.subscriptionBytes > 0 }
 
-// listens reports whether Redis may send the client something unasked, or another client may name this one.
-func (s *session) listens() bool {
-	return s.subscribed() || s.monitoring || s.tracking != nil || s.askedID
-}
-
-// dependsOnLink reports whether the client could notice the end of its own link.
-func (s *session) dependsOnLink() bool {
-	return s.listens() || s.tx.open || s.watching || s.own != nil && !s.own.idle()
+// Listens reports whether Redis may send the client something unasked, or another client may name this one.
+func (s *Session) Listens() bool {
+	return s.Subscribed() || s.monitoring || s.tracking != nil || s.askedID
 }
 
 // fewestWords is the length of the shortest command of a kind that Redis accepts.
@@ -85,9 +83,9 @@ func fewestWords(k kind) int {
 }
 
 // changeState records a command that Redis has accepted, and returns the reply that the client gets.
-func (s *session) changeState(k kind, words []string, reply []byte) []byte {
+func (s *Session) changeState(k kind, words []string, reply []byte) []byte {
 	if len(words) < fewestWords(k) {
-		s.end() // the reply is another command's, as when Redis 7.0 puts a message among the results of EXEC
+		s.End() // the reply is another command's, as when Redis 7.0 puts a message among the results of EXEC
 		return reply
 	}
 	switch k {
@@ -116,16 +114,16 @@ func (s *session) changeState(k kind, words []string, reply []byte) []byte {
 	return reply
 }
 
-func (s *session) logIn(words []string) {
+func (s *Session) logIn(words []string) {
 	s.user, s.password = "default", fsm.Secret(words[len(words)-1])
 	if len(words) > 1 {
 		s.user = fsm.Secret(words[0])
 	}
 	s.loggedIn, s.multiWorks = true, false
-	s.proxy.scripts.noteLogin(s.login)
+	s.realm.Scripts.noteLogin(s.login)
 }
 
-func (s *session) hello(words []string) {
+func (s *Session) hello(words []string) {
 	if len(words) == 0 {
 		return
 	}
@@ -140,24 +138,24 @@ func (s *session) hello(words []string) {
 	}
 }
 
-func (s *session) set(words []string) {
+func (s *Session) set(words []string) {
 	name := strings.ToLower(strings.Join(words[1:len(words)-1], " "))
 	s.settings = slices.DeleteFunc(s.settings, func(old setting) bool { return old.name == name })
 	s.settings = append(s.settings, setting{name, words})
 }
 
 // reset keeps what RESET keeps.
-func (s *session) reset() {
+func (s *Session) reset() {
 	s.endTransaction()
 	s.state = state{
-		profile:  profile{login: login{remote: s.remote, certified: s.certified}},
+		Profile:  Profile{login: login{remote: s.remote, certified: s.certified}},
 		settings: slices.DeleteFunc(s.settings, func(old setting) bool { return !strings.HasPrefix(old.name, "setinfo") }),
 		identity: s.identity, unconfirmed: s.unconfirmed, accounted: s.accounted,
 	}
 }
 
 // changeSubscriptions records a command that Redis has begun to confirm, and returns how many confirmations it gets.
-func (s *session) changeSubscriptions(words []string) (confirmations int) {
+func (s *Session) changeSubscriptions(words []string) (confirmations int) {
 	verb, names := strings.ToLower(words[0]), words[1:]
 	adds := !strings.Contains(verb, "unsub")
 	set := &s.subscriptions[slices.Index(subscribeCommands[:], strings.Replace(verb, "unsub", "sub", 1))]
@@ -186,7 +184,7 @@ func (s *session) changeSubscriptions(words []string) (confirmations int) {
 	return max(len(names), 1)
 }
 
-func (s *session) stateChanged() {
+func (s *Session) stateChanged() {
 	size := len(s.user) + len(s.password) + s.subscriptionBytes
 	noTouch := false
 	for _, setting := range s.settings {
@@ -196,10 +194,9 @@ func (s *session) stateChanged() {
 	for _, words := range s.tracking {
 		size += sizeOf(words)
 	}
-	s.proxy.memory.used.Add(int64(size - s.accounted))
+	s.realm.Memory.Used.Add(int64(size - s.accounted))
 	s.accounted = size
-	s.pinned = s.subscribed() || s.monitoring || s.tracking != nil || s.askedID || noTouch || s.unconfirmed.waits
-	s.shared = nil
+	s.pinned = s.Subscribed() || s.monitoring || s.tracking != nil || s.askedID || noTouch || s.unconfirmed.waits
 }
 
 func sizeOf(words []string) (size int) {
@@ -210,7 +207,7 @@ func sizeOf(words []string) (size int) {
 }
 
 // outgrowsState reports whether a command could take the session's state beyond its limit.
-func (s *session) outgrowsState(c command, array []byte) bool {
+func (s *Session) outgrowsState(c command, array []byte) bool {
 	adds := c.kind == kindSubscribe || c.kind == kindTracking || c.kind == kindSetting
-	return adds && s.accounted+len(array) > s.proxy.memory.limit(maxState, tightState)
+	return adds && s.accounted+len(array) > s.realm.Memory.Limit(maxState, tightState)
 }

@@ -17,10 +17,24 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/core/observe"
+	"sentineld/internal/proxy/session"
 	"sentineld/internal/redis/resp"
 	"sentineld/internal/redis/resp/resptest"
 	"sentineld/test/harness"
 )
+
+// stillGroup is one in which nothing happens, and the master is well.
+type stillGroup struct{ state *fsm.State }
+
+func (g stillGroup) State() *fsm.State                          { return g.state }
+func (stillGroup) Provisional() bool                            { return false }
+func (stillGroup) Sync(context.Context) error                   { return nil }
+func (stillGroup) Fenced(string) bool                           { return false }
+func (stillGroup) Observe(string, fsm.Addr) observe.Observation { return observe.Observation{} }
+
+func (stillGroup) Inspect(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error) {
+	return &observe.Info{IsMaster: true, RunID: "run"}, nil
+}
 
 // startServer runs a proxy for a node, without an agent.
 func startServer(t *testing.T, node *harness.Redis, changes ...func(*Config)) (server *Server, addr string) {
@@ -30,12 +44,7 @@ func startServer(t *testing.T, node *harness.Redis, changes ...func(*Config)) (s
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	harness.Must(t, err)
 	cfg := Config{
-		Log: hclog.NewNullLogger(), State: func() *fsm.State { return state }, Fenced: func(string) bool { return false },
-		Provisional: func() bool { return false },
-		Observe:     func(string, fsm.Addr) observe.Observation { return observe.Observation{} },
-		Inspect: func(context.Context, *fsm.Master, fsm.Addr) (*observe.Info, error) {
-			return &observe.Info{IsMaster: true, RunID: "run"}, nil
-		},
+		Log: hclog.NewNullLogger(), Group: stillGroup{state},
 		Listen: func(string) (net.Listener, error) { return listener, nil },
 		Dial: func(ctx context.Context, addr fsm.Addr) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "tcp", addr.String())
@@ -98,7 +107,7 @@ func play(p *proxy, client net.Conn, verb, more int) {
 	_ = client.SetWriteDeadline(time.Now().Add(50 * time.Millisecond))
 	switch {
 	case verb < 4:
-		p.post(func() { p.eachLink((*link).drop) })
+		p.post(func() { p.eachLink((*link).Drop) })
 	case verb < 16:
 		time.Sleep(time.Millisecond)
 	case verb < 18:
@@ -132,7 +141,7 @@ func TestAReplyThatBelongsToNoCommandCannotConfirmAMalformedOne(t *testing.T) {
 func TestEveryListedCommandMayComeWithAnyNumberOfWords(t *testing.T) {
 	server, addr := startServer(t, harness.StartRedis(t, harness.Options{}))
 	defer server.Close()
-	for name := range commands {
+	for name := range session.Commands() {
 		for _, words := range [][]string{{name}, strings.Split(name, "|")} {
 			// Its output is closed, so a command that blocks or subscribes ends at once.
 			client := resptest.Dial(t, addr)
@@ -171,7 +180,7 @@ func TestEveryClientThatIsAdmittedCanHaveALink(t *testing.T) {
 	for range (files - spareFiles(files)) / 2 {
 		resptest.Dial(t, addr).Want(`*["subscribe" "news" :1]`, "SUBSCRIBE", "news")
 	}
-	if got := resptest.Dial(t, addr).Next().Text; got != errMaxClients || server.Files() > files {
+	if got := resptest.Dial(t, addr).Next().Text; got != "ERR max number of clients reached" || server.Files() > files {
 		t.Errorf("one more client got %q, with %d descriptors in use", got, server.Files())
 	}
 }

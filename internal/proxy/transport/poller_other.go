@@ -1,6 +1,6 @@
 //go:build !linux
 
-package proxy
+package transport
 
 import (
 	"errors"
@@ -10,38 +10,38 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// poller tells sockets when they can be read or written. It uses poll(2), whose
-// cost grows with the number of clients. Only interrupt is safe for concurrent use.
-type poller struct {
+// Poller tells sockets when they can be read or written. It uses poll(2), whose
+// cost grows with the number of clients. Only Interrupt is safe for concurrent use.
+type Poller struct {
 	// A byte in the pipe interrupts poll.
 	reader, writer *os.File
 	pipe           [2]int
-	sockets        map[int32]*socket
+	sockets        map[int32]*Socket
 	asked          []unix.PollFd
 }
 
-func newPoller(*atomic.Bool) (*poller, error) {
+func NewPoller(*atomic.Bool) (*Poller, error) {
 	reader, writer, err := os.Pipe()
 	if err != nil {
 		return nil, err
 	}
-	p := &poller{reader: reader, writer: writer, pipe: [2]int{int(reader.Fd()), int(writer.Fd())}, sockets: map[int32]*socket{}}
+	p := &Poller{reader: reader, writer: writer, pipe: [2]int{int(reader.Fd()), int(writer.Fd())}, sockets: map[int32]*Socket{}}
 	if err := errors.Join(unix.SetNonblock(p.pipe[0], true), unix.SetNonblock(p.pipe[1], true)); err != nil {
-		p.close()
+		p.Close()
 		return nil, err
 	}
 	return p, nil
 }
 
-func (p *poller) add(s *socket) error {
+func (p *Poller) Add(s *Socket) error {
 	p.sockets[int32(s.fd)] = s
 	return nil
 }
 
-func (p *poller) remove(s *socket) { delete(p.sockets, int32(s.fd)) }
+func (p *Poller) Remove(s *Socket) { delete(p.sockets, int32(s.fd)) }
 
-// poll wakes the sockets that have news. With block set it waits for some, or for interrupt.
-func (p *poller) poll(block bool) error {
+// Poll wakes the sockets that have news. With block set it waits for some, or for Interrupt.
+func (p *Poller) Poll(block bool) error {
 	p.asked = append(p.asked[:0], unix.PollFd{Fd: int32(p.pipe[0]), Events: unix.POLLIN})
 	for fd, s := range p.sockets {
 		var events int16
@@ -71,17 +71,17 @@ func (p *poller) poll(block bool) error {
 			continue
 		}
 		s, ended := p.sockets[event.Fd], event.Revents&(unix.POLLHUP|unix.POLLERR) != 0
-		s.hungUp = s.hungUp || ended
+		s.HungUp = s.HungUp || ended
 		s.readable = s.readable || ended || event.Revents&unix.POLLIN != 0
 		s.writable = s.writable || ended || event.Revents&unix.POLLOUT != 0
-		s.wake()
+		s.Wake()
 	}
 	return err
 }
 
-func (p *poller) interrupt() { _, _ = unix.Write(p.pipe[1], []byte{0}) }
+func (p *Poller) Interrupt() { _, _ = unix.Write(p.pipe[1], []byte{0}) }
 
-func (p *poller) close() {
+func (p *Poller) Close() {
 	p.reader.Close()
 	p.writer.Close()
 }
@@ -94,5 +94,5 @@ func withErrno(n int, err error) (int, unix.Errno) {
 	return n, errno
 }
 
-// bePatient has nothing to lift: only on Linux does an agent limit retransmission.
-func (s *socket) bePatient() {}
+// BePatient has nothing to lift: only on Linux does an agent limit retransmission.
+func (s *Socket) BePatient() {}

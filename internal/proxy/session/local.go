@@ -1,4 +1,4 @@
-package proxy
+package session
 
 import (
 	"strings"
@@ -26,20 +26,26 @@ const (
 	replyQueued = "+QUEUED\r\n"
 )
 
+// NotRun returns the error for a command that has not run.
+func NotRun(why string) string { return codeNotRun + " " + why }
+
+// TurnAway returns what a client gets that is over the limit.
+func TurnAway() []byte { return errorReply(errMaxClients) }
+
 func errorReply(text string) []byte {
 	var w resp.Writer
 	w.Error(text)
 	return w.Buf
 }
 
-func isError(reply []byte) bool { return reply[0] == '-' || reply[0] == '!' }
+func IsError(reply []byte) bool { return reply[0] == '-' || reply[0] == '!' }
 
 func hasPrefix(b []byte, prefix string) bool {
 	return len(b) >= len(prefix) && string(b[:len(prefix)]) == prefix
 }
 
 // answerLocally deals with a request that Redis never sees. Nothing may be in flight. It always returns true.
-func (s *session) answerLocally(c command, next input) bool {
+func (s *Session) answerLocally(c command, next input) bool {
 	mute := s.repliesOff || s.skipReply
 	reply := []byte(replyOK)
 	s.skipReply = s.skipReply && c.kind == kindEmpty
@@ -57,22 +63,22 @@ func (s *session) answerLocally(c command, next input) bool {
 		reply, mute = s.setReplyMode(resp.Words(next.array), mute)
 	}
 	// CLIENT CAPA gets OK and goes no further: the redirections that it asks for would lead the client past the proxy.
-	if s.tx.open && isError(reply) {
+	if s.tx.open && IsError(reply) {
 		s.tx.failed = true
 	}
 	if !mute {
 		s.emit(reply)
 	}
-	s.in.discard(&s.proxy.memory, next.size)
+	s.in.Discard(&s.realm.Memory, next.size)
 	s.framed, s.complete = 0, false
 	if c.kind == kindQuit || c.kind == kindHTTP { // Redis hangs up on HTTP, which a browser could be tricked into sending
-		s.end()
+		s.End()
 	}
 	return true
 }
 
 // setReplyMode is CLIENT REPLY. Redis keeps replying, or the proxy could not tell which commands have run.
-func (s *session) setReplyMode(words []string, wasMute bool) (reply []byte, mute bool) {
+func (s *Session) setReplyMode(words []string, wasMute bool) (reply []byte, mute bool) {
 	if len(words) != 3 {
 		return errorReply("ERR wrong number of arguments for 'client|reply' command"), wasMute
 	}

@@ -1,4 +1,4 @@
-package proxy
+package session
 
 import (
 	"fmt"
@@ -69,19 +69,19 @@ func TestATimeoutThatHasRunOutDoesNotBecomeForEver(t *testing.T) {
 }
 
 func TestTheOldestScriptsAreForgottenAndLoadedOnesLast(t *testing.T) {
-	var c scripts
+	var c Scripts
 	c.add([]byte("kept"), script{})
 	c.add([]byte("kept"), script{loaded: true})
 	for i := range 2 * maxEvaluatedScripts {
 		c.add(fmt.Append(nil, i), script{})
 	}
-	if _, kept := c.logins["kept"]; !kept || c.len() != maxEvaluatedScripts+1 {
-		t.Errorf("%d scripts are kept, the loaded one: %v", c.len(), kept)
+	if _, kept := c.logins["kept"]; !kept || c.Len() != maxEvaluatedScripts+1 {
+		t.Errorf("%d scripts are kept, the loaded one: %v", c.Len(), kept)
 	}
 	for i := range 40 {
 		c.add(append(make([]byte, 1<<20), byte(i)), script{loaded: true})
 	}
-	if c.bytes > maxScriptBytes || c.len() != 15 {
-		t.Errorf("%d scripts of %d bytes are kept", c.len(), c.bytes)
+	if c.bytes > maxScriptBytes || c.Len() != 15 {
+		t.Errorf("%d scripts of %d bytes are kept", c.Len(), c.bytes)
 	}
 }

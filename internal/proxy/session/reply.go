@@ -1,4 +1,4 @@
-package proxy
+package session
 
 import (
 	"strings"
@@ -9,35 +9,35 @@ import (
 // fate is what becomes of one frame from Redis.
 type fate struct {
 	// to is the session that gets the rest of the frame, or nil.
-	to *session
+	to *Session
 	// answers is the session whose first request the frame belongs to, or nil. With skipped set, that request is to be sent again.
-	answers *session
+	answers *Session
 	skipped bool
 }
 
 // receive takes a frame, or the start of one that is too long to collect.
-func (s *session) receive(l *link, frame []byte) fate {
+func (s *Session) receive(l *Link, frame []byte) fate {
 	if s.closing {
 		return fate{}
 	}
-	if l == s.own && (s.pending.len() == 0 || s.via != l || s.isPush(frame)) {
+	if l == s.own && (s.pending.Len() == 0 || s.via != l || s.isPush(frame)) {
 		if !isOffsetMessage(frame) {
 			s.emit(frame)
 		}
 		return fate{to: s}
 	}
 	if s.skipped > 0 || s.mustRepeat(l, frame) {
-		r := &s.pending.all()[s.skipped]
-		r.refused = isError(frame) && (provesRefusal(*r, frame) || r.kind == kindExec && hasPrefix(frame, "-EXECABORT"))
+		r := &s.pending.All()[s.skipped]
+		r.refused = IsError(frame) && (provesRefusal(*r, frame) || r.kind == kindExec && hasPrefix(frame, "-EXECABORT"))
 		return fate{answers: s, skipped: true}
 	}
-	if isError(frame) && s.endsConnection(frame) {
+	if IsError(frame) && s.endsConnection(frame) {
 		s.emit(frame)
-		s.end()
+		s.End()
 		return fate{}
 	}
 	// Only an answer on its own link shows that Redis lets this client in.
-	if l == s.own && !isError(frame) {
+	if l == s.own && !IsError(frame) {
 		s.admitted = true
 	}
 	if s.accept(l.tag, frame) {
@@ -47,12 +47,12 @@ func (s *session) receive(l *link, frame []byte) fate {
 }
 
 // isPush reports whether a frame answers no request.
-func (s *session) isPush(frame []byte) bool {
+func (s *Session) isPush(frame []byte) bool {
 	switch frame[0] {
 	case '>':
 		return !strings.HasSuffix(string(firstWord(frame)), "subscribe")
 	case '*':
-		if s.resp3 || s.tx.running || !s.subscribed() {
+		if s.resp3 || s.tx.running || !s.Subscribed() {
 			return false
 		}
 		word := firstWord(frame)
@@ -70,17 +70,16 @@ func firstWord(aggregate []byte) []byte {
 }
 
 // mustRepeat reports whether the first request in flight is to be sent again, and all after it.
-func (s *session) mustRepeat(l *link, frame []byte) bool {
-	r := s.pending.first()
-	if isError(frame) && isDemotion(frame) {
-		if s.retained == s.pending.len() && !s.midReply() && provesRefusal(*r, frame) {
-			l.retired = true
-			s.proxy.doubt()
-			s.proxy.interrupted = true
+func (s *Session) mustRepeat(l *Link, frame []byte) bool {
+	r := s.pending.First()
+	if IsError(frame) && isDemotion(frame) {
+		if s.retained == s.pending.Len() && !s.midReply() && provesRefusal(*r, frame) {
+			l.Retired = true
+			l.wire.Doubt(true)
 			s.noteWaiting()
 			return true
 		}
-		s.proxy.doubts++ // a script may have made the error up, so the other clients go on meanwhile
+		l.wire.Doubt(false) // a script may have made the error up, so the other clients go on meanwhile
 	}
 	return false
 }
@@ -97,8 +96,8 @@ func provesRefusal(r request, reply []byte) bool {
 }
 
 // endsConnection reports whether Redis closes the connection after this error, having run nothing that followed.
-func (s *session) endsConnection(reply []byte) bool {
-	if s.uploading && s.pending.len() == 1 && s.pending.first().repeats == 0 {
+func (s *Session) endsConnection(reply []byte) bool {
+	if s.uploading && s.pending.Len() == 1 && s.pending.First().repeats == 0 {
 		return true // it has answered a request that it has not got yet
 	}
 	return !s.own.isProven() && s.via == s.own &&
@@ -106,8 +105,8 @@ func (s *session) endsConnection(reply []byte) bool {
 }
 
 // accept takes a frame for the first request in flight. It reports whether the client gets it.
-func (s *session) accept(tag cursorTag, frame []byte) bool {
-	r := s.pending.first()
+func (s *Session) accept(tag cursorTag, frame []byte) bool {
+	r := s.pending.First()
 	mute := r.mute
 	switch {
 	case s.tx.running:
@@ -116,7 +115,7 @@ func (s *session) accept(tag cursorTag, frame []byte) bool {
 		s.acceptQueued(*r, frame)
 	case r.kind != plain:
 		// Confirmations are pushes, and RESET turns replies on before its own.
-		mute = mute && (isError(frame) || r.kind != kindSubscribe && r.kind != kindUnsubscribe && r.kind != kindReset)
+		mute = mute && (IsError(frame) || r.kind != kindSubscribe && r.kind != kindUnsubscribe && r.kind != kindReset)
 		frame = s.interpret(tag, r.kind, s.firstRequest(), frame)
 	}
 	if !mute {
@@ -126,8 +125,8 @@ func (s *session) accept(tag cursorTag, frame []byte) bool {
 }
 
 // firstRequest returns the first request in flight as an array, or nil if it has been forgotten.
-func (s *session) firstRequest() []byte {
-	raw := s.in.bytes()[:s.pending.first().size]
+func (s *Session) firstRequest() []byte {
+	raw := s.in.Bytes()[:s.pending.First().size]
 	switch {
 	case len(raw) == 0:
 		return nil
@@ -138,7 +137,7 @@ func (s *session) firstRequest() []byte {
 }
 
 // interpret records what a reply confirms, and returns the reply that the client gets.
-func (s *session) interpret(tag cursorTag, k kind, array, reply []byte) []byte {
+func (s *Session) interpret(tag cursorTag, k kind, array, reply []byte) []byte {
 	switch k {
 	case kindExec:
 		return s.acceptExec(reply)
@@ -147,15 +146,15 @@ func (s *session) interpret(tag cursorTag, k kind, array, reply []byte) []byte {
 	case kindLastID:
 		s.block.noteLastID(reply)
 	case kindWaitMarker:
-		s.unconfirmed.elsewhere = s.unconfirmed.elsewhere && isError(reply)
+		s.unconfirmed.elsewhere = s.unconfirmed.elsewhere && IsError(reply)
 	case kindWait:
-		return s.unconfirmed.settle(s.proxy.losses, array, reply)
+		return s.unconfirmed.settle(s.realm.Losses, array, reply)
 	case kindEval:
 		if !hasPrefix(reply, "-NO") {
 			s.keepScript(k, array)
 		}
 	}
-	if isError(reply) {
+	if IsError(reply) {
 		s.noteError(k, array, reply)
 		return reply
 	}
@@ -165,7 +164,7 @@ func (s *session) interpret(tag cursorTag, k kind, array, reply []byte) []byte {
 	case kindScriptLoad:
 		s.keepScript(k, array)
 	case kindScriptFlush:
-		s.proxy.scripts.clear()
+		s.realm.Scripts.clear()
 	case kindMulti:
 		s.tx.open, s.multiWorks = true, true
 	case kindDiscard:
@@ -187,23 +186,23 @@ func (s *session) interpret(tag cursorTag, k kind, array, reply []byte) []byte {
 	return reply
 }
 
-func (s *session) noteError(k kind, array, reply []byte) {
+func (s *Session) noteError(k kind, array, reply []byte) {
 	s.confirmations = 0
 	if k == kindHello && s.own != nil && resp.Argument(array, 4) != nil && !hasPrefix(reply, "-WRONGPASS") {
-		s.own.retired = true // it may have logged in before it failed, so the next link gets the login that is recorded
+		s.own.Retired = true // it may have logged in before it failed, so the next link gets the login that is recorded
 	}
-	if k == kindMulti && s.pending.len() > 1 {
+	if k == kindMulti && s.pending.Len() > 1 {
 		// The user has lost the right to MULTI, and the commands behind it have run one by one.
-		s.endWith("ERR MULTI was refused with commands behind it, which may have run")
+		s.EndWith("ERR MULTI was refused with commands behind it, which may have run")
 	}
 }
 
 // answered comes at the end of each frame for the first request in flight.
-func (s *session) answered() {
+func (s *Session) answered() {
 	if s.closing || s.confirmations > 0 || s.tx.running && s.nextElement() {
 		return
 	}
-	r := s.pending.first()
+	r := s.pending.First()
 	if r.repeats > 0 {
 		r.repeats--
 		return
@@ -214,26 +213,26 @@ func (s *session) answered() {
 	if s.caching != nil && r.kind != kindCaching && !r.kind.hidden() && !s.tx.open {
 		s.caching = nil
 	}
-	s.retained = min(s.retained, s.pending.len()-1)
+	s.retained = min(s.retained, s.pending.Len()-1)
 	s.sent -= int(r.size)
-	s.in.discard(&s.proxy.memory, int(r.size))
-	s.pending.pop()
-	if s.pending.len() == 0 {
+	s.in.Discard(&s.realm.Memory, int(r.size))
+	s.pending.Pop()
+	if s.pending.Len() == 0 {
 		s.draft = s.tx.draft
 	}
-	if s.in.len() > s.sent || s.inputEnded || s.owesInvalidation || s.proxy.stopping() {
-		s.wake()
+	if s.in.Len() > s.sent || s.InputEnded || s.owesInvalidation || s.realm.Stopping {
+		s.router.Wake()
 	}
 }
 
 // noteWaiting starts the bound on a request's wait, unless it runs already.
-func (s *session) noteWaiting() {
+func (s *Session) noteWaiting() {
 	if s.waitingSince.IsZero() {
-		s.waitingSince = s.proxy.now
+		s.waitingSince = s.realm.Now
 	}
 }
 
 // midReply reports whether the client has been given a part of a reply, so that nothing else can follow.
-func (s *session) midReply() bool {
+func (s *Session) midReply() bool {
 	return s.confirmations > 0 || s.tx.running || s.own != nil && s.own.streaming && s.own.fate.to == s
 }

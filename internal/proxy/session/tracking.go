@@ -1,4 +1,4 @@
-package proxy
+package session
 
 import (
 	"bytes"
@@ -25,8 +25,8 @@ type identity struct {
 	id string
 	// askedID is set once the client may be named by its ID. Its link is then made again at once.
 	askedID bool
-	// isTarget is set once another session has its invalidations redirected to this one.
-	isTarget bool
+	// sources lists the sessions that have had their invalidations redirected to this one.
+	sources []*Session
 }
 
 // tracker is the state of client-side caching.
@@ -35,7 +35,7 @@ type tracker struct {
 	// another client, which is target, or nil if that one is not a client of this proxy.
 	tracking   [][]string
 	redirected bool
-	target     *session
+	target     *Session
 	// caching is a CLIENT CACHING that the next command has yet to use.
 	caching          []string
 	owesInvalidation bool
@@ -60,8 +60,8 @@ func helloID(reply []byte) string {
 
 // tellID notes the ID of the session's link, which follows label in reply, and returns the reply
 // for the client. If a former master gave the same ID to another client, this one is told an alias.
-func (s *session) tellID(id, label string, reply []byte) []byte {
-	p := s.proxy
+func (s *Session) tellID(id, label string, reply []byte) []byte {
+	p := s.realm
 	s.id = id
 	number, err := strconv.ParseInt(id, 10, 64)
 	if err != nil {
@@ -71,6 +71,9 @@ func (s *session) tellID(id, label string, reply []byte) []byte {
 	for other := p.byID[told]; other != nil && other != s && other.askedID; other = p.byID[told] {
 		number += aliasStep
 		told = strconv.FormatInt(number, 10)
+	}
+	if p.byID == nil {
+		p.byID = map[string]*Session{}
 	}
 	if p.byID[told] != s {
 		p.byID[told], s.toldIDs = s, append(s.toldIDs, told)
@@ -85,41 +88,37 @@ func (s *session) tellID(id, label string, reply []byte) []byte {
 	return bytes.Replace(reply, []byte(label+":"+id+"\r\n"), []byte(label+":"+told+"\r\n"), 1)
 }
 
-func (s *session) forgetID(id string) {
-	if s.proxy.byID[id] == s {
-		delete(s.proxy.byID, id)
+func (s *Session) forgetID(id string) {
+	if s.realm.byID[id] == s {
+		delete(s.realm.byID, id)
 	}
 }
 
-func (s *session) forgetIDs() {
+func (s *Session) forgetIDs() {
 	for _, id := range s.toldIDs {
 		s.forgetID(id)
 	}
 }
 
 // learnID takes the ID of a new link, for which other sessions may be waiting.
-func (s *session) learnID(reply []byte) {
+func (s *Session) learnID(reply []byte) {
 	s.id = integerText(reply)
-	if s.isTarget {
-		s.eachSource((*session).wake)
-	}
+	s.eachSource(func(source *Session) { source.router.Wake() })
 }
 
 // loseID has the links replaced whose invalidations went to the link that has ended.
-func (s *session) loseID() {
+func (s *Session) loseID() {
 	s.id = ""
-	if s.isTarget {
-		s.eachSource(func(source *session) {
-			if source.own != nil {
-				source.own.retire()
-			}
-		})
-	}
+	s.eachSource(func(source *Session) {
+		if source.own != nil {
+			source.own.wire.Retire()
+		}
+	})
 }
 
-func (s *session) eachSource(do func(*session)) {
-	for _, other := range s.proxy.sessions {
-		if other.target == s && other != s {
+func (s *Session) eachSource(do func(*Session)) {
+	for _, other := range s.sources {
+		if other.target == s && !other.closing {
 			do(other)
 		}
 	}
@@ -152,7 +151,7 @@ func idPlace(words []string) int {
 }
 
 // named returns the session that a command names by an ID, if it is this proxy's. at is the ID's index, or 0.
-func (p *proxy) named(words []string) (s *session, at int) {
+func (p *Realm) named(words []string) (s *Session, at int) {
 	at = idPlace(words)
 	if at == 0 {
 		return nil, 0
@@ -161,7 +160,7 @@ func (p *proxy) named(words []string) (s *session, at int) {
 }
 
 // translateID gives a command the present ID of the client that it names. It is not ready while that one has no link.
-func (p *proxy) translateID(array []byte) (_ []byte, ready bool) {
+func (p *Realm) translateID(array []byte) (_ []byte, ready bool) {
 	words := resp.Words(array)
 	s, at := p.named(words)
 	switch {
@@ -174,37 +173,38 @@ func (p *proxy) translateID(array []byte) (_ []byte, ready bool) {
 	return resp.Request(words...), true
 }
 
-func (s *session) setTracking(words []string) {
+func (s *Session) setTracking(words []string) {
 	if strings.EqualFold(words[2], "off") {
 		s.tracker = tracker{}
 		return
 	}
-	target, at := s.proxy.named(words)
+	target, at := s.realm.named(words)
 	if at > 0 {
 		words = slices.Delete(words, at-1, at+1)
 	}
 	s.redirected, s.target = at > 0 && target != s, nil
 	if s.redirected && target != nil && target.id != "" {
-		s.target, target.isTarget, target.askedID = target, true, true
+		target.sources = append(slices.DeleteFunc(target.sources, func(old *Session) bool { return old.target != target || old.closing }), s)
+		s.target, target.askedID = target, true
 	}
 	if !slices.ContainsFunc(s.tracking, func(old []string) bool { return slices.Equal(old, words) }) {
 		s.tracking = append(s.tracking, words)
 	}
 }
 
-// targetIsReady reports whether a new link could be given the session's tracking. It closes a client for which that will never be.
-func (s *session) targetIsReady() bool {
+// TargetIsReady reports whether a new link could be given the session's tracking. It closes a client for which that will never be.
+func (s *Session) TargetIsReady() bool {
 	switch {
 	case !s.redirected:
 		return true
 	case s.target == nil || s.target.closing:
-		s.end()
+		s.End()
 		return false
 	}
 	return s.target.id != ""
 }
 
-func (s *session) replayTracking(l *link) bool {
+func (s *Session) replayTracking(l *Link) bool {
 	if s.redirected && (s.target == nil || s.target.id == "") {
 		return false
 	}
@@ -219,18 +219,18 @@ func (s *session) replayTracking(l *link) bool {
 
 // invalidateCache tells the client to forget all that it has cached, because Redis no longer knows what that is.
 // It comes when a link ends, and again with the next one, for the replies that the client got in between.
-func (s *session) invalidateCache() {
+func (s *Session) invalidateCache() {
 	to := s
 	if s.redirected {
 		to = s.target
 	}
 	if s.tracking != nil && to != nil {
 		to.owesInvalidation = true
-		to.wake()
+		to.router.Wake()
 	}
 }
 
-func (s *session) deliverInvalidation() {
+func (s *Session) deliverInvalidation() {
 	if !s.owesInvalidation || s.midReply() {
 		return
 	}
@@ -240,7 +240,7 @@ func (s *session) deliverInvalidation() {
 	case s.resp3:
 		w.Push(2)
 		w.Bulk("invalidate")
-	case s.subscribed():
+	case s.Subscribed():
 		w.Push(3)
 		w.Bulks("message", invalidationChannel)
 	default:

@@ -1,4 +1,4 @@
-package proxy
+package session
 
 import (
 	"fmt"
@@ -20,12 +20,12 @@ type input struct {
 }
 
 // sendNext sends or answers one request, or a part of a long one. It reports whether there may be more to do.
-func (s *session) sendNext() bool {
+func (s *Session) sendNext() bool {
 	if s.uploading {
 		return s.upload()
 	}
 	next, err := s.nextInput()
-	idle := s.pending.len() == 0
+	idle := s.pending.Len() == 0
 	switch {
 	case err != nil:
 		return s.refuseInput(err)
@@ -34,7 +34,7 @@ func (s *session) sendNext() bool {
 			s.waitingSince = time.Time{}
 		}
 		return false
-	case !idle && (s.pending.last().is(alone) || s.skipped > 0), s.proxy.stopping() && !s.draft.open:
+	case !idle && (s.pending.Last().is(alone) || s.skipped > 0), s.realm.Stopping && !s.draft.open:
 		return false
 	}
 	if !next.whole && !s.admitted && !s.knocked && !s.draft.open {
@@ -46,13 +46,13 @@ func (s *session) sendNext() bool {
 	}
 	if c.kind.local() || s.outgrowsState(c, next.array) {
 		// The reply must not overtake those in flight.
-		return idle && !s.outputFull() && s.answerLocally(c, next)
+		return idle && !s.OutputFull() && s.answerLocally(c, next)
 	}
 	r := s.plan(c, next)
 	if !idle && s.mustBeFirst(r) {
 		return false
 	}
-	l := s.chooseLink(r, next)
+	l := s.router.Choose(s.mayShare(r, next))
 	if l == nil {
 		return s.wait(r, next)
 	}
@@ -71,25 +71,25 @@ func (s *session) sendNext() bool {
 
 // mustBeFirst reports whether a request has to wait for the replies to all before it. The transaction
 // that has failed may be an earlier one. And Redis 8 does not answer a wrong password while it has other replies to send.
-func (s *session) mustBeFirst(r request) bool {
+func (s *Session) mustBeFirst(r request) bool {
 	return r.kind == kindExec && s.mustAbort() || r.kind == kindAuth || r.kind == kindHello
 }
 
 // knock asks whether Redis serves a client whose first request is long. If it does, the request is kept like any other.
-func (s *session) knock(next input) bool {
+func (s *Session) knock(next input) bool {
 	r := s.plan(unknown, next)
-	l := s.chooseLink(r, next)
+	l := s.router.Choose(s.mayShare(r, next))
 	if l == nil {
 		return s.wait(r, next)
 	}
 	s.knocked = true
 	s.sendHidden(l, kindHidden, "PING")
-	s.pending.last().traits |= alone
+	s.pending.Last().traits |= alone
 	return false
 }
 
 // nextInput returns no array while the request is incomplete and may still be kept whole.
-func (s *session) nextInput() (input, error) {
+func (s *Session) nextInput() (input, error) {
 	unsent := s.unsent()
 	if len(unsent) == 0 {
 		return input{}, nil
@@ -113,15 +113,15 @@ func (s *session) nextInput() (input, error) {
 }
 
 // refuseInput ends the connection as Redis would, after the replies to what came before.
-func (s *session) refuseInput(err error) bool {
-	if s.pending.len() == 0 {
-		s.endWith("ERR " + err.Error())
+func (s *Session) refuseInput(err error) bool {
+	if s.pending.Len() == 0 {
+		s.EndWith("ERR " + err.Error())
 	}
 	return false
 }
 
 // plan returns what a request will be in flight. It changes nothing.
-func (s *session) plan(c command, next input) request {
+func (s *Session) plan(c command, next input) request {
 	r := request{command: c, mute: s.repliesOff || s.skipReply, size: int32(next.size)}
 	if !next.whole {
 		r.kind = plain
@@ -131,7 +131,7 @@ func (s *session) plan(c command, next input) request {
 }
 
 // advance moves on from a request that has been sent, or is about to be failed.
-func (s *session) advance(r request, next input) {
+func (s *Session) advance(r request, next input) {
 	s.skipReply = false
 	s.draft.follow(r)
 	s.framed, s.complete, s.uploading = 0, false, !next.whole
@@ -139,56 +139,33 @@ func (s *session) advance(r request, next input) {
 		s.sent += next.size
 		s.retained++
 	} else {
-		s.in.discard(&s.proxy.memory, next.size)
+		s.in.Discard(&s.realm.Memory, next.size)
 		r.size = 0
 	}
-	s.pending.push(r)
-	s.proxy.stats.commands++
+	s.pending.Push(r)
+	s.realm.Counts.Commands++
 }
 
-// chooseLink returns nil if the request has to wait. All requests in flight are on one link.
-func (s *session) chooseLink(r request, next input) *link {
-	if !s.maySend() || s.closedAt != 0 {
-		return nil
-	}
-	if s.pending.len() > 0 {
-		switch {
-		case !s.via.takesRequests():
-			return nil
-		case s.via == s.own, s.mayShare(r, next):
-			return s.via
-		case !s.fitsSharedLink(r, next):
-			s.unsharedUntil = s.proxy.now.Add(unsharedTime) // its pipelines would wait at each change of link
-		}
-		return nil
-	}
-	if s.mayShare(r, next) {
-		if l := s.sharedLink(); l != nil {
-			return l
-		}
-	}
-	if s.own == nil {
-		s.connect()
-	}
-	if !s.own.usable() {
-		return nil
-	}
-	return s.own
+// mayShare reports whether a request would mean the same on any connection with the session's
+// profile. Redis must have served the client on its present link, and so have checked its login.
+func (s *Session) mayShare(r request, next input) bool {
+	return r.is(shareable) && !s.draft.open && next.whole && len(next.array) <= maxSharedRequest &&
+		s.admitted && s.own.isProven() && !s.pinned && !s.watching && !s.OutputFull()
 }
 
 // hasRoom reports whether another request may be in flight.
-func (s *session) hasRoom(l *link, next input) bool {
-	memory := &s.proxy.memory
-	limit := memory.limit(window, tightWindow)
+func (s *Session) hasRoom(l *Link, next input) bool {
+	memory := &s.realm.Memory
+	limit := memory.Limit(window, TightWindow)
 	if !s.admitted {
-		limit = tightWindow
+		limit = TightWindow
 	}
 	switch {
-	case l == s.own && l.out.len() >= limit:
+	case l == s.own && l.Out.Len() >= limit:
 		return false
 	case s.retained == 0, next.whole && s.retained < maxInFlight && s.sent < limit:
-		return s.pending.len() < memory.limit(maxPending, tightPending)
-	case l != s.own || !s.outputFull() || !s.admitted:
+		return s.pending.Len() < memory.Limit(maxPending, tightPending)
+	case l != s.own || !s.OutputFull() || !s.admitted:
 		return false
 	}
 	// The client writes all of a long pipeline before it reads. Redis can keep the replies, but only if the requests go on.
@@ -197,8 +174,8 @@ func (s *session) hasRoom(l *link, next input) bool {
 }
 
 // forget gives up the means to send the requests in flight again.
-func (s *session) forget() {
-	all := s.pending.all()
+func (s *Session) forget() {
+	all := s.pending.All()
 	kept := len(all) - s.retained
 	for _, r := range all[kept:] {
 		r.size = 0
@@ -212,14 +189,14 @@ func (s *session) forget() {
 		all[kept] = r
 		kept++
 	}
-	s.pending.truncate(kept)
+	s.pending.Truncate(kept)
 	// The blocks are not given back yet: the caller still reads the next request from them.
-	s.in.start += s.sent
+	s.in.Skip(s.sent)
 	s.sent, s.retained = 0, 0
 }
 
 // prepare sends what must precede a request, and returns the request as this link must get it.
-func (s *session) prepare(l *link, r request, array []byte) (_ []byte, ready bool) {
+func (s *Session) prepare(l *Link, r request, array []byte) (_ []byte, ready bool) {
 	switch {
 	case r.kind == plain:
 		return array, true
@@ -232,71 +209,71 @@ func (s *session) prepare(l *link, r request, array []byte) (_ []byte, ready boo
 }
 
 // translate replaces the cursors and client IDs that belong to another process.
-func (s *session) translate(l *link, k kind, array []byte) (_ []byte, ready bool) {
+func (s *Session) translate(l *Link, k kind, array []byte) (_ []byte, ready bool) {
 	switch k {
 	case kindScan:
 		return l.tag.strip(array), true
 	case kindTracking, kindByClientID:
-		return s.proxy.translateID(array)
+		return s.realm.translateID(array)
 	}
 	return array, true
 }
 
-func (s *session) noteSent(l *link, r request) {
+func (s *Session) noteSent(l *Link, r request) {
 	s.via = l
 	if r.kind.blocks() {
 		s.waitingSince = time.Time{} // from here on it is Redis that makes the client wait
 	}
 	if r.is(writes) {
-		s.unconfirmed.noteWrite(s.proxy.losses, l != s.own)
+		s.unconfirmed.noteWrite(s.realm.Losses, l != s.own)
 	}
 }
 
 // sendHidden sends a command of the proxy's own, with the client's rights.
-func (s *session) sendHidden(l *link, k kind, words ...string) {
+func (s *Session) sendHidden(l *Link, k kind, words ...string) {
 	l.send(s, resp.Request(words...))
 	s.via = l
-	s.pending.push(request{command: command{kind: k}, mute: true})
+	s.pending.Push(request{command: command{kind: k}, mute: true})
 	s.retained++
 }
 
 // wait leaves a request unsent, or fails it once it is overdue. It reports whether it has failed it.
-func (s *session) wait(r request, next input) bool {
-	if s.pending.len() > 0 {
+func (s *Session) wait(r request, next input) bool {
+	if s.pending.Len() > 0 {
 		return false
 	}
-	p := s.proxy
 	s.waiting = true
 	s.noteWaiting()
-	if !p.overdue(s.waitingSince) || s.outputFull() {
+	why := s.router.Overdue(s.waitingSince)
+	if why == "" || s.OutputFull() {
 		return false
 	}
 	if s.own != nil && (r.kind == kindMulti || s.tx.open || s.watching) {
-		s.own.drop() // the next link begins with the transaction as the replies below leave it
+		s.own.wire.Drop() // the next link begins with the transaction as the replies below leave it
 	}
 	s.advance(r, next)
-	s.fail(p.notRun(s.dialFailure))
+	s.fail(NotRun(why))
 	s.draft = s.tx.draft
 	s.waiting = false
 	return true
 }
 
 // upload passes on the next part of a long request, or throws it away if the request has been failed.
-func (s *session) upload() bool {
-	p, l := s.proxy, s.own
-	alive := s.pending.len() > 0
-	if alive && l.out.len() >= p.memory.limit(window, tightWindow) && len(s.unsent()) >= maxHeader {
+func (s *Session) upload() bool {
+	p, l := s.realm, s.own
+	alive := s.pending.Len() > 0
+	if alive && l.Out.Len() >= p.Memory.Limit(window, TightWindow) && len(s.unsent()) >= maxHeader {
 		return false
 	}
 	used, ended, err := s.framer.Frame(s.unsent())
 	if err != nil {
-		s.endWith("ERR " + err.Error())
+		s.EndWith("ERR " + err.Error())
 		return false
 	}
 	if alive {
 		l.send(s, s.unsent()[:used])
 	}
-	s.in.discard(&p.memory, used)
+	s.in.Discard(&p.Memory, used)
 	s.uploading = !ended
 	return ended
 }

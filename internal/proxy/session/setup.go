@@ -1,10 +1,11 @@
-package proxy
+package session
 
 import (
 	"errors"
 	"fmt"
 	"strings"
 
+	"sentineld/internal/proxy/buffer"
 	"sentineld/internal/redis/resp"
 )
 
@@ -24,39 +25,35 @@ const (
 	learnID
 )
 
-// The names in CLIENT LIST of the links that no client owns, and of a barrier's line.
-const sharedName, barrierName = "sentineld-proxy", "sentineld-barrier"
+// sharedName is the name in CLIENT LIST of the links that no client owns.
+const sharedName = "sentineld-proxy"
 
-// connect begins to make the session's own link, if that is possible now.
-func (s *session) connect() {
-	if s.closedAt == 0 && !s.proxy.now.Before(s.dialAfter) && s.targetIsReady() {
-		s.own = s.proxy.newLink(s.profile, s, nil)
-	}
+// Connection is what a link's set-up depends on.
+type Connection struct {
+	// Reused is set if another link has had it before.
+	Reused, Secure, Loopback bool
 }
 
-// needsLink reports whether the session must have a link even with no request to send.
-func (s *session) needsLink() bool { return s.own == nil && s.listens() && !s.closing }
+func (l *Link) setUp(step setupStep, words ...string) { l.setUpWith(step, resp.Request(words...)) }
 
-func (l *link) setUp(step setupStep, words ...string) { l.setUpWith(step, resp.Request(words...)) }
-
-func (l *link) setUpWith(step setupStep, request []byte) {
-	l.setup.push(step)
-	l.out.add(&l.proxy.memory, request)
-	l.wantWrite()
+func (l *Link) setUpWith(step setupStep, request []byte) {
+	l.setup.Push(step)
+	l.Out.Add(&l.realm.Memory, request)
+	l.wire.Write()
 }
 
-// logIn sends the commands that decide who the connection is to Redis.
-func (l *link) logIn() {
+// LogIn begins the set-up with the commands that decide who the connection is to Redis.
+func (l *Link) LogIn(conn Connection) {
 	key := l.profile
 	l.phase = loggingIn
-	if l.reused {
+	if conn.Reused {
 		l.setUp(cleared, "RESET")
-	} else if l.sock.secure != nil {
+	} else if conn.Secure {
 		// Redis may have logged the connection in as the user that the agent's certificate names.
 		// The reply also shows that Redis has accepted the handshake.
 		l.setUp(required, "RESET")
 	}
-	if key.remote && l.remote.IsLoopback() {
+	if key.remote && conn.Loopback {
 		// Redis takes the connection for a local one, so the proxy has to apply protected mode.
 		l.setUp(checkPassword, "PING")
 		l.setUp(checkProtectedMode, "CONFIG", "GET", "protected-mode")
@@ -68,9 +65,9 @@ func (l *link) logIn() {
 }
 
 // advanceSetup begins the next phase, once all replies of this one have come.
-func (l *link) advanceSetup() {
+func (l *Link) advanceSetup() {
 	switch {
-	case l.setup.len() > 0:
+	case l.setup.Len() > 0:
 	case l.phase == loggingIn:
 		l.replay()
 	case l.phase == replaying:
@@ -79,7 +76,7 @@ func (l *link) advanceSetup() {
 }
 
 // replay gives the connection the state that its users expect.
-func (l *link) replay() {
+func (l *Link) replay() {
 	key := l.profile
 	l.phase = replaying
 	if key.resp3 {
@@ -91,19 +88,17 @@ func (l *link) replay() {
 	if l.owner == nil {
 		l.setUp(served, "CLIENT", "SETNAME", sharedName)
 	} else if !l.owner.replay(l) {
-		l.drop()
+		l.wire.Drop()
 		return
 	}
-	if l.load != nil {
-		for _, body := range l.load.bodies {
-			l.setUp(optional, "SCRIPT", "LOAD", body)
-		}
+	for _, body := range l.Scripts {
+		l.setUp(optional, "SCRIPT", "LOAD", body)
 	}
 	l.advanceSetup()
 }
 
 // replay sends the rest of the session's state. It returns false if that names a client which has no link.
-func (s *session) replay(l *link) bool {
+func (s *Session) replay(l *Link) bool {
 	for _, setting := range s.settings {
 		l.setUp(optional, setting.words...)
 	}
@@ -130,69 +125,59 @@ func (s *session) replay(l *link) bool {
 
 var errNotReady = errors.New("the node cannot serve as the master now")
 
-func (l *link) takeSetupReply(reply []byte) error {
-	step := *l.setup.first()
+func (l *Link) takeSetupReply(reply []byte) error {
+	step := *l.setup.First()
 	switch {
 	case isDemotion(reply):
-		l.proxy.doubt()
-		l.retired = true
+		l.wire.Doubt(true)
+		l.Retired = true
 		return errNotReady
-	case step == cleared && isError(reply):
-		l.retired = true
+	case step == cleared && IsError(reply):
+		l.Retired = true
 		return errNotReady
 	case hasPrefix(reply, "-BUSY ") && step != optional && step != served:
 		// The node is still the master, and other clients must get through with SCRIPT KILL.
-		if l.owner != nil {
-			l.owner.dialAfter = l.proxy.now.Add(tickPeriod)
-		}
-		l.retired = true
+		l.wire.SetUp(Busy)
+		l.Retired = true
 		return errNotReady
 	case hasPrefix(reply, "-DENIED ") || hasPrefix(reply, "-"+errMaxClients):
-		l.refuse(errorText(reply))
+		l.refuse(ErrorText(reply))
 		return nil
 	case step == checkPassword:
 		l.hasPassword = hasPrefix(reply, "-NOAUTH")
 	case step == checkProtectedMode && !l.hasPassword && !strings.HasSuffix(string(reply), "\r\nno\r\n"):
 		l.refuse(errProtected)
 		return nil
-	case step == required && isError(reply), step == served && hasPrefix(reply, "-NOAUTH"):
-		l.refuse(fmt.Sprintf("%s the proxy cannot restore this connection on the master: %s", codeNotRun, errorText(reply)))
+	case step == required && IsError(reply), step == served && hasPrefix(reply, "-NOAUTH"):
+		l.refuse(fmt.Sprintf("%s the proxy cannot restore this connection on the master: %s", codeNotRun, ErrorText(reply)))
 		return nil
 	case step == learnID:
 		l.owner.learnID(reply)
 	}
-	l.setup.pop()
+	l.setup.Pop()
 	l.advanceSetup()
 	return nil
 }
 
-func errorText(reply []byte) string {
+func ErrorText(reply []byte) string {
 	token, _ := resp.Cut(reply)
 	return string(token.Text)
 }
 
 // refuse ends a link whose set-up Redis has turned down, and the client that it was for.
-func (l *link) refuse(why string) {
+func (l *Link) refuse(why string) {
 	if l.owner != nil {
-		l.owner.endWith(why)
+		l.owner.EndWith(why)
 		return
 	}
-	l.drop()
-	l.rest()
-	if l.load != nil {
-		l.load.refused()
-	}
+	l.wire.SetUp(Refused)
 }
 
-func (l *link) endSetup() {
-	l.phase, l.setup = serving, queue[setupStep]{}
+func (l *Link) endSetup() {
+	l.phase, l.setup = serving, buffer.Queue[setupStep]{}
 	if s := l.owner; s != nil {
-		s.carried, s.dialFailure = false, nil
 		s.invalidateCache()
-		s.wake()
+		s.router.Wake()
 	}
-	if l.load != nil {
-		l.load.logins = nil
-		l.close()
-	}
+	l.wire.SetUp(Ready)
 }
