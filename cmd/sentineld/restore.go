@@ -60,7 +60,10 @@ func restoreData(c *cli.Context, agents *client.Client) error {
 	if err != nil {
 		return err
 	}
-	return agents.FollowSwitch(c.Context, name, epoch, report.New(c.App.Writer).Progress().Show)
+	if err := agents.FollowSwitch(c.Context, name, epoch, report.New(c.App.Writer).Progress().Show); err != nil {
+		return err
+	}
+	return restore.Verify(c.Context, agents, epoch)
 }
 
 func describeFile(restore *data.Restore) string {

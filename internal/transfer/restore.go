@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"time"
 
@@ -19,8 +20,13 @@ import (
 	"sentineld/internal/wake"
 )
 
-// attachWait ends before the leader could give the restore up, so that no late order reaches a node that is in use again.
-const attachWait = plan.StagingWait - time.Second
+const (
+	// attachWait ends before the leader could give the restore up, so that no late order reaches a
+	// node that is in use again.
+	attachWait  = plan.StagingWait - time.Second
+	promiseWait = 5 * time.Second
+	leaseWait   = 500 * time.Millisecond
+)
 
 var (
 	errGivenUp     = errors.New("the group gave the restore up, because the replica lost its link to this agent")
@@ -159,6 +165,7 @@ func (r *restore) load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	r.awaitPromise(ctx)
 	if err := r.stream.Send(rdb.Message{Step: rdb.StepLoaded, Keys: loaded.Keys}); err != nil {
 		return err
 	}
@@ -218,6 +225,24 @@ func (r *restore) awaitLoaded(ctx context.Context) (*observe.Info, error) {
 		}
 	}
 	return nil, ctx.Err()
+}
+
+// awaitPromise leaves the leader time to drop the replica from those that confirm writes, and the proxies
+// time to take that in. They can take nothing in during a switch, so the writes in flight would go unconfirmed.
+func (r *restore) awaitPromise(ctx context.Context) {
+	counted := func() bool {
+		m := r.cfg.Group.State().Master(r.master.Name)
+		canBeDropped := m != nil && len(m.Promise.Confirmers) > m.Promise.Need
+		return canBeDropped && slices.ContainsFunc(m.Promise.Confirmers, func(c fsm.Confirmer) bool { return c.Addr == r.to.Addr })
+	}
+	for deadline := time.Now().Add(promiseWait); counted() && time.Now().Before(deadline); {
+		if !wake.Sleep(ctx, poll, nil) {
+			return
+		}
+	}
+	if r.master.Promise.Made() {
+		wake.Sleep(ctx, leaseWait, nil)
+	}
 }
 
 // startSwitch sits out another switch, as the master may have failed meanwhile.

@@ -11,7 +11,7 @@ import (
 
 func TestABackupComesFromAReplicaAndNeverLeavesHalfAFile(t *testing.T) {
 	t.Parallel()
-	c := harness.StartCluster(t, harness.ClusterOptions{Replicas: 1})
+	c := harness.StartCluster(t, harness.ClusterOptions{DownAfter: calm, Replicas: 1})
 	master, replica, agent := c.Redis[0], c.Redis[1], c.Followers()[0]
 	fill(t, c, "key", 1000)
 	path := filepath.Join(harness.Dir(t), "backup.rdb")
@@ -44,4 +44,23 @@ func TestABackupComesFromAReplicaAndNeverLeavesHalfAFile(t *testing.T) {
 	if n := count(startFrom(t, path), "key"); n != 1000 {
 		t.Errorf("the backup has %d keys", n)
 	}
+}
+
+func TestAGroupWithAnEarlierReleaseGivesABackupAndRefusesARestore(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{DownAfter: calm, Replicas: 1, EachAgent: func(i int, o *harness.Options) {
+		if i == 2 {
+			o.Program = harness.EarlierBinary(t, 2)
+		}
+	}})
+	fill(t, c, "saved", 10)
+	path := filepath.Join(c.Dir, "backup.rdb")
+	if result := succeeds(t, c.Agents[0].CLI("backup", c.Name, path)); !strings.Contains(result.Stderr, "status does not show it") {
+		t.Error(result)
+	}
+	fill(t, c, "live", 3)
+	fails(t, c.Agents[0].CLI("restore", c.Name, path, "-yes"), "nothing was changed")
+	fails(t, c.Agents[2].CLI("backup", c.Name, path), "needs an upgrade")
+	waitAllHold(t, c, "live", 3)
+	c.WaitReady()
 }

@@ -6,10 +6,14 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 )
+
+// calm is a down-after that a busy machine does not reach by accident.
+const calm = 3 * time.Second
 
 // fill gives the master n keys that start with prefix, in place of those that it had.
 func fill(t *testing.T, c *harness.Cluster, prefix string, n int) {

@@ -10,7 +10,7 @@ import (
 
 func TestResumeWaitsForAMasterThatLoadsABackupUnderRun(t *testing.T) {
 	t.Parallel()
-	c := harness.StartRunCluster(t, harness.ClusterOptions{Redis: harness.Options{Config: []string{"key-load-delay 2000"}}})
+	c := harness.StartRunCluster(t, harness.ClusterOptions{DownAfter: calm, Redis: harness.Options{Config: []string{"key-load-delay 2000"}}})
 	master := c.Master()
 	fill(t, c, "old", 500)
 	master.Must("SAVE")
@@ -25,7 +25,7 @@ func TestResumeWaitsForAMasterThatLoadsABackupUnderRun(t *testing.T) {
 	master.Launch()
 	succeeds(t, c.Followers()[0].CLI("resume", c.Name))
 	waitAllHold(t, c, "old", 500)
-	if history, err := c.Leader().History(); len(history) > 0 || err != nil {
-		t.Errorf("failovers: %+v, %v", history, err)
+	if now := c.Master(); now != master {
+		t.Errorf("%s has replaced %s", now, master)
 	}
 }

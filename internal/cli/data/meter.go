@@ -1,5 +1,5 @@
 // Package data saves a name's data to an RDB file and restores it from one, for the command
-// line. Of the project it may import atomicfile, client and rdb.
+// line. Of the project it may import api, atomicfile, client and rdb.
 package data
 
 import (

@@ -8,9 +8,11 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 
 	"sentineld/internal/cli/client"
 	"sentineld/internal/redis/rdb"
+	"sentineld/internal/serve/api"
 )
 
 // Restore is a file that has been checked, and the name that is to get its data.
@@ -95,4 +97,19 @@ func (r *Restore) Run(ctx context.Context, agents *client.Client, loaded func(no
 		err = fmt.Errorf("lost the agent at the last step, and \"sentineld history\" shows whether %s was restored: %w", r.name, err)
 	}
 	return result.Epoch, err
+}
+
+// Verify follows the end of the switch, which also comes if the new master fails before any node has copied it.
+func (r *Restore) Verify(ctx context.Context, agents *client.Client, epoch uint64) error {
+	status, err := agents.Status(ctx, r.name)
+	if err != nil {
+		return fmt.Errorf("the switch was made, but its result cannot be checked: %w", err)
+	}
+	failed := func(m api.Master) bool {
+		return m.Epoch > epoch || m.State == api.MasterODown || m.State == api.MasterFailover
+	}
+	if slices.ContainsFunc(status.Masters, failed) {
+		return fmt.Errorf("the new master has failed or been replaced since, so %s may have its old data: look, and if so restore it again", r.name)
+	}
+	return nil
 }
