@@ -55,6 +55,12 @@ groups:
           summary: "Commits in group {{ $labels.job }} are slow, and every failover step is one"
           mend: Check the disks under the data directories and the latency between agents.
 
+      - alert: SentineldCertificateExpiring
+        expr: sentineld_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "The certificate of agent {{ $labels.instance }} expires within 14 days"
+          mend: Replace its certificate and key files. The agent reads them by itself.
   - name: sentineld-masters
     rules:
       - alert: SentineldMasterDown

@@ -1,10 +1,12 @@
 package failover
 
 import (
+	"context"
 	"slices"
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/plan"
 	"sentineld/internal/core/topology"
 )
 
@@ -28,17 +30,51 @@ type Assessment struct {
 	Objection string
 }
 
-// Assess returns an assessment for each of m.Replicas. Any agent may ask.
+// Assess returns an assessment for each of m.Replicas. It judges them as a failover would if the master died now. Any agent may ask.
 func (mg *Manager) Assess(m *fsm.Master) []Assessment {
-	v := mg.cfg.cached(m)
+	now, nodes := time.Now(), mg.cfg.Observe(m.Name)
+	present := topology.New(m, nodes, mg.cfg.scope(), now)
+	lost := plan.WithoutMaster(m, plan.AsSurveyed(nodes, now), mg.cfg.scope(), now)
 	all := make([]Assessment, len(m.Replicas))
 	for i, r := range m.Replicas {
-		all[i] = Assessment{Standing: v.Condition(r), Objection: v.Candidate(r).Objection.String()}
-		if all[i].Objection == "" && slices.Contains(v.Nodes[r.Addr].Denied, "SLAVEOF") {
+		objection := lost.Candidate(r).Objection
+		// A wait that ends is no obstacle, but a replica that lacks data does not count until the master is gone.
+		if objection == topology.NoReason || objection.EndsWithWait() {
+			objection = present.Candidate(r).Objection
+		}
+		all[i] = Assessment{Standing: present.Condition(r), Objection: objection.String()}
+		if all[i].Objection == "" && slices.Contains(nodes[r.Addr].Denied, "SLAVEOF") {
 			all[i].Objection = "it denies SLAVEOF"
 		}
 	}
 	return all
+}
+
+// Rehearsal is how a failover would go.
+type Rehearsal = plan.Rehearsal
+
+// Forced returns what `failover -force` would do, by this agent's last observations.
+func (mg *Manager) Forced(m *fsm.Master) Rehearsal {
+	return plan.Rehearse(mg.cfg.cached(m), topology.Request{Force: true})
+}
+
+// Rehearse takes a fresh look at the nodes, and changes nothing. It returns what the
+// order would do, and what the group would do by itself if the master died now.
+func (mg *Manager) Rehearse(ctx context.Context, m *fsm.Master, neighbours Neighbours, order Order) (asked, automatic Rehearsal) {
+	v := mg.surveyed(ctx, m)
+	automatic = plan.RehearseLoss(plan.WithoutMaster(m, v.Nodes, mg.cfg.scope(), v.Now))
+	if err := neighbours.AllowFailover(m, order.Force); err != nil {
+		return Rehearsal{Refusal: err}, automatic
+	}
+	if m.Switching() {
+		return Rehearsal{Refusal: fsm.ErrInProgress}, automatic
+	}
+	if order.Force && !order.To.IsZero() && !v.Knows(order.To) {
+		with := *m
+		with.Replicas = append(slices.Clip(m.Replicas), fsm.Replica{Node: fsm.NewNode(order.To)})
+		v = mg.surveyed(ctx, &with)
+	}
+	return plan.Rehearse(v, topology.Request{Wanted: order.To, Force: order.Force}), automatic
 }
 
 // Waiting returns the wait for better data that holds up a failover of m, or nil. Any agent may ask.

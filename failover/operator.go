@@ -50,6 +50,7 @@ type Order struct {
 }
 
 // Start has the group authorize an operator's failover, and returns its epoch. Any agent may call it.
+// The epoch is zero if the order names a restarted master, which is then kept.
 func (mg *Manager) Start(ctx context.Context, group Group, neighbours Neighbours, order Order) (uint64, error) {
 	for awaited := 0; ; awaited++ {
 		if err := group.Sync(ctx); err != nil {
@@ -74,6 +75,9 @@ func (mg *Manager) authorize(ctx context.Context, group Group, neighbours Neighb
 	}
 	if err != nil {
 		return 0, err
+	}
+	if forcedTarget && !m.Switching() && plan.Keeps(mg.surveyed(ctx, m), topology.Request{Wanted: order.To, Force: true}) {
+		return 0, mg.keep(ctx, group, m)
 	}
 	cmd, err := mg.Request(ctx, m, order.To, order.Force)
 	if err != nil {
@@ -125,10 +129,15 @@ func (mg *Manager) Request(ctx context.Context, m *fsm.Master, wanted fsm.Addr, 
 	if m.Switching() {
 		return fsm.Authorize{}, fsm.ErrInProgress
 	}
+	return plan.Authorization(mg.surveyed(ctx, m), topology.Request{Wanted: wanted, Force: force})
+}
+
+// surveyed returns the view after fresh INFO from all nodes.
+func (mg *Manager) surveyed(ctx context.Context, m *fsm.Master) topology.View {
 	survey := plan.NewSurvey(m, mg.cfg.Observe(m.Name), time.Now())
 	// Requests that are not waited for end by themselves, within LongSurveyWait.
 	replies := new(surveyor).survey(context.WithoutCancel(ctx), &mg.cfg, new(sync.WaitGroup), m, survey)
-	return plan.Authorization(survey.View(replies, mg.cfg.scope(), time.Now()), topology.Request{Wanted: wanted, Force: force})
+	return survey.View(replies, mg.cfg.scope(), time.Now())
 }
 
 // Reset returns the command for SENTINEL RESET.

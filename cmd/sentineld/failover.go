@@ -20,14 +20,19 @@ func failoverCommand() *cli.Command {
 If the replica cannot catch up, the switch is aborted and the master keeps serving.
 Shows each step, waits for the end, and exits non-zero with the reason if it fails.
 Interrupting the command does not stop the failover.
+With -force, -to may name a master that has restarted, to go on with the data that it loaded.
+-dry-run changes nothing, and exits with 1 if the request would be refused.
 
 Examples:
   sentineld failover mymaster
+  sentineld failover mymaster -dry-run
   sentineld failover mymaster -to 10.0.0.2:6379
   sentineld failover mymaster -to 10.0.0.2:6379 -force`,
 		Flags: connectionFlags(
 			&cli.StringFlag{Name: "to", Usage: "promote the replica at `HOST:PORT`, not the best one"},
 			&cli.BoolFlag{Name: "force", Usage: "go ahead even if the replica lacks writes, which are then lost", DisableDefaultText: true},
+			&cli.BoolFlag{Name: "dry-run", Usage: "only say which node would be promoted, and what would be waited for or given up", DisableDefaultText: true},
+			&cli.BoolFlag{Name: "json", Usage: "with -dry-run, print JSON", DisableDefaultText: true},
 		),
 		Action: withClient(1, 1, func(c *cli.Context, agents *client.Client) (err error) {
 			request := client.FailoverRequest{Name: c.Args().First(), Force: c.Bool("force")}
@@ -36,14 +41,39 @@ Examples:
 					return usageError(c, fmt.Errorf("-to: %w", err))
 				}
 			}
+			if c.Bool("dry-run") {
+				return dryRun(c, agents, request)
+			}
+			if c.Bool("json") {
+				return usageError(c, errors.New("-json needs -dry-run; for the record of a failover, use history -json"))
+			}
 			if request.Force {
 				fmt.Fprintln(c.App.ErrWriter, "sentineld: with -force, any write that the new master has not received is lost")
 			}
 			err = agents.Failover(c.Context, request, report.New(c.App.Writer).Progress().Show)
+			if errors.Is(err, client.ErrIsMaster) && request.Force {
+				return say(c, fmt.Sprintf("%s stays the master of %s, with the data that it has.", request.To, request.Name))
+			}
 			if errors.Is(err, client.ErrIsMaster) {
 				return say(c, fmt.Sprintf("%s is the master of %s already.", request.To, request.Name))
 			}
 			return err
 		}),
 	}
+}
+
+func dryRun(c *cli.Context, agents *client.Client, request client.FailoverRequest) error {
+	doc, err := agents.DryRun(c.Context, request)
+	if err != nil {
+		return err
+	}
+	if out := report.New(c.App.Writer); c.Bool("json") {
+		err = report.JSON(out, doc)
+	} else {
+		err = out.DryRun(doc)
+	}
+	if err == nil && doc.Asked.To == "" {
+		return cli.Exit("", exitFailed)
+	}
+	return err
 }

@@ -6,6 +6,8 @@ import (
 
 	"sentineld/failover"
 	"sentineld/internal/core/plan"
+	"sentineld/fsm"
+	"sentineld/internal/serve/api"
 	"sentineld/internal/serve/sentinel"
 )
 
@@ -16,4 +18,9 @@ func (a *agent) Failover(ctx context.Context, request sentinel.Failover) (uint64
 		return 0, nil
 	}
 	return epoch, forClient(err)
+}
+
+func (a *agent) DryRun(ctx context.Context, m *fsm.Master, request sentinel.Failover) api.DryRun {
+	asked, automatic := a.manager.Rehearse(ctx, m, a.neighbours, failover.Order{Master: m.Name, To: request.To, Force: request.Force})
+	return a.DescribeDryRun(ctx, m, asked, automatic)
 }

@@ -28,6 +28,10 @@ type File struct {
 	Differences []config.Difference `json:"differences,omitempty"`
 	// Rewritten says that the agent keeps its file current, so only its changes still differ.
 	Rewritten bool `json:"rewritten,omitempty"`
+	// NeedRestart names the directives that were reloaded and take effect only at a start.
+	NeedRestart []string `json:"need_restart,omitempty"`
+	// CertificateExpires is the earliest end of the certificates that the agent presents, or zero.
+	CertificateExpires time.Time `json:"certificate_expires,omitzero"`
 }
 
 type subject struct{ master, key string }
@@ -57,7 +61,10 @@ func (s *Syncer) File() File {
 	}
 	s.ages.known = open // a change that the group has taken is old from now on
 	slices.SortStableFunc(all, func(a, b config.Difference) int { return cmp.Compare(b.Age, a.Age) })
-	return File{Differences: all[:min(len(all), maxDifferences)], Rewritten: cfg.RewriteConfig}
+	return File{
+		Differences: all[:min(len(all), maxDifferences)], Rewritten: cfg.RewriteConfig,
+		NeedRestart: s.o.Started.NeedRestart(cfg), CertificateExpires: s.o.TLS.Expires(),
+	}
 }
 
 // noteAges takes differences as being of that age.

@@ -87,10 +87,10 @@ func (c *Client) repeatable(ctx context.Context, timeout time.Duration, args ...
 }
 
 // read fetches the JSON document of a SENTINEL subcommand, about one master if name is set.
-func read[T api.Drain | api.Status | api.History | api.Members](ctx context.Context, c *Client, subcommand, name string) (T, error) {
+func read[T api.Drain | api.Status | api.History | api.Members | api.DryRun](ctx context.Context, c *Client, subcommand, name string, options ...string) (T, error) {
 	args := []string{subcommand}
 	if name != "" {
-		args = append(args, name)
+		args = append(append(args, name), options...)
 	}
 	var doc T
 	text, err := c.repeatable(ctx, c.timeout, args...)

@@ -29,15 +29,20 @@ type FailoverRequest struct {
 	Force bool
 }
 
-func (r FailoverRequest) args() []string {
-	args := []string{"FAILOVER", r.Name}
+func (r FailoverRequest) options() (args []string) {
 	if !r.To.IsZero() {
 		args = append(args, "TO", r.To.Host, strconv.Itoa(r.To.Port))
 	}
 	if r.Force {
 		args = append(args, "FORCE")
 	}
-	return append(args, "WITHEPOCH")
+	return args
+}
+
+
+// DryRun returns what Failover would do.
+func (c *Client) DryRun(ctx context.Context, request FailoverRequest) (api.DryRun, error) {
+	return read[api.DryRun](ctx, c, "DRY-RUN", request.Name, request.options()...)
 }
 
 // ErrIsMaster means that there was nothing to do.
@@ -53,7 +58,7 @@ func (c *Client) Failover(ctx context.Context, request FailoverRequest, show fun
 	if err != nil {
 		return err
 	}
-	reply, err := c.once(ctx, max(c.timeout, replyTimeout), request.args()...)
+	reply, err := c.once(ctx, max(c.timeout, replyTimeout), slices.Concat([]string{"FAILOVER", request.Name}, request.options(), []string{"WITHEPOCH"})...)
 	if _, broken := errors.AsType[*brokenError](err); broken || before.Ready && hasCode(err, "NOQUORUM") {
 		c.next()
 		started := func(f api.Failover) bool { return f.Cause == string(fsm.CauseManual) && f.Epoch > before.Epoch }

@@ -31,10 +31,10 @@ func (c *Client) AfterChange(ctx context.Context, name string) api.Master {
 	m := api.Master{Name: name}
 	for start := time.Now(); ; {
 		if status, _ := c.Status(ctx, name); len(status.Masters) == 1 { // the change is made, whether or not this answers
-			m.Problems = only(status.Masters[0].Problems, api.NeverAnswered)
+			m.Problems = only(status.Masters[0].Problems, api.NeverAnswered, api.UnreachableQuorum)
 			m.Warnings = only(status.Masters[0].Warnings, api.UnreachableQuorum, api.SameNodes)
 		}
-		if len(m.Problems) == 0 || time.Since(start) > firstAnswerWait || sleep(ctx, pollInterval) != nil {
+		if len(only(m.Problems, api.NeverAnswered)) == 0 || time.Since(start) > firstAnswerWait || sleep(ctx, pollInterval) != nil {
 			return m
 		}
 	}

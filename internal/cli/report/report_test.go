@@ -57,7 +57,7 @@ AGENT  ID        ROLE    STATE  LAST CONTACT  LAG  VERSION
 a:1    01234567  leader  up     0 ms ago      0    1.0
 b:1    abcdef01  voter   down   1m1s ago      4    -
 
-MASTER     NODE  STATE    EPOCH  VOTES  LAG      FAILOVER
+MASTER     NODE  STATE    EPOCH  VOTES  LAG      FAILOVER                                   SERVER
 缓存       a:3   odown    3      2/2             no: no replica
 fine       a:2   ok       0      0/2             ready
   replica  b:2   ok                     1.5 KiB  promotable, priority 100

@@ -187,14 +187,14 @@ func (p *Printer) masters(masters []api.Master) {
 		p.line(span{plain, `No master is monitored. Add one with "sentineld monitor NAME HOST:PORT QUORUM".`})
 		return
 	}
-	rows := []row{heading("MASTER", "NODE", "STATE", "EPOCH", "VOTES", "LAG", "FAILOVER")}
+	rows := []row{heading("MASTER", "NODE", "STATE", "EPOCH", "VOTES", "LAG", "FAILOVER", "SERVER")}
 	for _, m := range masters {
 		votes := span{plain, fmt.Sprintf("%d/%d", len(m.Votes), m.Quorum)}
 		if len(m.Votes) > 0 {
 			votes.style = bad
 		}
 		rows = append(rows, row{
-			{bold, m.Name}, {plain, m.Addr}, masterState(m), {plain, strconv.FormatUint(m.Epoch, 10)}, votes, {}, readiness(m),
+			{bold, m.Name}, {plain, m.Addr}, masterState(m), {plain, strconv.FormatUint(m.Epoch, 10)}, votes, {}, readiness(m), server(m.Server, m.Version),
 		})
 		for _, r := range m.Replicas {
 			rows = append(rows, replicaRow(m, r))
@@ -236,6 +236,8 @@ func readiness(m api.Master) span {
 		return span{risky, "waiting for data, with no limit"}
 	case m.Failover != nil && len(m.Failover.Steps) > 0:
 		return span{risky, "under way: " + m.Failover.Steps[len(m.Failover.Steps)-1].Name}
+	case m.FailoverInMS != nil:
+		return span{risky, "in " + period(time.Duration(*m.FailoverInMS)*time.Millisecond)}
 	case m.CanFailover:
 		return span{good, "ready"}
 	case m.Paused && !m.PausedUntil.IsZero():
@@ -254,6 +256,9 @@ func replicaRow(m api.Master, r api.Replica) row {
 	case api.ReplicaSyncing, api.ReplicaUnknown:
 		state.style = risky
 	}
+	if r.LagSeconds > 0 {
+		lag = strings.TrimPrefix(fmt.Sprintf("%s, %d s", lag, r.LagSeconds), "-, ")
+	}
 	remark := span{plain, fmt.Sprintf("promotable, priority %d", r.Priority)}
 	if !r.Promotable {
 		remark = span{risky, "not promotable: " + r.WhyNot}
@@ -264,5 +269,7 @@ func replicaRow(m api.Master, r api.Replica) row {
 	if r.Follows != "" && r.Follows != m.Addr {
 		remark.text += "; follows " + r.Follows
 	}
-	return row{{faint, "  replica"}, {plain, r.Addr}, state, {}, {}, {plain, lag}, remark}
+	return row{{faint, "  replica"}, {plain, r.Addr}, state, {}, {}, {plain, lag}, remark, server(r.Server, r.Version)}
 }
+
+func server(name, version string) span { return span{faint, strings.TrimSpace(name + " " + version)} }

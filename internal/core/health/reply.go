@@ -66,6 +66,7 @@ func (d *Detector) learn(n *node, at Moment, info *observe.Info) {
 		return
 	}
 	n.seen.Learn(info, at.Now, d.master.Paused)
+	n.seen.NoteSyncs(d.node(d.master.Addr).seen.Info)
 	n.wantAudit = n.wantAudit || slices.Contains(n.seen.Denied, "SLAVEOF")
 	if was == nil {
 		was = &observe.Info{RunID: info.RunID, IsMaster: d.isMaster(n), Upstream: info.Upstream, LinkUp: info.LinkUp}

@@ -20,6 +20,7 @@ type Info struct {
 
 	RunID      string
 	Major      int
+	Server     Server
 	ConfigFile string
 	// Zone is Valkey's availability-zone.
 	Zone string
@@ -52,6 +53,8 @@ type Info struct {
 	Replicas    []Attached
 	// Syncs counts the links that replicas have made to the node, with a full or a partial sync.
 	Syncs int64
+	// FullSyncs counts those of them that needed all the data.
+	FullSyncs int64
 
 	// Upstream is the node that a replica follows. Its port is zero on a parked node.
 	Upstream fsm.Addr
@@ -61,6 +64,8 @@ type Info struct {
 	LostPlace bool
 	// LinkDown is how long the link had been down at At, in whole seconds.
 	LinkDown time.Duration
+	// LinkIdle is how long a link that is up had carried nothing.
+	LinkIdle time.Duration
 	Priority int
 	Hidden   bool
 	// Writable is replica-read-only no, which only a replica reports.
@@ -146,6 +151,13 @@ func (i *Info) set(key, value string) {
 	case "redis_version":
 		major, _, _ := strings.Cut(value, ".")
 		i.Major = int(number(major))
+		if i.Server.Name == "" {
+			i.Server = Server{Name: "redis", Version: release(value)}
+		}
+	case "valkey_version":
+		i.Server = Server{Name: "valkey", Version: release(value)}
+	case "master_last_io_seconds_ago":
+		i.LinkIdle = max(seconds(value), 0)
 	case "config_file":
 		i.ConfigFile = strings.Clone(strings.ToValidUTF8(value[:min(len(value), 1024)], "?"))
 	case "loading_loaded_bytes", "master_sync_read_bytes":
@@ -172,7 +184,10 @@ func (i *Info) set(key, value string) {
 		i.Offset = number(value)
 	case "second_repl_offset":
 		i.ForkOffset = number(value) - 1
-	case "sync_full", "sync_partial_ok":
+	case "sync_full":
+		i.FullSyncs = number(value)
+		i.Syncs += i.FullSyncs
+	case "sync_partial_ok":
 		i.Syncs += number(value)
 	case "repl_backlog_active":
 		i.HasBacklog = value == "1"

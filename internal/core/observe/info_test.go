@@ -16,7 +16,7 @@ const replicaInfo = "# Server\r\nredis_version:7.0.15\r\nrun_id:ab12\r\nconfig_f
 
 func TestINFOIsReadAndMalformedFieldsCountAsAbsent(t *testing.T) {
 	want := &Info{
-		Text: replicaInfo, RunID: "ab12", Major: 7, ConfigFile: "/etc/r.conf", Uptime: 9 * time.Second, Keys: 6,
+		Text: replicaInfo, RunID: "ab12", Major: 7, Server: Server{"redis", "7.0.15"}, ConfigFile: "/etc/r.conf", Uptime: 9 * time.Second, Keys: 6,
 		ReplID: "cd34", Offset: 42, ForkOffset: -2, Upstream: fsm.Addr{Host: "::1", Port: 6379}, LinkDown: NeverLinked, Priority: 7,
 		Replicas: []Attached{{Addr: fsm.Addr{Host: "127.0.0.1", Port: 6380}, Online: true, Lag: time.Second, Offset: 5}},
 	}

@@ -88,3 +88,12 @@ func (o *Observation) loadedNothing(info *Info) bool {
 	}
 	return info.Major >= 7 && info.LoadedKeys == 0
 }
+
+// NoteSyncs goes with each INFO of a replica. master is the last INFO of its master, or nil.
+func (o *Observation) NoteSyncs(master *Info) {
+	unlinked := master != nil && master.IsMaster && !o.Info.IsMaster && !o.Info.LinkUp
+	if unlinked && (!o.Unlinked || !o.PlacedSince.Before(o.Info.At) || master.FullSyncs < o.SyncsBefore) {
+		o.SyncsBefore = master.FullSyncs
+	}
+	o.Unlinked = unlinked
+}

@@ -27,6 +27,22 @@ func (l Liveness) Failing(now time.Time, patience time.Duration) bool {
 	return l.Err != nil || !l.Unanswered.IsZero() && now.Sub(l.Unanswered) > patience
 }
 
+// SilentAfter is how long a node may give no valid reply before an operator is told.
+const SilentAfter = 2 * time.Second
+
+// Silence returns the time since the last valid reply, once that is SilentAfter or more, and else zero.
+func (l Liveness) Silence(now time.Time) time.Duration {
+	since := l.LastValid
+	if since.IsZero() {
+		since = l.Unanswered
+	}
+	overdue := !l.Unanswered.IsZero() && now.Sub(l.Unanswered) >= SilentAfter/2
+	if since.IsZero() || Alive(l.Err) && !overdue || now.Sub(since) < SilentAfter {
+		return 0
+	}
+	return now.Sub(since)
+}
+
 // Pulse is what ROLE says, at a fraction of the cost of INFO.
 type Pulse struct {
 	// Shape changes with the node's role, its upstream, its link and its replicas. It is zero if ROLE failed.
@@ -60,6 +76,9 @@ type Observation struct {
 	// Advanced is when a load or a full sync last came further than any since the node last served. loaded is how far that was.
 	Advanced time.Time
 	loaded   int64
+	// Unlinked is set on a replica without a link. SyncsBefore is how many full syncs the master had served when that began.
+	Unlinked    bool
+	SyncsBefore int64
 	// Denied lists the commands that the node does not allow.
 	Denied []string
 	Setup  Setup

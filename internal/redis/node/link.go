@@ -26,6 +26,9 @@ type Dial func(context.Context, fsm.Addr) (net.Conn, error)
 // methods take turns, and each needs a deadline, of its own or in its context. A
 // command may be sent twice.
 type Link struct {
+	// noTransactions is set once an audit has been refused MULTI or EXEC.
+	noTransactions atomic.Bool
+
 	addr fsm.Addr
 	dial Dial
 	name string

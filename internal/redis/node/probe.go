@@ -81,7 +81,7 @@ func (l *Link) Setup(ctx context.Context) (observe.Setup, error) {
 func configGet(pattern string) []string { return []string{"CONFIG", "GET", pattern} }
 
 // Audit finds out, for Denied, whether the commands of a switch would be
-// allowed. Each carries an argument that makes it fail after the ACL check. If that
+// allowed. Each carries an argument that makes it fail after the ACL check, or is only queued. If that
 // makes the link pass its login over, the next login is audited too.
 func (l *Link) Audit(ctx context.Context) {
 	for audited := map[Login]bool{}; !audited[l.Login()]; {
@@ -95,9 +95,12 @@ func (l *Link) audit(ctx context.Context, login Login) {
 	access := l.currentAccess()
 	l.noteDenied("ROLE", false)
 	for label, words := range map[string][]string{
-		"SLAVEOF":      {"SLAVEOF", "127.0.0.1", "not-a-port"},
-		"CLIENT PAUSE": {"CLIENT", "PAUSE", "not-a-time"},
-		"CLIENT KILL":  {"CLIENT", "KILL", "ID", "not-an-id"},
+		"SLAVEOF":        {"SLAVEOF", "127.0.0.1", "not-a-port"},
+		"CLIENT PAUSE":   {"CLIENT", "PAUSE", "not-a-time"},
+		"CLIENT KILL":    {"CLIENT", "KILL", "ID", "not-an-id"},
+		"CLIENT UNPAUSE": {"CLIENT", "UNPAUSE"},
+		"CONFIG REWRITE": {"CONFIG", "REWRITE"},
+		"SCRIPT KILL":    {"SCRIPT", "KILL"},
 	} {
 		name := access.nameOf(words[0])
 		if l.Login() != login {
@@ -106,11 +109,35 @@ func (l *Link) audit(ctx context.Context, login Login) {
 		// Asking is better where it is allowed: it leaves no error in the node's statistics.
 		answers, err := l.send(ctx, append([]string{"ACL", "DRYRUN", cmp.Or(login.User, "default"), name}, words[1:]...))
 		switch {
+		case errors.Is(err, observe.Refusal("NOPERM")) && len(words) == 2:
+			l.auditQueued(ctx, label, words)
 		case errors.Is(err, observe.Refusal("NOPERM")):
 			_ = l.run(ctx, label, words...)
 		case err == nil || errors.Is(err, observe.Refusal("ERR")):
 			l.noteDenied(label, answers[0].text() != "OK")
 		}
+	}
+}
+
+// auditQueued tries a command that takes no argument which could make it fail. It is queued in a
+// transaction that a malformed command has doomed, once an empty one has shown that the node allows those.
+func (l *Link) auditQueued(ctx context.Context, label string, words []string) {
+	if l.noTransactions.Load() {
+		return
+	}
+	answers, _ := l.send(ctx, []string{"MULTI"}, []string{"EXEC"})
+	if answers == nil {
+		return
+	}
+	if answers[0].err != nil || answers[1].err != nil {
+		l.noTransactions.Store(true)
+		if answers[0].err == nil {
+			l.Interrupt() // the transaction may still be open
+		}
+		return
+	}
+	if answers, _ = l.send(ctx, []string{"MULTI"}, []string{"PUBLISH"}, words, []string{"EXEC"}); answers != nil {
+		l.noteDenied(label, observe.IsDenied(answers[2].err))
 	}
 }
 

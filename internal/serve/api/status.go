@@ -54,6 +54,8 @@ type Agent struct {
 	Version string `json:"version"`
 	// ExportFile is the path, on the agent's host, that SENTINEL FLUSHCONFIG writes.
 	ExportFile string `json:"export_file"`
+	// CertificateExpires is the earliest end of the certificates that it presents.
+	CertificateExpires time.Time `json:"certificate_expires,omitzero"`
 }
 
 // Raft is the agent's place in its group.
@@ -67,11 +69,18 @@ type Master struct {
 	Name string `json:"name"`
 	Addr string `json:"addr"`
 	Zone string `json:"zone,omitempty"`
-	// State is ok, unknown (it has never answered, and is not yet down), sdown (down for this agent), odown or failover.
+	// State is ok, unknown (it has never answered, and is not yet down), silent (for 2 s), sdown (down for this agent), odown or failover.
 	State       string `json:"state"`
 	Epoch       uint64 `json:"epoch"`
 	Quorum      int    `json:"quorum"`
 	DownAfterMS int64  `json:"down_after_ms"`
+	// Server is redis or valkey, and Version its release.
+	Server  string `json:"server,omitempty"`
+	Version string `json:"version,omitempty"`
+	// SilentMS is the time since its last valid reply, from 2 s on.
+	SilentMS int64 `json:"silent_ms,omitempty"`
+	// FailoverInMS is how long this agent will still wait for a silent master that can be replaced.
+	FailoverInMS *int64 `json:"failover_in_ms,omitempty"`
 	// Votes holds the IDs of the agents that see the master down.
 	Votes    []string  `json:"votes"`
 	Offset   int64     `json:"offset"`
@@ -127,13 +136,20 @@ type Settings struct {
 type Replica struct {
 	Addr string `json:"addr"`
 	Zone string `json:"zone,omitempty"`
-	// State is ok, syncing, unlinked, down, stray, stranger, restoring or unknown.
+	// State is ok, syncing, unlinked, silent, down, stray, stranger, restoring or unknown.
 	State string `json:"state"`
 	// Follows is the node that it replicates from: the master, or another replica in a chain.
 	Follows  string `json:"follows,omitempty"`
 	Priority int    `json:"priority"`
 	Offset   int64  `json:"offset"`
 	LagBytes int64  `json:"lag_bytes"`
+	// LagSeconds is for how long, at least, it has not kept up.
+	LagSeconds int64 `json:"lag_seconds"`
+	// Server is redis or valkey, and Version its release.
+	Server  string `json:"server,omitempty"`
+	Version string `json:"version,omitempty"`
+	// SilentMS is the time since its last valid reply, from 2 s on.
+	SilentMS int64 `json:"silent_ms,omitempty"`
 	// Promotable tells whether an automatic failover may choose it. WhyNot gives the reason if not.
 	Promotable bool   `json:"promotable"`
 	WhyNot     string `json:"why_not,omitempty"`
@@ -146,7 +162,7 @@ type Members struct {
 
 // The codes of the findings that a change to a master can cause at once.
 const (
-	// UnreachableQuorum warns that fewer sentinels watch a master than its quorum.
+	// UnreachableQuorum is the problem that fewer sentinels watch a master than its quorum.
 	UnreachableQuorum = "unreachable-quorum"
 	// SameNodes warns that a node is monitored under two names.
 	SameNodes = "same-nodes"
@@ -172,6 +188,7 @@ const RoleNonVoter = "non-voter"
 const (
 	MasterOK       = "ok"
 	MasterUnknown  = "unknown"
+	MasterSilent   = "silent"
 	MasterSDown    = "sdown"
 	MasterODown    = "odown"
 	MasterFailover = "failover"
@@ -183,3 +200,6 @@ const (
 	ReplicaSyncing = "syncing"
 	ReplicaUnknown = "unknown"
 )
+
+// ReplicaSilent is the [Replica.State] of one that has given no valid reply for 2 s, and does not count as down yet.
+const ReplicaSilent = "silent"

@@ -22,6 +22,7 @@ func newCollector(backend Backend) collector {
 	gauge("build_info", "Always 1; names this agent and its version.", "id", "version")
 	gauge("healthy", "1 if neither the group nor any master has a problem.")
 	gauge("ready", "1 if this agent is a caught-up voter in a group with a leader.")
+	gauge("certificate_expiry_timestamp_seconds", "When the first of this agent's certificates expires; absent without TLS.")
 	gauge("current_epoch", "Highest epoch in the group.")
 	gauge("masters", "Monitored masters.")
 	gauge("connected_clients", "Connections to the Sentinel port.")
@@ -56,6 +57,7 @@ func newCollector(backend Backend) collector {
 	gauge("replica_promotable", "1 if an automatic failover may choose the replica.", "master", "replica")
 	gauge("replica_lag_bytes", "Bytes by which the replica trails the master.", "master", "replica")
 
+	gauge("replica_lag_seconds", "For how long, at least, the replica has not kept up.", "master", "replica")
 	gauge("proxy_state", "1 for the state of this agent's proxy, 0 for the others.", "master", "state")
 	gauge("proxy_clients", "Connections to the proxy.", "master")
 	gauge("proxy_waiting_clients", "Clients with a command that is held.", "master")
@@ -101,6 +103,9 @@ func (s scrape) group(status api.Status) {
 	s.set("build_info", 1, status.Agent.ID, status.Agent.Version)
 	s.flag("healthy", status.Healthy)
 	s.flag("ready", status.Ready)
+	if end := status.Agent.CertificateExpires; !end.IsZero() {
+		s.set("certificate_expiry_timestamp_seconds", float64(end.Unix()))
+	}
 	s.set("current_epoch", float64(status.Epoch))
 	s.set("masters", float64(len(status.Masters)))
 	s.findings("", "problem", status.Problems)
@@ -128,7 +133,7 @@ func (s scrape) group(status api.Status) {
 
 func (s scrape) master(m api.Master) {
 	s.set("master_info", 1, m.Name, m.Addr)
-	for _, state := range []string{api.MasterOK, api.MasterUnknown, api.MasterSDown, api.MasterODown, api.MasterFailover} {
+	for _, state := range []string{api.MasterOK, api.MasterUnknown, api.MasterSilent, api.MasterSDown, api.MasterODown, api.MasterFailover} {
 		s.flag("master_state", m.State == state, m.Name, state)
 	}
 	s.set("master_votes", float64(len(m.Votes)), m.Name)
@@ -148,6 +153,7 @@ func (s scrape) master(m api.Master) {
 	for _, replica := range m.Replicas {
 		s.flag("replica_up", replica.State == api.ReplicaOK, m.Name, replica.Addr)
 		s.flag("replica_promotable", replica.Promotable, m.Name, replica.Addr)
+		s.set("replica_lag_seconds", float64(replica.LagSeconds), m.Name, replica.Addr)
 		s.set("replica_lag_bytes", float64(replica.LagBytes), m.Name, replica.Addr)
 	}
 }

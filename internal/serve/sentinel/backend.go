@@ -67,6 +67,8 @@ type Actions interface {
 	Reset(ctx context.Context, master string) error
 	// Failover returns the epoch of the failover once it is authorized.
 	Failover(ctx context.Context, request Failover) (epoch uint64, err error)
+	// DryRun tells what Failover would do.
+	DryRun(ctx context.Context, m *fsm.Master, request Failover) api.DryRun
 	// Instruct takes the report of a node under `sentineld run`.
 	Instruct(ctx context.Context, node NodeReport) (api.Instruction, error)
 	// AwaitSwitch waits while a planned switch swaps the master's roles. It runs for every look-up, and ends by itself.

@@ -9,6 +9,7 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/redis/glob"
+	"sentineld/internal/serve/api"
 )
 
 // withActionTimeout runs something that may have to wait for the group.
@@ -125,24 +126,37 @@ func (c *conn) reset(args []string) {
 	c.w.Int(count)
 }
 
-func (c *conn) failover(m *fsm.Master, args []string) {
-	request := Failover{Master: m.Name}
-	var withEpoch bool
+// failoverRequest reads the options of a subcommand that asks for a failover.
+func (c *conn) failoverRequest(subcommand string, m *fsm.Master, args []string) (request Failover, withEpoch, ok bool) {
+	request = Failover{Master: m.Name}
 	flags := map[string]*bool{"coordinated": &request.Coordinated, "force": &request.Force, "withepoch": &withEpoch}
 	for i := 0; i < len(args); i++ {
 		switch option := strings.ToLower(args[i]); {
 		case flags[option] != nil:
 			*flags[option] = true
 		case option == "to" && i+2 < len(args):
-			var ok bool
 			if request.To, ok = c.replicaAddr(m, args[i+1], args[i+2]); !ok {
-				return
+				return request, false, false
 			}
 			i += 2
 		default:
-			c.fail("ERR syntax error: SENTINEL FAILOVER " + c.lastCommand.Load().usage)
-			return
+			c.fail("ERR syntax error: SENTINEL " + subcommand + " " + c.lastCommand.Load().usage)
+			return request, false, false
 		}
+	}
+	return request, withEpoch, true
+}
+
+func (c *conn) dryRun(m *fsm.Master, args []string) {
+	if request, _, ok := c.failoverRequest("DRY-RUN", m, args); ok {
+		writeDocument(c, func(ctx context.Context) (api.DryRun, error) { return c.s.backend.DryRun(ctx, m, request), nil })
+	}
+}
+
+func (c *conn) failover(m *fsm.Master, args []string) {
+	request, withEpoch, ok := c.failoverRequest("FAILOVER", m, args)
+	if !ok {
+		return
 	}
 	var epoch uint64
 	err := c.withActionTimeout(func(ctx context.Context) (err error) {

@@ -272,3 +272,7 @@ func (f *fake) Drain(_ context.Context, host string) (api.Drain, error) {
 func (f *fake) Undrain(_ context.Context, host string) (api.Drain, error) {
 	return api.Drain{Done: true}, f.called("Undrain %s", host)
 }
+
+func (f *fake) DryRun(_ context.Context, m *fsm.Master, _ Failover) api.DryRun {
+	return api.DryRun{Master: m.Name}
+}

@@ -8,7 +8,7 @@ import (
 )
 
 // writeDocument replies with one bulk string of JSON.
-func writeDocument[T api.Status | api.History | api.Members | api.Instruction | api.Drain](c *conn, fetch func(context.Context) (T, error)) {
+func writeDocument[T api.Status | api.DryRun | api.History | api.Members | api.Instruction | api.Drain](c *conn, fetch func(context.Context) (T, error)) {
 	var text []byte
 	err := c.withActionTimeout(func(ctx context.Context) error {
 		doc, err := fetch(ctx)

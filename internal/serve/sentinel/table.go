@@ -172,6 +172,8 @@ func sentinelCommands() []command {
 			usage: "[<period> <milliseconds> ...]", summary: "List or change this agent's periods."},
 		{name: "sentinel|drain", arity: 3, run: (*conn).drain,
 			usage: "<host>", summary: "Move what can be moved off a host, and say as JSON whether it can be switched off."},
+		{name: "sentinel|dry-run", arity: -3, run: onMaster((*conn).dryRun),
+			usage: "<master> [TO <host> <port>] [FORCE]", summary: "Tell what FAILOVER would do, as JSON, and change nothing."},
 		{name: "sentinel|failover", arity: -3, run: onMaster((*conn).failover),
 			usage: "<master> [COORDINATED] [TO <host> <port>] [FORCE] [WITHEPOCH]", summary: "Switch to a replica, losing no write if the master is up."},
 		{name: "sentinel|flushconfig", arity: 2, run: (*conn).flushConfig,

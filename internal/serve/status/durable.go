@@ -25,14 +25,14 @@ func (m Master) checkDurable(g Group, f *findings, doc *api.Master) {
 		}
 	}
 	switch able := len(doc.Confirmers); {
-	case m.Failover != nil:
+	case m.Failover != nil, m.Waiting != nil, doc.State != api.MasterOK:
 	case len(m.Sentinels) > 0:
 		f.problem("cannot-confirm", "redis-sentinel processes watch it too, so the proxies cannot keep the promise of sync-replicas",
 			"replace them, or run `sentineld set "+m.Name+" sync-replicas 0`")
 	case able < doc.SyncReplicas:
 		f.problem("too-few-confirmers", fmt.Sprintf("sync-replicas is %d, and %d of its replicas can confirm writes, so the proxies hold all commands", doc.SyncReplicas, able),
-			"bring a replica back or add one that follows the master directly, or lower the number with `sentineld set "+m.Name+" sync-replicas`; "+
-				"the agents' user needs "+durable.Rights)
+			"bring a replica back or add one that follows the master directly, and allow the agents "+durable.Rights+"; "+
+				fmt.Sprintf("or accept fewer copies of each write with `sentineld set %s sync-replicas %d`", m.Name, able))
 	}
 	if hosts := m.Bypassing; len(hosts) > 0 {
 		shown := strings.Join(hosts[:min(len(hosts), hostsShown)], ", ")

@@ -29,7 +29,7 @@ func Failover(master string, f *fsm.Failover, announce func(fsm.Addr) fsm.Addr) 
 		Master: master, Epoch: f.Epoch, Cause: cmp.Or(string(f.For), string(f.Cause)), Votes: append([]string{}, f.Voters...),
 		From: announce(f.From).String(), To: announce(f.To).String(), Outcome: api.OutcomeRunning, Reason: f.Reason,
 		Attempts: f.Attempts, Forced: f.Force, Lossless: f.Lossless,
-		Notes: append([]string{}, f.Notes...), Candidates: []api.Candidate{}, Steps: []api.Step{},
+		Notes: append([]string{}, f.Notes...), Candidates: candidates(f.Candidates, announce), Steps: []api.Step{},
 	}
 	if f.Restore {
 		doc.Cause, doc.Forced = api.CauseRestore, false
@@ -40,11 +40,16 @@ func Failover(master string, f *fsm.Failover, announce func(fsm.Addr) fsm.Addr) 
 	case fsm.StepAborted:
 		doc.Outcome = api.OutcomeAborted
 	}
-	for _, c := range f.Candidates {
-		doc.Candidates = append(doc.Candidates, api.Candidate{Addr: announce(c.Addr).String(), Priority: c.Priority, Offset: c.Offset, PassedOver: c.PassedOver})
-	}
 	for _, stamp := range f.Stamps {
 		doc.Steps = append(doc.Steps, api.Step{Name: string(stamp.Step), Time: stamp.At.Std()})
 	}
 	return doc
+}
+
+func candidates(all []fsm.Candidate, announce func(fsm.Addr) fsm.Addr) []api.Candidate {
+	docs := []api.Candidate{}
+	for _, c := range all {
+		docs = append(docs, api.Candidate{Addr: announce(c.Addr).String(), Priority: c.Priority, Offset: c.Offset, PassedOver: c.PassedOver})
+	}
+	return docs
 }

@@ -1,6 +1,7 @@
 package status
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -29,6 +30,8 @@ type Master struct {
 	Zones map[fsm.Addr]string
 	// Waiting is the wait for better data that holds up its failover, or nil.
 	Waiting *topology.Wait
+	// Forced is what `failover -force` would do. It is set only while the master is silent, or a failover waits.
+	Forced failover.Rehearsal
 	// InCharge is why the group leaves the master to others, or nil.
 	InCharge error
 	Fenced   bool
@@ -54,6 +57,12 @@ func (m Master) document(g Group) api.Master {
 		doc.State = api.MasterSDown
 	case m.neverAnswered():
 		doc.State = api.MasterUnknown
+	case m.silence(m.Addr, g.Now) > 0:
+		doc.State = api.MasterSilent
+	}
+	doc.SilentMS = own.Silence(g.Now).Milliseconds()
+	if own.Info != nil {
+		doc.Server, doc.Version = own.Info.Server.Name, own.Info.Server.Version
 	}
 	if m.Failover != nil {
 		doc.Failover = new(Failover(m.Name, m.Failover, g.Announce))
@@ -64,21 +73,27 @@ func (m Master) document(g Group) api.Master {
 	for _, s := range m.Sentinels {
 		doc.RedisSentinels = append(doc.RedisSentinels, s.Addr.String())
 	}
-	f := newFindings()
-	m.checkMaster(&f, doc)
-	doc.Waiting = m.checkWait(g, &f)
 	for i, r := range m.Replicas {
 		doc.Replicas = append(doc.Replicas, m.replica(g, r, m.Assessments[i]))
+	}
+	doc.WhyNot = cmp.Or(m.groupObstacle(g), m.nodeObstacle(g, doc))
+	doc.CanFailover = doc.WhyNot == ""
+	if doc.State == api.MasterSilent && doc.CanFailover {
+		doc.FailoverInMS = new(m.untilDown(g.Now).Milliseconds())
+	}
+	// Causes come before what follows from them.
+	f := newFindings()
+	m.checkMaster(&f, doc)
+	m.checkSilence(g, &f, doc)
+	ofMaster := len(f.problems)
+	for i, r := range m.Replicas {
 		if !g.isDrained(doc.Replicas[i].Addr) {
 			m.checkReplica(g, &f, r, doc.Replicas[i])
 		}
 	}
-	var fix string
-	doc.WhyNot, fix = m.obstacle(g, &f, doc)
-	doc.CanFailover = doc.WhyNot == ""
-	if fix != "" {
-		f.problem("cannot-failover", "it could not fail over now: "+doc.WhyNot, fix)
-	}
+	inTrouble := len(f.problems) - ofMaster
+	doc.Waiting = m.checkWait(g, &f)
+	m.checkReadiness(g, &f, doc, inTrouble)
 	m.checkDurable(g, &f, &doc)
 	m.checkRun(g, &f)
 	m.checkZones(g, &f, &doc)
@@ -103,6 +118,13 @@ func (m Master) replica(g Group, r fsm.Replica, a failover.Assessment) api.Repli
 	}
 	if a.Standing != failover.Stranger && o.Info != nil {
 		doc.LagBytes = max(m.Nodes[m.Addr].Offset-o.Offset, 0)
+		doc.LagSeconds = int64(m.lag(r, doc.LagBytes, g.Now) / time.Second)
+	}
+	if o.Info != nil {
+		doc.Server, doc.Version = o.Info.Server.Name, o.Info.Server.Version
+	}
+	if doc.SilentMS = o.Silence(g.Now).Milliseconds(); m.silence(r.Addr, g.Now) > 0 {
+		doc.State = api.ReplicaSilent
 	}
 	return doc
 }
@@ -121,10 +143,15 @@ func (m Master) replicasUnknown() bool {
 }
 
 func (m Master) checkMaster(f *findings, doc api.Master) {
-	for _, addr := range append([]fsm.Addr{m.Addr}, m.replicaAddrs()...) {
+	var refusing []string
+	for _, addr := range m.Addrs() {
 		if observe.IsAuth(m.Nodes[addr].Err) {
-			f.problem("auth-failed", addr.String()+" refuses the password", "fix it with `sentineld set "+m.Name+" auth-pass -`, and auth-user if the node has ACL users")
+			refusing = append(refusing, addr.String())
 		}
+	}
+	if len(refusing) > 0 {
+		f.problem("auth-failed", "the password is refused by "+strings.Join(refusing, ", "),
+			"fix it with `sentineld set "+m.Name+" auth-pass -`, and auth-user if the nodes have ACL users")
 	}
 	cause := m.Nodes[m.Addr].Down
 	if cause == "" && m.ODown() {
@@ -148,7 +175,10 @@ func (m Master) checkMaster(f *findings, doc api.Master) {
 	case fsm.CauseRole:
 		message = "reports itself a replica"
 	case fsm.CauseAuth:
-		message, fix = "refuses the password", "see auth-failed"
+		if observe.IsAuth(m.Nodes[m.Addr].Err) {
+			return
+		}
+		message, fix = "refuses the password of other agents", "give every agent's config file the right auth-pass"
 	}
 	if m.neverAnswered() {
 		silence := "no Redis node has ever answered at " + doc.Addr
@@ -157,21 +187,15 @@ func (m Master) checkMaster(f *findings, doc api.Master) {
 		}
 		f.problem(api.NeverAnswered, silence,
 			"if the address is wrong, run `sentineld remove "+m.Name+"` and add the right one; if not, start the node, and check its bind, the firewall and tls-replication")
-		fix = "see " + api.NeverAnswered
-	}
-	if cause != "" {
-		f.problem("master-down", fmt.Sprintf("the master at %s %s (%d of %d votes)", doc.Addr, message, len(m.Votes), m.Settings.Quorum), fix)
+	} else if cause != "" {
+		if m.Waiting != nil {
+			fix = "the failover waits for better data: see below"
+		}
+		f.problem("master-down", fmt.Sprintf("the master at %s %s (votes: %d, quorum: %d)", doc.Addr, message, len(m.Votes), m.Settings.Quorum), fix)
 	}
 	if m.Fenced {
 		f.problem("fenced", "this agent holds the master's writes, because both are cut off from the rest", "fix the network; the fence lifts by itself")
 	}
-}
-
-func (m Master) replicaAddrs() (addrs []fsm.Addr) {
-	for _, r := range m.Replicas {
-		addrs = append(addrs, r.Addr)
-	}
-	return addrs
 }
 
 // stuck reports whether a replica has been without a link for longer than a sync takes to start.
@@ -193,8 +217,10 @@ func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replic
 		if !observe.IsAuth(o.Err) {
 			f.problem("replica-down", "replica "+doc.Addr+" does not answer", "restart it, or drop it with "+forget)
 		}
-	case unlinked:
-		if m.stuck(r, g.Now) {
+	case api.ReplicaSilent:
+		f.problem("replica-silent", "replica "+doc.Addr+" "+symptom(o, m.silence(r.Addr, g.Now)), "bring it back, or drop it with "+forget)
+	case failover.Syncing, unlinked:
+		if !m.checkSyncs(f, r, doc) && doc.State == string(unlinked) && m.stuck(r, g.Now) {
 			f.problem("replica-unlinked", "replica "+doc.Addr+" cannot link to the master", "its log says why; check its masterauth and masteruser, and that it reaches the master's port")
 		}
 	case failover.Stray:
@@ -212,51 +238,9 @@ func (m Master) checkReplica(g Group, f *findings, r fsm.Replica, doc api.Replic
 	}
 }
 
-// obstacle returns why the master could not fail over now, and the fix.
-// The fix is empty if the operator wants it so, or if another finding gives it.
-func (m Master) obstacle(g Group, f *findings, doc api.Master) (why, fix string) {
-	watchers := len(g.Members) + len(m.Sentinels)
-	if len(g.Members) > 0 && m.Settings.Quorum > watchers {
-		f.warn(api.UnreachableQuorum, fmt.Sprintf("the quorum is %d and only %d sentinels watch the master", m.Settings.Quorum, watchers),
-			fmt.Sprintf("add agents, or run `sentineld set %s quorum %d`", m.Name, watchers/2+1))
-	}
-	promotable := slices.ContainsFunc(doc.Replicas, func(r api.Replica) bool { return r.Promotable })
-	if !promotable && !m.replicasUnknown() {
-		f.warn("no-promotable-replica", "no replica could take the master's place", "add a replica, or fix the reason shown beside each one")
-	}
-	if m.Paused {
-		f.warn("paused", "automatic failover is paused", "run `sentineld resume "+m.Name+"` when the maintenance is over")
-	}
-	switch live := g.liveMembers() + len(m.Sentinels); {
-	case m.Paused:
-		return "it is paused", ""
-	case g.Raft.State == api.RaftForming:
-		return "this agent has no group", ""
-	case g.Replaced:
-		return "a new group has replaced this one", ""
-	case g.Replaced:
-		return "this agent's group has been replaced", ""
-	case g.Raft.LeaderID == "":
-		return "the group has no leader", ""
-	case live < m.Settings.Quorum:
-		return fmt.Sprintf("the quorum is %d and the live sentinels are %d", m.Settings.Quorum, live), "bring agents back, or lower the quorum"
-	case m.replicasUnknown():
-		return "its replicas are unknown until it answers", ""
-	case len(m.Replicas) == 0:
-		return "it has no replica", "add one with REPLICAOF"
-	case m.Waiting != nil:
-		return "it waits for a node with the latest data", ""
-	case !promotable && slices.ContainsFunc(doc.Replicas, func(r api.Replica) bool { return g.isDrained(r.Addr) }):
-		return "its replica is drained", ""
-	case !promotable:
-		return "no replica can be promoted", "see the reason beside each replica"
-	}
-	return "", ""
-}
-
 func (m Master) checkSetUp(g Group, f *findings) {
 	var denied, where []string
-	for _, addr := range append([]fsm.Addr{m.Addr}, m.replicaAddrs()...) {
+	for _, addr := range m.Addrs() {
 		if commands := m.Nodes[addr].Denied; len(commands) > 0 {
 			denied, where = append(denied, commands...), append(where, addr.String())
 		}
@@ -272,6 +256,8 @@ func (m Master) checkSetUp(g Group, f *findings) {
 		fix := "add " + rules + " to the user's ACL, or give the new name with `sentinel rename-command`; this clears within five minutes"
 		if slices.Contains(denied, "CLIENT PAUSE") {
 			fix += ". Until then a planned switch gives writers errors, and fence cannot work"
+		} else if slices.Contains(denied, "CLIENT UNPAUSE") {
+			fix += ". Until then a node stays paused for seconds after a planned switch or a fence"
 		}
 		f.warn("denied-command", fmt.Sprintf("%s: denied or renamed on %s", strings.Join(denied, ", "), strings.Join(where, ", ")), fix)
 	}

@@ -70,6 +70,6 @@ func (index NodeNames) other(m *fsm.Master) (name string, addr fsm.Addr) {
 func (m Master) checkNames(g Group, f *findings) {
 	if other, addr := g.Names.other(m.Master); other != "" {
 		f.warn(api.SameNodes, fmt.Sprintf("the node at %s is also monitored as %s, and each name is failed over without regard to the other", g.Announce(addr), other),
-			"give all clients one of the names, and drop the other with `sentineld remove`")
+			"give all clients one of the names, and drop the other, as with `sentineld remove "+max(m.Name, other)+"`")
 	}
 }

@@ -58,6 +58,7 @@ type Failovers interface {
 	Assess(*fsm.Master) []failover.Assessment
 	Waiting(*fsm.Master) *topology.Wait
 	View(*fsm.Master) topology.View
+	Forced(*fsm.Master) failover.Rehearsal
 }
 
 // Neighbours are the watchers outside the group.
@@ -110,6 +111,7 @@ func (r *Reporter) Status(ctx context.Context, name string) (api.Status, error) 
 	group := r.group(ctx)
 	group.Files, group.Only = <-files, name
 	group.Files[group.Agent.ID] = r.from.Files.File()
+	group.Agent.CertificateExpires = group.Files[group.Agent.ID].CertificateExpires
 	group.Proxies = slices.DeleteFunc(r.from.Proxies(), func(p api.Proxy) bool { return name != "" && p.Master != name })
 	var masters []Master
 	for _, m := range r.masters(name) {
@@ -118,6 +120,11 @@ func (r *Reporter) Status(ctx context.Context, name string) (api.Status, error) 
 			InCharge: r.from.Neighbours.InCharge(m), Collision: r.from.Neighbours.Collision(m.Name), Fenced: r.from.Fenced(m.Name),
 			Zones: r.zones(m),
 		})
+	}
+	for i, m := range masters {
+		if m.Waiting != nil || m.silence(m.Addr, group.Now) > 0 {
+			masters[i].Forced = r.from.Failovers.Forced(m.Master)
+		}
 	}
 	if len(masters) <= freshMasters {
 		r.findBypassing(ctx, masters)

@@ -82,23 +82,6 @@ func Build(g Group, masters []Master) api.Status {
 
 func (g Group) findings() findings {
 	f := newFindings()
-	switch voters := g.Raft.Voters; {
-	case g.Raft.State == api.RaftForming:
-		f.problem("forming", "this agent has no group yet, so it fails nothing over",
-			"start the other agents (on the first host of a migration this is expected); check -join, -bootstrap-expect and that the agents reach each other's port with the same password")
-	case g.Replaced:
-		f.problem("replaced", "other agents have founded a new group in place of this one, which fails nothing over",
-			"let this agent reach the others' ports with the same password; it then joins them")
-	case g.Raft.LeaderID == "":
-		f.problem("no-leader", "the group has no leader: look-ups are answered from the last known state, and nothing is failed over",
-			"start the missing members, or new agents in their place; failing that, run `sentineld recover -addr HOST:PORT` on a survivor")
-	case !g.Ready:
-		f.problem("forming", "this agent is still catching up with its group", "wait; its log says why if this lasts")
-	case voters < 3:
-		f.warn("small-group", fmt.Sprintf("a group of %d cannot lose an agent and still fail over", voters), "run three agents, on three hosts")
-	case voters%2 == 0:
-		f.warn("even-group", fmt.Sprintf("a group of %d survives no more faults than one of %d", voters, voters-1), "add an agent, or take one out with `sentineld leave`")
-	}
 	for _, member := range g.Members {
 		fix := "restart it with its data directory"
 		if g.Raft.LeaderID != "" {
@@ -108,12 +91,30 @@ func (g Group) findings() findings {
 			f.problem("member-down", fmt.Sprintf("member %.8s at %s does not answer", member.ID, member.Addr), fix)
 		}
 	}
+	switch voters := g.Raft.Voters; {
+	case g.Raft.State == api.RaftForming:
+		f.problem("forming", "this agent has no group yet, so it fails nothing over",
+			"start the other agents (on the first host of a migration this is expected); check -join, -bootstrap-expect and that the agents reach each other's port with the same password")
+	case g.Replaced:
+		f.problem("replaced", "other agents have founded a new group in place of this one, which fails nothing over",
+			"let this agent reach the others' ports with the same password; it then joins them")
+	case g.Raft.LeaderID == "":
+		f.problem("no-leader", "the group has no leader: look-ups are answered from the last known state, and nothing is failed over",
+			"start the missing members, or new agents in their place; failing that, found a new group on this survivor with `sentineld recover -addr "+g.Agent.Addr+"`")
+	case !g.Ready:
+		f.problem("forming", "this agent is still catching up with its group", "wait; its log says why if this lasts")
+	case voters < 3:
+		f.warn("small-group", fmt.Sprintf("a group of %d cannot lose an agent and still fail over", voters), "run three agents, on three hosts")
+	case voters%2 == 0:
+		f.warn("even-group", fmt.Sprintf("a group of %d survives no more faults than one of %d", voters, voters-1), "add an agent, or take this one out with `sentineld leave -addr "+g.Agent.Addr+"`")
+	}
 	if g.PeerRights != nil {
 		f.problem("peer-rights", g.PeerRights.Error(), "add that rule on every agent")
 	}
 	g.checkStates(&f)
 	g.checkZones(&f)
 	g.checkFiles(&f, g.Only)
+	g.checkUpkeep(&f)
 	if g.DiskFull {
 		f.problem("disk-full", "this agent's disk is full, so it keeps the group's state in memory",
 			"free space on the disk of its data directory; if the agent stops before that, it returns as a new member")

@@ -9,6 +9,7 @@ import (
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/coexist"
+	"sentineld/internal/configsync"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/core/topology"
 	"sentineld/internal/serve/api"
@@ -19,22 +20,26 @@ func TestEachTroubleIsReportedWithAFix(t *testing.T) {
 		change               func(*Group, *Master)
 		healthy, canFailover bool
 	}
+	silent := observe.Observation{Liveness: observe.Liveness{LastValid: time.Now().Add(-3 * time.Second), Unanswered: time.Now().Add(-2 * time.Second)}}
+	withFile := func(g *Group, file configsync.File) {
+		g.Members[0].ID, g.Files = "a", map[string]configsync.File{"a": file}
+	}
 	for want, test := range map[string]finding{
-		"":                                      {func(*Group, *Master) {}, true, true},
-		"even-group":                            {func(g *Group, _ *Master) { g.Raft.Voters = 4 }, true, true},
-		"small-group":                           {func(g *Group, _ *Master) { g.Raft.Voters = 1 }, true, true},
-		"member-down":                           {func(g *Group, _ *Master) { g.Members[2].Alive = false }, false, true},
-		"replaced":                              {func(g *Group, _ *Master) { g.Ready, g.Replaced = false, true }, false, false},
-		"no-leader":                             {func(g *Group, _ *Master) { g.Raft.LeaderID = "" }, false, false},
-		"loopback-announced":                    {func(g *Group, _ *Master) { g.Exposed = true }, true, true},
-		"paused":                                {func(_ *Group, m *Master) { m.Paused = true }, true, false},
-		"stood-down":                            {func(_ *Group, m *Master) { m.InCharge = coexist.ErrStoodDown }, true, true},
-		"name-collision":                        {func(_ *Group, m *Master) { m.Collision = fsm.Addr{Host: "127.0.0.1", Port: 3} }, false, true},
-		"disk-full":                             {func(g *Group, _ *Master) { g.DiskFull = true }, false, true},
-		"cannot-failover unreachable-quorum":    {func(_ *Group, m *Master) { m.Settings.Quorum = 4 }, false, false},
-		"cannot-failover no-promotable-replica": {func(_ *Group, m *Master) { m.Assessments[0].Objection = "no" }, false, false},
-		"master-down":                           {func(_ *Group, m *Master) { m.Nodes[m.Addr] = observe.Observation{Down: fsm.CauseDown} }, false, true},
-		"waiting-for-data no-promotable-replica": {func(_ *Group, m *Master) {
+		"":                      {func(*Group, *Master) {}, true, true},
+		"even-group":            {func(g *Group, _ *Master) { g.Raft.Voters = 4 }, true, true},
+		"small-group":           {func(g *Group, _ *Master) { g.Raft.Voters = 1 }, true, true},
+		"member-down":           {func(g *Group, _ *Master) { g.Members[2].Alive = false }, false, true},
+		"replaced":              {func(g *Group, _ *Master) { g.Ready, g.Replaced = false, true }, false, false},
+		"no-leader":             {func(g *Group, _ *Master) { g.Raft.LeaderID = "" }, false, false},
+		"loopback-announced":    {func(g *Group, _ *Master) { g.Exposed = true }, true, true},
+		"paused":                {func(_ *Group, m *Master) { m.Paused = true }, true, false},
+		"stood-down":            {func(_ *Group, m *Master) { m.InCharge = coexist.ErrStoodDown }, true, true},
+		"name-collision":        {func(_ *Group, m *Master) { m.Collision = fsm.Addr{Host: "127.0.0.1", Port: 3} }, false, true},
+		"disk-full":             {func(g *Group, _ *Master) { g.DiskFull = true }, false, true},
+		"unreachable-quorum":    {func(_ *Group, m *Master) { m.Settings.Quorum = 4 }, false, false},
+		"no-promotable-replica": {func(_ *Group, m *Master) { m.Assessments[0].Objection = "no" }, false, false},
+		"master-down":           {func(_ *Group, m *Master) { m.Nodes[m.Addr] = observe.Observation{Down: fsm.CauseDown} }, false, true},
+		"waiting-for-data": {func(_ *Group, m *Master) {
 			m.Assessments[0].Objection, m.Waiting = "no", &topology.Wait{For: []fsm.Addr{m.Addr}}
 		}, false, false},
 		"replica-unlinked": {func(g *Group, m *Master) {
@@ -42,8 +47,21 @@ func TestEachTroubleIsReportedWithAFix(t *testing.T) {
 			m.Nodes[m.Addr] = observe.Observation{Info: &observe.Info{IsMaster: true}}
 			m.Nodes[m.Replicas[0].Addr] = observe.Observation{Info: &observe.Info{LinkDown: observe.NeverLinked}}
 		}, false, true},
-		"never-answered": {func(_ *Group, m *Master) { m.Replicas = nil }, false, false},
-		"never-answered master-down": {func(_ *Group, m *Master) {
+		"master-silent": {func(g *Group, m *Master) { g.Now, m.Nodes[m.Addr] = time.Now(), silent }, false, true},
+		"replica-silent": {func(g *Group, m *Master) {
+			g.Now, m.Nodes[m.Replicas[0].Addr], m.Assessments[0].Objection = time.Now(), silent, "it does not answer"
+		}, false, false},
+		"sync-failing": {func(_ *Group, m *Master) {
+			m.Assessments[0].Standing = failover.Syncing
+			m.Nodes[m.Addr] = observe.Observation{Info: &observe.Info{IsMaster: true, FullSyncs: 5}}
+			m.Nodes[m.Replicas[0].Addr] = observe.Observation{Info: &observe.Info{Syncing: true}, Unlinked: true, SyncsBefore: 2}
+		}, false, true},
+		"certificate-expiring": {func(g *Group, _ *Master) {
+			withFile(g, configsync.File{CertificateExpires: g.Now.Add(13 * 24 * time.Hour)})
+		}, true, true},
+		"certificate-expired": {func(g *Group, _ *Master) { withFile(g, configsync.File{CertificateExpires: g.Now.Add(-time.Hour)}) }, false, true},
+		"restart-needed":      {func(g *Group, _ *Master) { withFile(g, configsync.File{NeedRestart: []string{"port"}}) }, true, true},
+		"never-answered": {func(_ *Group, m *Master) {
 			m.Replicas, m.Nodes[m.Addr] = nil, observe.Observation{Down: fsm.CauseDown}
 		}, false, false},
 		"auth-failed": {func(_ *Group, m *Master) {

@@ -1,0 +1,69 @@
+package cli
+
+import (
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"sentineld/test/harness"
+)
+
+// follow waits for a finding, runs the last command of its fix, and waits until the finding has gone.
+func follow(t *testing.T, a *harness.Agent, code string) harness.Result {
+	t.Helper()
+	reports(t, a, code, "`sentineld ")
+	f, err := finding(a, code)
+	harness.Must(t, err)
+	commands := regexp.MustCompile("`sentineld ([^`]*)`").FindAllStringSubmatch(f.Fix, -1)
+	result := a.CLI(strings.Fields(commands[len(commands)-1][1])...)
+	expect(t, result, 0)
+	clears(t, a, code)
+	return result
+}
+
+func TestSilentNodesAreReportedLongBeforeDownAfterWithFixesThatWork(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{Agents: 1, Quorum: 1, DownAfter: time.Minute})
+	a := c.Agents[0]
+	c.Redis[2].Kill()
+	follow(t, a, "replica-silent")
+	c.Redis[0].Freeze()
+	statusBecomes(t, a, 1, "DEGRADED", "has been silent for", "the failover starts in 5")
+	follow(t, a, "master-silent")
+	c.WaitNewMaster(c.Redis[0])
+}
+
+func TestADryRunNamesTheChoiceAndChangesNothing(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{Agents: 1, Quorum: 1})
+	a, best, barred := c.Agents[0], c.Redis[1], c.Redis[2]
+	barred.Must("CONFIG", "SET", "replica-priority", 0)
+	expect(t, a.CLI("failover", "m", "-dry-run"), 0,
+		"This command would promote "+best.Addr(), "the group would promote "+best.Addr(), "its priority is 0", "loses no write")
+	expect(t, a.CLI("failover", "m", "-dry-run", "-to", barred.Addr()), 1, "would promote no node", "-force -to overrides")
+	expect(t, a.CLI("failover", "m", "-dry-run", "-force", "-to", barred.Addr(), "-json"), 0, `"to": "`+barred.Addr(), "although its priority is 0")
+	expect(t, a.CLI("failover", "m", "-json"), 64, "-json needs -dry-run")
+	expect(t, a.CLI("history"), 0, "No failover")
+	expect(t, a.CLI("failover", "m"), 0, "is now "+best.Addr())
+}
+
+func TestTheAdviceInAWaitForWitnessesKeepsTheDiskThatHoldsTheMost(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{
+		Agents: 1, Quorum: 1, Replicas: 1, Proxies: true, Settings: []string{"sync-replicas 1"},
+		Redis: harness.Options{Config: []string{"appendonly yes", "appendfsync always"}},
+	})
+	a, master := c.Agents[0], c.Redis[0]
+	statusBecomes(t, a, 0, "confirms writes")
+	master.Must("SET", "kept", "yes")
+	c.Redis[1].Kill()
+	master.Kill()
+	master.Start()
+	reports(t, a, "waiting-for-witnesses", "-force -to "+master.Addr())
+	expect(t, a.CLI("failover", "m", "-dry-run", "-force"), 1, master.Addr()+" holds more")
+	expect(t, follow(t, a, "waiting-for-witnesses"), 0, "stays the master")
+	if _, err := finding(a, "paused"); err == nil || master.Must("GET", "kept").Val() != "yes" {
+		t.Error("the name was left paused, or the write is gone")
+	}
+}
