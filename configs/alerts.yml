@@ -113,6 +113,12 @@ groups:
           summary: "Replica {{ $labels.replica }} of {{ $labels.master }} trails by more than 64 MiB"
           mend: Check the replica's load and link. A failover to it would lose that much.
 
+      - alert: SentineldWritesLost
+        expr: max by (job, master) (sentineld_master_last_switch_loss{loss="some"}) == 1 and max by (job, master) (time() - sentineld_master_last_switch_timestamp_seconds) < 86400
+        labels: {severity: critical}
+        annotations:
+          summary: "The last switch of {{ $labels.master }} lost writes"
+          mend: "sentineld history {{ $labels.master }} says how much. Consider fence or sync-replicas."
       - alert: SentineldFailedOver
         expr: max by (job) (increase(sentineld_failovers_total{outcome="switched", cause!~"manual|adopted|drain|failback"}[10m])) > 0
         labels: {severity: info}

@@ -2,7 +2,7 @@
 // takes INFO from Redis nodes, changes their roles and commits each step.
 //
 // It confirms its leadership before each change of role. Of the project it may
-// import fsm and the small packages observe, plan, topology and wake.
+// import fsm and the small packages cost, observe, plan, topology and wake.
 package failover
 
 import (
@@ -14,6 +14,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/cost"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/core/plan"
 	"sentineld/internal/wake"
@@ -97,6 +98,8 @@ type Config struct {
 	Salvager Salvager
 	Proxies  Proxies
 	Scripts  Scripts
+	// Learnt, if set, is given what a failover's record lacks. It may be given the same again, and must not block.
+	Learnt func(cost.Addendum)
 	// Reached is told of each step as it is done, by its name in SENTINEL SIMULATE-FAILURE.
 	Reached func(step string)
 }

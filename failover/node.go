@@ -81,7 +81,7 @@ func (mg *Manager) Stopping(ctx context.Context, group Group, neighbours Neighbo
 	if role = mg.cfg.cached(m).StopAs(cmd.Addr); role != topology.SwitchFirst {
 		return m, role, "", nil
 	}
-	_, err = mg.authorize(ctx, group, neighbours, m, Order{Master: m.Name, Coordinated: true})
+	_, err = mg.authorize(ctx, group, neighbours, m, Order{By: "sentineld run, which is stopping the master", Master: m.Name, Coordinated: true})
 	switch {
 	case errors.Is(err, ErrNoCandidate):
 		return m, topology.StopNow, err.Error(), nil

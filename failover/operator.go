@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/cost"
 	"sentineld/internal/core/plan"
 	"sentineld/internal/core/topology"
 	"sentineld/internal/wake"
@@ -47,6 +48,8 @@ type Order struct {
 	Master             string
 	To                 fsm.Addr
 	Force, Coordinated bool
+	// By names who or what asks.
+	By string
 }
 
 // Start has the group authorize an operator's failover, and returns its epoch. Any agent may call it.
@@ -85,6 +88,9 @@ func (mg *Manager) authorize(ctx context.Context, group Group, neighbours Neighb
 	}
 	cmd.Leader, cmd.Coordinated, cmd.Above = group.LeaderID(), order.Coordinated, neighbours.Above(m)
 	epoch, err := group.Propose(ctx, cmd)
+	if err == nil && order.By != "" && mg.cfg.Learnt != nil {
+		mg.cfg.Learnt(cost.Addendum{Master: m.Name, Epoch: epoch, AskedBy: order.By})
+	}
 	if errors.Is(err, fsm.ErrStale) {
 		err = fsm.ErrInProgress // another failover has just moved the master
 	}

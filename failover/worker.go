@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/cost"
 	"sentineld/internal/core/plan"
 	"sentineld/internal/wake"
 )
@@ -32,7 +33,9 @@ type worker struct {
 func (w *worker) round(ctx context.Context) {
 	var result plan.Result
 	for ctx.Err() == nil {
-		out := w.planner.Step(w.input(result))
+		in := w.input(result)
+		out := w.planner.Step(in)
+		w.noteReturned(in)
 		for _, notice := range out.Notices {
 			w.report(notice)
 		}
@@ -41,6 +44,15 @@ func (w *worker) round(ctx context.Context) {
 			return
 		}
 		result = w.do(ctx, out.Master, out.Action)
+	}
+}
+
+// noteReturned comes before each action, because an order to follow makes a former master forget how far it got.
+func (w *worker) noteReturned(in plan.Input) {
+	if learnt := w.term.cfg.Learnt; learnt != nil && in.Master != nil {
+		for _, addendum := range cost.Returned(in.Master, len(in.State.Members), in.Nodes) {
+			learnt(addendum)
+		}
 	}
 }
 

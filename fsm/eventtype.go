@@ -11,6 +11,7 @@ const (
 	EventSentinel       = "+sentinel"
 	EventFence          = "+fence"
 	EventFenceLifted    = "-fence"
+	EventFailoverCost   = "+failover-cost"
 	EventScriptError    = "-script-error"
 	EventScriptTimeout  = "-script-timeout"
 
@@ -79,7 +80,7 @@ func IsWarning(eventType string) bool {
 		EventMonitor, EventMonitorRemoved, EventSet, EventReset, EventPause, EventResume, EventFormat, EventDrain, EventUndrain,
 		EventODown, EventODownOver, EventNewEpoch, EventTryFailover, EventVoteForLeader, EventElectedLeader,
 		EventSelectingReplica, EventSelectedReplica, EventPromoted, EventRepointing, EventConfigUpdate, EventSwitchMaster,
-		EventFailoverTimedOut, EventFailoverEnd, EventPromiseGivenUp:
+		EventFailoverTimedOut, EventFailoverEnd, EventFailoverCost, EventPromiseGivenUp:
 		return true
 	}
 	return IsAbort(eventType)

@@ -1,6 +1,9 @@
 package fsm
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 const syncReplicasOption = "sync-replicas"
 
@@ -72,7 +75,7 @@ func (c *change) giveUpPromise(m *Master, why string) {
 	m.setPromise(Promise{})
 	c.emit(m.Event(EventPromiseGivenUp, why))
 	if m.Switching() {
-		m.Failover.note("the promise of sync-replicas was given up: " + why)
+		m.Failover.note(promiseGivenUp + why)
 	}
 }
 
@@ -126,8 +129,16 @@ func (cmd ClosePromise) apply(c *change) error {
 		return nil
 	}
 	if cmd.Lost != "" {
-		m.Failover.note("the promise of sync-replicas was given up: " + cmd.Lost)
+		m.Failover.note(promiseGivenUp + cmd.Lost)
 		c.emit(m.Event(EventPromiseGivenUp, cmd.Lost))
 	}
 	return nil
+}
+
+// promiseGivenUp starts the note that is a failover's only record of that.
+const promiseGivenUp = "the promise of sync-replicas was given up: "
+
+// GaveUpPromise reports whether confirmed writes may have been lost in this failover.
+func (f *Failover) GaveUpPromise() bool {
+	return slices.ContainsFunc(f.Notes, func(note string) bool { return strings.HasPrefix(note, promiseGivenUp) })
 }

@@ -13,7 +13,7 @@ func historyCommand() *cli.Command {
 		Usage:     "Show past failovers, newest first",
 		ArgsUsage: "[NAME]",
 		Description: `Each record has the cause, the votes, the replicas that were considered, the time
-of each step and the outcome.
+of each step, the outcome, how long the outage was and whether writes were lost.
 
 Examples:
   sentineld history

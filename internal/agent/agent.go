@@ -29,7 +29,9 @@ import (
 	"sentineld/internal/host/service"
 	"sentineld/internal/host/stall"
 	"sentineld/internal/host/tlsconf"
+	"sentineld/internal/ledger"
 	"sentineld/internal/proxy"
+	"sentineld/internal/runwatch"
 	"sentineld/internal/runwatch"
 	"sentineld/internal/serve/metrics"
 	"sentineld/internal/serve/sentinel"
@@ -64,6 +66,7 @@ type agent struct {
 	fence       *fence.Fence
 	runs        *runwatch.Watch
 	transfers   *transfer.Service
+	ledger      *ledger.Ledger
 	files       *configsync.Syncer
 	scripts     *notify.Runner
 	server      *sentinel.Server
@@ -146,7 +149,7 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 	defer a.store.Close()
 	defer stop()
 	defer a.proxies.Close() // while the monitor still runs
-	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.runs.Run, a.scripts.Run, a.saveLocal, a.watchClock, a.feedWatchdog, a.trimMemory} {
+	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.runs.Run, a.ledger.Run, a.scripts.Run, a.saveLocal, a.watchClock, a.feedWatchdog, a.trimMemory} {
 		tasks.Go(func() { part(life) })
 	}
 	a.feed.Publish(a.store.State(), fsm.Outcome{Changed: a.store.State().Since(fsm.New()).Changed})

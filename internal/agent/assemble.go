@@ -82,9 +82,10 @@ func (a *agent) assemble() (err error) {
 	}
 	a.transfers = a.newTransfers()
 	a.proxies = a.newProxies()
+	a.ledger = a.openLedger()
 	a.manager = failover.New(failover.Config{
 		ID: a.store.ID(), Logger: a.log, State: a.store.State,
-		Observe: a.monitor.Nodes, AllAnswer: a.monitor.AllAnswer, Inspect: a.monitor.Inspect, Learn: a.monitor.Learn,
+		Observe: a.monitor.Nodes, AllAnswer: a.monitor.AllAnswer, Inspect: a.monitor.Inspect, Learn: a.monitor.Learn, Learnt: a.ledger.Add,
 		Control: func(m *fsm.Master, addr fsm.Addr) (failover.Link, func()) { return a.monitor.Link(m, addr) },
 		Same:    a.dialer.Same, Announce: a.Announce, Trusted: a.stalls.Trusted, ServerTLS: a.listenerTLS(),
 		InCharge: a.neighbours.InCharge, Claim: a.neighbours.Claim, Ask: a.askReach, Reached: a.reached, Salvager: a.transfers, Proxies: a.proxies, Scripts: a.scripts,
@@ -117,7 +118,7 @@ func (a *agent) assemble() (err error) {
 	a.Reporter = status.NewReporter(status.Sources{
 		Config: cfg, Store: a.store, Monitor: a.monitor, Failovers: a.manager, Neighbours: a.neighbours,
 		Local: func() *config.Local { return &a.local.Get().Local }, Open: a.server.Open, Fenced: a.fence.Holds, Proxies: a.proxies.Status,
-		Bypassing: a.newBypassFinder().Hosts, JudgeRun: a.runs.Judge, Files: a.files,
+		Bypassing: a.newBypassFinder().Hosts, JudgeRun: a.runs.Judge, Files: a.files, Addendum: a.ledger.Of,
 		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same,
 	})
 	a.subscribe()

@@ -12,7 +12,7 @@ import (
 )
 
 func (a *agent) Failover(ctx context.Context, request sentinel.Failover) (uint64, error) {
-	order := failover.Order{Master: request.Master, To: request.To, Force: request.Force, Coordinated: request.Coordinated}
+	order := failover.Order{Master: request.Master, To: request.To, Force: request.Force, Coordinated: request.Coordinated, By: request.By}
 	epoch, err := a.manager.Start(ctx, a.store, a.neighbours, order)
 	if errors.Is(err, plan.ErrIsMaster) {
 		return 0, nil

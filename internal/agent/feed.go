@@ -11,7 +11,7 @@ import (
 //   - A removed master's script is queued for "-monitor" before it is forgotten.
 func (a *agent) subscribe() {
 	a.feed.Subscribe(a.updateMonitor, a.server.Follow, a.releaseLookups, a.updateProxies, a.scripts.Follow, feed.Log(a.log), a.updateFiles)
-	a.feed.Subscribe(a.keepDescriptors)
+	a.feed.Subscribe(a.noteEndedFailovers, a.keepDescriptors)
 	if a.web != nil {
 		a.feed.Subscribe(a.web.Follow, a.countFailovers)
 	}

@@ -12,6 +12,7 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/coexist"
 	"sentineld/internal/configsync"
+	"sentineld/internal/core/cost"
 	"sentineld/internal/redis/node"
 	"sentineld/internal/runwatch"
 )
@@ -69,6 +70,8 @@ type question struct {
 	Runs bool `json:"runs,omitempty"`
 	// File asks how the member's config file differs from the group.
 	File bool `json:"file,omitempty"`
+	// Addenda are for the member's ledger.
+	Addenda []cost.Addendum `json:"addenda,omitempty"`
 }
 
 func (a *agent) answer(ctx context.Context, data []byte) ([]byte, error) {
@@ -82,6 +85,9 @@ func (a *agent) answer(ctx context.Context, data []byte) ([]byte, error) {
 		return json.Marshal(a.neighbours.Consent(*q.Claim))
 	case q.File:
 		return json.Marshal(a.files.File())
+	case len(q.Addenda) > 0:
+		a.ledger.Take(q.Addenda)
+		return json.Marshal(true)
 	case q.Runs:
 		return json.Marshal(a.runs.Heard(time.Now()))
 	case q.ProxyPorts != "":
@@ -94,7 +100,7 @@ func (a *agent) answer(ctx context.Context, data []byte) ([]byte, error) {
 	return nil, errors.New("unknown question")
 }
 
-func ask[A failover.Answer | coexist.Consent | runwatch.Heard | configsync.File | []int](ctx context.Context, a *agent, member string, q question) (answer A, err error) {
+func ask[A failover.Answer | coexist.Consent | runwatch.Heard | configsync.File | bool | []int](ctx context.Context, a *agent, member string, q question) (answer A, err error) {
 	data, err := json.Marshal(q)
 	if err == nil {
 		data, err = a.store.Ask(ctx, member, data)

@@ -1,11 +1,13 @@
 package cli
 
 import (
+	"net"
 	"regexp"
 	"strings"
 	"testing"
 	"time"
 
+	"sentineld/internal/serve/api"
 	"sentineld/test/harness"
 )
 
@@ -65,5 +67,38 @@ func TestTheAdviceInAWaitForWitnessesKeepsTheDiskThatHoldsTheMost(t *testing.T) 
 	expect(t, follow(t, a, "waiting-for-witnesses"), 0, "stays the master")
 	if _, err := finding(a, "paused"); err == nil || master.Must("GET", "kept").Val() != "yes" {
 		t.Error("the name was left paused, or the write is gone")
+	}
+}
+
+func TestTheHistoryGivesTheOutageAndIsCorrectedWhenTheOldMasterReturns(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{Replicas: 1})
+	a, old := c.Followers()[0], c.Redis[0]
+	events := a.Events()
+	last := func() api.Failover { return decode[api.History](t, a.CLI("history", "-json")).Failovers[0] }
+	writer, err := net.Dial("tcp", old.Addr())
+	harness.Must(t, err)
+	defer writer.Close()
+	old.Freeze()
+	c.WaitNewMaster(old)
+	if f := last(); f.Loss != api.LossUnknown || f.OutageMS == nil || *f.OutageMS < 1000 || len(f.Notes) > 0 {
+		t.Fatalf("the record is %+v", f)
+	}
+	_, err = writer.Write([]byte("SET taken late\r\n"))
+	harness.Must(t, err)
+	old.Thaw()
+	if event := events.Wait("+failover-cost"); !strings.Contains(event.Payload, "loss some") {
+		t.Errorf("the event is %+v", event)
+	}
+	c.WaitSettled()
+	a.Restart()
+	c.WaitReady()
+	expect(t, a.CLI("history"), 0, "outage", "some are lost, at least")
+
+	expect(t, c.Leader().CLI("failover", "m"), 0)
+	harness.Eventually(t, "the asker", func() error { return check(a.CLI("history"), 0, "asked by user default at 127.0.0.1:") })
+	status, err := a.Status()
+	if err != nil || status.Format.Version > 2 || status.Masters[0].LastSwitch.Loss != api.LossNone {
+		t.Errorf("the status is %+v (%v)", status, err)
 	}
 }

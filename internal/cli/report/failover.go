@@ -48,6 +48,9 @@ func details(f api.Failover) []row {
 		add("began", span{plain, clock(f.Steps[0].Time) + f.Steps[0].Time.Local().Format(" MST")})
 	}
 	add("cause", span{plain, cause(f)})
+	if f.AskedBy != "" {
+		add("asked by", span{plain, f.AskedBy})
+	}
 	if f.Reason != "" {
 		add("reason", span{bad, f.Reason})
 	}
@@ -64,6 +67,9 @@ func details(f api.Failover) []row {
 	add("steps", span{plain, strings.Join(steps, ", ")})
 	for _, c := range f.Candidates {
 		add("replica", candidate(c))
+	}
+	if f.OutageMS != nil {
+		add("outage", span{plain, period(time.Duration(*f.OutageMS) * time.Millisecond)})
 	}
 	if switched(f) {
 		add("writes", writes(f))
@@ -116,13 +122,17 @@ func candidate(c api.Candidate) span {
 }
 
 func writes(f api.Failover) span {
-	if f.Cause == api.CauseRestore {
+	switch {
+	case f.Cause == api.CauseRestore:
 		return span{risky, "all that are not in the file were given up"}
-	}
-	if f.Lossless {
+	case f.Lossless, f.Loss == api.LossNone:
 		return span{good, "none lost"}
+	case f.Loss == api.LossSome && f.LostBytes > 0:
+		return span{bad, "some are lost, at least " + byteSize(f.LostBytes) + " of the replication stream"}
+	case f.Loss == api.LossSome:
+		return span{bad, "some are lost"}
 	}
-	return span{risky, "any that had not reached the new master are lost"}
+	return span{risky, "unknown; any that had not reached the new master are lost"}
 }
 
 // Progress prints one failover as it advances.

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -34,7 +35,9 @@ type handover struct {
 	target, source *observe.Info
 	// deadline ends the time for which writers are kept waiting.
 	deadline time.Time
-	parkings int
+	// heldSince is when they were first kept waiting.
+	heldSince time.Time
+	parkings  int
 	// losesWrites is set once the handover has gone on although the target may lack writes.
 	losesWrites bool
 	notes       []string
@@ -189,7 +192,7 @@ func (h *handover) approach(deadline time.Time, try int) step {
 // pause makes the source's writers wait. Where a pause is denied, it disconnects them, and they wait for their look-ups.
 func (h *handover) pause() step {
 	h.p.stage = Pausing
-	h.deadline = h.p.in.Now.Add(h.patience())
+	h.deadline, h.heldSince = h.p.in.Now.Add(h.patience()), cmp.Or(h.heldSince, h.p.in.Now)
 	if !h.source.IsMaster {
 		return h.fetchLast()
 	}

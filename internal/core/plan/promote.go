@@ -66,6 +66,7 @@ func (h *handover) commitSwitch(promoted *observe.Info, err error) step {
 		lossless, doubt = false, ""
 	}
 	h.note(doubt)
+	h.note(h.account(promoted, lossless).Note())
 	cmd := fsm.Switch{Attempt: m.Attempt(), Leader: h.p.term.Leader, To: f.To, RunID: promoted.RunID, ReplID: promoted.ReplID, Lossless: lossless, Notes: h.notes, GivesUp: givenUp}
 	if !seen.handedOver() {
 		cmd.Away = append(cmd.Away, m.Addr)

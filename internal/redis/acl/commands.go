@@ -92,6 +92,7 @@ var catalogue = [...]entry{
 	{name: "sentinel|config", categories: admin},
 	{name: "sentinel|debug", categories: admin},
 	{name: "sentinel|drain", categories: admin, changesGroup: true},
+	{name: "sentinel|dry-run", categories: admin},
 	{name: "sentinel|failover", categories: admin},
 	{name: "sentinel|flushconfig", categories: admin},
 	{name: "sentinel|forget", categories: admin, changesGroup: true},

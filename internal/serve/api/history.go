@@ -36,10 +36,36 @@ type Failover struct {
 	Forced   bool `json:"forced"`
 	// Lossless means that the new master was seen to hold every write of the old one.
 	Lossless bool `json:"lossless"`
+	// AskedBy names who or what asked for a planned switch.
+	AskedBy string `json:"asked_by,omitempty"`
+	Cost
 	// Notes tell of risks taken and detours made.
 	Notes      []string    `json:"notes"`
 	Candidates []Candidate `json:"candidates"`
 	Steps      []Step      `json:"steps"`
+}
+
+// The values of [Cost.Loss].
+const (
+	LossNone    = "none"
+	LossSome    = "some"
+	LossUnknown = "unknown"
+)
+
+// Cost is what a switch has cost. It is zero for a failover that has not switched.
+type Cost struct {
+	// OutageMS runs from the old master's last answer, or from the hold of its writes, to the switch. It is absent if unknown.
+	OutageMS *int64 `json:"outage_ms,omitempty"`
+	Loss     string `json:"loss,omitempty"`
+	// LostBytes is how much of the replication stream is lost, at least.
+	LostBytes int64 `json:"lost_bytes,omitempty"`
+}
+
+// Switch is a master's latest switch, in brief.
+type Switch struct {
+	Epoch uint64    `json:"epoch"`
+	Time  time.Time `json:"time"`
+	Cost
 }
 
 // Candidate is a replica that was considered.

@@ -102,6 +102,8 @@ type Master struct {
 	Confirmers   []string `json:"confirmers"`
 	// RedisSentinels lists the redis-sentinel processes that watch this master too.
 	RedisSentinels []string `json:"redis_sentinels"`
+	// LastSwitch is absent if none is on record.
+	LastSwitch *Switch `json:"last_switch,omitempty"`
 	// Failover is the one under way.
 	Failover *Failover `json:"failover,omitempty"`
 	Problems []Finding `json:"problems"`

@@ -50,6 +50,10 @@ func newCollector(backend Backend) collector {
 	gauge("master_paused", "1 while automatic failover is paused.", "master")
 	gauge("master_last_backup_timestamp_seconds", "When `sentineld backup` last saved the data; absent if it never has.", "master")
 	gauge("master_fenced", "1 while this agent holds the master's writes.", "master")
+	gauge("master_last_switch_timestamp_seconds", "When the master was last switched.", "master")
+	gauge("master_last_switch_outage_seconds", "Time from the old master's last answer to that switch.", "master")
+	gauge("master_last_switch_loss", "1 for what is known of the writes lost in that switch, 0 for the others.", "master", "loss")
+	gauge("master_last_switch_lost_bytes", "Bytes of the replication stream lost in that switch, at least.", "master")
 	gauge("master_replicas", "Known replicas.", "master")
 	gauge("master_sync_replicas", "Replicas that must confirm before a proxy replies; 0 is off.", "master")
 	gauge("master_confirmers", "Replicas that can confirm now.", "master")
@@ -148,6 +152,9 @@ func (s scrape) master(m api.Master) {
 	s.set("master_replicas", float64(len(m.Replicas)), m.Name)
 	s.set("master_sync_replicas", float64(m.SyncReplicas), m.Name)
 	s.set("master_confirmers", float64(len(m.Confirmers)), m.Name)
+	if m.LastSwitch != nil {
+		s.lastSwitch(m.Name, *m.LastSwitch)
+	}
 	s.findings(m.Name, "problem", m.Problems)
 	s.findings(m.Name, "warning", m.Warnings)
 	for _, replica := range m.Replicas {
@@ -156,6 +163,17 @@ func (s scrape) master(m api.Master) {
 		s.set("replica_lag_seconds", float64(replica.LagSeconds), m.Name, replica.Addr)
 		s.set("replica_lag_bytes", float64(replica.LagBytes), m.Name, replica.Addr)
 	}
+}
+
+func (s scrape) lastSwitch(master string, last api.Switch) {
+	s.set("master_last_switch_timestamp_seconds", float64(last.Time.Unix()), master)
+	if last.OutageMS != nil {
+		s.set("master_last_switch_outage_seconds", float64(*last.OutageMS)/1000, master)
+	}
+	for _, loss := range []string{api.LossNone, api.LossSome, api.LossUnknown} {
+		s.flag("master_last_switch_loss", last.Loss == loss, master, loss)
+	}
+	s.set("master_last_switch_lost_bytes", float64(last.LostBytes), master)
 }
 
 func (s scrape) proxy(p api.Proxy) {

@@ -19,12 +19,14 @@ func (agent) Clients() (int, int) { return 7, 2 }
 func (agent) Status(string) (api.Status, bool) {
 	return api.Status{
 		Ready: true, Raft: api.Raft{State: "follower", LeaderID: "a", Term: 3},
+		Agent:   api.Agent{CertificateExpires: time.Unix(1000, 0)},
 		Members: []api.Member{{ID: "a", Addr: "h:1", Lag: 5}}, Drained: []string{"h"},
 		Proxies: []api.Proxy{{Master: "m", State: "holding", Clients: 6, HeldMS: 1500, UnknownOutcomes: 2}},
 		Masters: []api.Master{{
 			Name: `a"b\`, Addr: "h:2", State: "odown", Epoch: 4, Quorum: 2, Votes: []string{"a", "b"},
-			Replicas: []api.Replica{{Addr: "h:3", State: "ok", LagBytes: 99}},
-			Problems: []api.Finding{{Code: "replica-down"}, {Code: "replica-down"}},
+			Replicas:   []api.Replica{{Addr: "h:3", State: "ok", LagBytes: 99}},
+			LastSwitch: &api.Switch{Cost: api.Cost{OutageMS: new(int64(30500)), Loss: api.LossSome, LostBytes: 70}},
+			Problems:   []api.Finding{{Code: "replica-down"}, {Code: "replica-down"}},
 		}},
 	}, true
 }
@@ -49,7 +51,8 @@ func TestAScrapeReportsTheStatusAndWhatWasObserved(t *testing.T) {
 		`master_config_epoch{master="a\"b\\"} 4`, `replica_lag_bytes{master="a\"b\\",replica="h:3"} 99`,
 		`findings{code="replica-down",master="a\"b\\",severity="problem"} 2`, `raft_commit_duration_seconds_sum 0.002`,
 		`proxy_state{master="m",state="holding"} 1`, `proxy_clients{master="m"} 6`, `proxy_held_seconds_total{master="m"} 1.5`,
-		`proxy_unknown_outcomes_total{master="m"} 2`,
+		`proxy_unknown_outcomes_total{master="m"} 2`, `certificate_expiry_timestamp_seconds 1000`,
+		`master_last_switch_outage_seconds{master="a\"b\\"} 30.5`, `master_last_switch_loss{loss="some",master="a\"b\\"} 1`,
 		`failovers_total{cause="down",outcome="switched"} 1`, `failovers_total{cause="crash",outcome="switched"} 0`,
 		`failover_step_duration_seconds_sum{step="selected"} 1`, `failover_step_duration_seconds_sum{step="switched"} 0`,
 	} {

@@ -156,6 +156,8 @@ type Failover struct {
 	To          fsm.Addr
 	Force       bool
 	Coordinated bool
+	// By names the client's user and address.
+	By string
 }
 
 // Verdict is the answer to IS-MASTER-DOWN-BY-ADDR.

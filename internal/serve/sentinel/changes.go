@@ -3,6 +3,7 @@ package sentinel
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"net/netip"
 	"strings"
@@ -158,6 +159,7 @@ func (c *conn) failover(m *fsm.Master, args []string) {
 	if !ok {
 		return
 	}
+	request.By = fmt.Sprintf("user %.64s at %s", c.user.Name(), c.addr())
 	var epoch uint64
 	err := c.withActionTimeout(func(ctx context.Context) (err error) {
 		epoch, err = c.s.backend.Failover(ctx, request)

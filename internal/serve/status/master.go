@@ -64,7 +64,7 @@ func (m Master) document(g Group) api.Master {
 	if own.Info != nil {
 		doc.Server, doc.Version = own.Info.Server.Name, own.Info.Server.Version
 	}
-	if m.Failover != nil {
+	if doc.LastSwitch = m.lastSwitch(g); m.Failover != nil {
 		doc.Failover = new(Failover(m.Name, m.Failover, g.Announce))
 	}
 	for _, vote := range m.Votes {

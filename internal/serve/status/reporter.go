@@ -10,6 +10,7 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/config"
 	"sentineld/internal/configsync"
+	"sentineld/internal/core/cost"
 	"sentineld/internal/core/group"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/core/topology"
@@ -84,6 +85,7 @@ type Sources struct {
 	Proxies   func() []api.Proxy
 	Bypassing func(context.Context, *fsm.Master) (hosts []string)
 	JudgeRun  func(runID string, started time.Time) runwatch.Verdict
+	Addendum  func(master string, epoch uint64) cost.Addendum
 	// Self is this agent's address, and Announce the form in which clients are told a node's.
 	Self     func() fsm.Addr
 	Announce func(fsm.Addr) fsm.Addr
@@ -149,7 +151,9 @@ func (r *Reporter) findBypassing(ctx context.Context, masters []Master) {
 }
 
 // History covers the named master, or all masters if the name is empty.
-func (r *Reporter) History(name string) api.History { return History(r.masters(name), r.from.Announce) }
+func (r *Reporter) History(name string) api.History {
+	return History(r.masters(name), r.from.Announce, r.from.Addendum)
+}
 
 // Members lists the group. It never fails.
 func (r *Reporter) Members(ctx context.Context) (api.Members, error) {
@@ -177,7 +181,7 @@ func (r *Reporter) group(ctx context.Context) Group {
 	group := Group{
 		Now: time.Now(), Agent: api.Agent{ID: store.ID(), Addr: r.from.Self().String(), Version: version.Version(), ExportFile: cfg.ExportFile()},
 		Epoch: store.State().Epoch, Members: members, Exposed: cfg.BeyondLoopback(), Open: r.from.Open(), Announce: r.from.Announce,
-		Names: NamesOf(store.State().Masters()), DiskFull: store.DiskFull(), DefaultUserDefined: r.defaultUserDefined(),
+		Addendum: r.from.Addendum, Names: NamesOf(store.State().Masters()), DiskFull: store.DiskFull(), DefaultUserDefined: r.defaultUserDefined(),
 	}
 	group.JudgeRun, group.Differing, group.PeerRights = r.from.JudgeRun, store.Differing(), r.from.Local().CheckPeerRights()
 	group.Drained, group.OnDrainedHost = store.State().Drained, r.scope().Drained

@@ -11,6 +11,7 @@ import (
 
 	"sentineld/fsm"
 	"sentineld/internal/configsync"
+	"sentineld/internal/core/cost"
 	"sentineld/internal/runwatch"
 	"sentineld/internal/serve/api"
 )
@@ -47,6 +48,8 @@ type Group struct {
 	Names NodeNames
 	// Announce returns the form in which clients are told an address.
 	Announce func(fsm.Addr) fsm.Addr
+	// Addendum returns what has been learnt of a failover outside its record.
+	Addendum func(master string, epoch uint64) cost.Addendum
 	// JudgeRun says whether the `sentineld run` of a server reports.
 	JudgeRun func(runID string, started time.Time) runwatch.Verdict
 }
