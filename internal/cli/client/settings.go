@@ -34,7 +34,8 @@ func (c *Client) AfterChange(ctx context.Context, name string) api.Master {
 			m.Problems = only(status.Masters[0].Problems, api.NeverAnswered, api.UnreachableQuorum)
 			m.Warnings = only(status.Masters[0].Warnings, api.UnreachableQuorum, api.SameNodes)
 		}
-		if len(only(m.Problems, api.NeverAnswered)) == 0 || time.Since(start) > firstAnswerWait || sleep(ctx, pollInterval) != nil {
+		unanswered := slices.ContainsFunc(m.Problems, func(f api.Finding) bool { return f.Code == api.NeverAnswered })
+		if !unanswered || time.Since(start) > firstAnswerWait || sleep(ctx, pollInterval) != nil {
 			return m
 		}
 	}

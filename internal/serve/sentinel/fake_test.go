@@ -208,6 +208,7 @@ func (f *fake) Members(context.Context) (api.Members, error) {
 }
 
 func (f *fake) Failover(_ context.Context, r Failover) (uint64, error) {
+	r.By, _, _ = strings.Cut(r.By, " at ") // the port differs from run to run
 	return 7, f.called("Failover %+v", r)
 }
 

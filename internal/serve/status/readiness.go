@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 
-	"sentineld/fsm"
 	"sentineld/internal/serve/api"
 )
 
@@ -64,10 +63,9 @@ func (m Master) checkReadiness(g Group, f *findings, doc api.Master, inTrouble i
 	switch {
 	case m.nodeObstacle(g, doc) == "", m.replicasUnknown(), m.Waiting != nil, explained:
 	case len(m.Replicas) == 0:
-		report("cannot-failover", "it could not fail over now: it has no replica", "start a server with `replicaof "+hostPort(g.Announce(m.Addr))+"`")
+		report("cannot-failover", "it could not fail over now: it has no replica",
+			fmt.Sprintf("add one with REPLICAOF %s %d", g.Announce(m.Addr).Host, m.Addr.Port))
 	default:
 		report("no-promotable-replica", "it could not fail over now: no replica can be promoted", "add a replica, or fix the reason shown beside each one")
 	}
 }
-
-func hostPort(addr fsm.Addr) string { return fmt.Sprint(addr.Host, " ", addr.Port) }
