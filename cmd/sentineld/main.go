@@ -35,6 +35,7 @@ func commands() []*cli.Command {
 		statusCommand(),
 		eventsCommand(),
 		historyCommand(),
+		diffCommand(),
 		failoverCommand(),
 		pauseCommand(),
 		resumeCommand(),

@@ -118,7 +118,7 @@ func (a *agent) assemble() (err error) {
 	a.Reporter = status.NewReporter(status.Sources{
 		Config: cfg, Store: a.store, Monitor: a.monitor, Failovers: a.manager, Neighbours: a.neighbours,
 		Local: func() *config.Local { return &a.local.Get().Local }, Open: a.server.Open, Fenced: a.fence.Holds, Proxies: a.proxies.Status,
-		Bypassing: a.newBypassFinder().Hosts, JudgeRun: a.runs.Judge, Files: a.files, Addendum: a.ledger.Of,
+		Bypassing: a.newBypassFinder().Hosts, JudgeRun: a.runs.Judge, Files: a.files, Addendum: a.ledger.Of, Describe: a.describe,
 		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same,
 	})
 	a.subscribe()

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/drift"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/serve/api"
 	"sentineld/internal/serve/sentinel"
@@ -57,4 +58,10 @@ func (a *agent) Sentinels(master string) []sentinel.Sentinel {
 
 func (a *agent) AwaitSwitch(ctx context.Context, master string) {
 	a.manager.Lookups().Wait(ctx, master)
+}
+
+func (a *agent) describe(ctx context.Context, m *fsm.Master, profile *drift.Profile) {
+	link := a.sideLink(m, profile.Addr)
+	defer link.Close()
+	link.Describe(ctx, profile)
 }

@@ -102,3 +102,23 @@ func TestTheHistoryGivesTheOutageAndIsCorrectedWhenTheOldMasterReturns(t *testin
 		t.Errorf("the status is %+v (%v)", status, err)
 	}
 }
+
+func TestDiffShowsWhatAFailoverWouldChangeAndNoSecret(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{Agents: 1, Quorum: 1, Replicas: 1, Redis: harness.Options{Password: "hunter2"}})
+	a, master, replica := c.Agents[0], c.Redis[0], c.Redis[1]
+	expect(t, a.CLI("diff", "m"), 0, "The nodes of m agree.")
+	expect(t, a.CLI("diff", "nosuch"), 1, "No such master")
+	master.Must("ACL", "SETUSER", "app", "on", ">hunter3", "+get")
+	master.Must("CONFIG", "SET", "masterauth", "hunter4")
+	replica.Must("CONFIG", "SET", "maxmemory", "100000000")
+	r := a.CLI("diff", "m")
+	expect(t, r, 1, "user app variant 1 "+master.Addr()+" none "+replica.Addr(), "masterauth variant 1", "100000000 "+replica.Addr())
+	if all := r.Output() + a.CLI("diff", "m", "-json").Output(); regexp.MustCompile(`hunter|[0-9a-f]{16}`).MatchString(all) {
+		t.Errorf("a secret is in %s", all)
+	}
+	statusBecomes(t, a, 0, "users, masterauth, maxmemory [nodes-differ]")
+	replica.Must("ACL", "SETUSER", "default", "-config", "-acl")
+	expect(t, a.CLI("diff", "m"), 0, "in what could be compared", replica.Addr()+": users, settings")
+	clears(t, a, "nodes-differ")
+}

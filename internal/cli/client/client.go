@@ -87,7 +87,7 @@ func (c *Client) repeatable(ctx context.Context, timeout time.Duration, args ...
 }
 
 // read fetches the JSON document of a SENTINEL subcommand, about one master if name is set.
-func read[T api.Drain | api.Status | api.History | api.Members | api.DryRun](ctx context.Context, c *Client, subcommand, name string, options ...string) (T, error) {
+func read[T api.Drain | api.Status | api.History | api.Members | api.DryRun | api.Diff](ctx context.Context, c *Client, subcommand, name string, options ...string) (T, error) {
 	args := []string{subcommand}
 	if name != "" {
 		args = append(append(args, name), options...)
@@ -116,4 +116,9 @@ func (c *Client) History(ctx context.Context, name string) (api.History, error) 
 // Members returns the agents of the group.
 func (c *Client) Members(ctx context.Context) (api.Members, error) {
 	return read[api.Members](ctx, c, "MEMBERS", "")
+}
+
+// Diff compares the nodes of one master.
+func (c *Client) Diff(ctx context.Context, name string) (api.Diff, error) {
+	return read[api.Diff](ctx, c, "DIFF", name)
 }

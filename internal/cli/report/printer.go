@@ -107,7 +107,7 @@ func escape(text string, spell func(rune) string) string {
 }
 
 type document interface {
-	api.Status | api.DryRun | api.History | api.Members | api.Settings | api.Event
+	api.Status | api.DryRun | api.Diff | api.History | api.Members | api.Settings | api.Event
 }
 
 // JSON prints a document, indented.

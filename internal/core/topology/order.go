@@ -19,7 +19,9 @@ type rank struct {
 	reach    reach
 	left     fsm.Time
 	offset   int64
-	runID    string
+	// generation lets the older server win a tie, because the others can copy it.
+	generation int
+	runID      string
 }
 
 // tier orders the candidates before their priorities do.
@@ -60,6 +62,7 @@ func (a rank) compare(b rank) (order int, why Reason) {
 		{b.reach.compare(a.reach), LowerOffset},
 		{cmp.Compare(b.left, a.left), WorseData},
 		{cmp.Compare(b.offset, a.offset), LowerOffset},
+		{cmp.Compare(a.generation, b.generation), NewerServer},
 	} {
 		if key.order != 0 {
 			return key.order, key.why
@@ -79,6 +82,7 @@ func (v View) ranks(fit []Candidate, freshest Position) map[fsm.Addr]rank {
 	for _, c := range fit {
 		r := rank{tier: v.tier(c, freshest), priority: c.Priority, reach: c.reach, offset: c.Info.Offset, runID: c.Info.RunID}
 		r.zone = v.Master.Settings.ZoneRank(v.Zone(c.Addr))
+		r.generation = c.Info.Server.Generation()
 		if !c.Info.IsMaster {
 			r.failed = v.lastFailure(c.Addr)
 		}

@@ -46,6 +46,7 @@ const (
 	OtherZone
 	HigherPriority
 	LowerOffset
+	NewerServer
 	HigherRunID
 	TooSlow
 )
@@ -83,6 +84,7 @@ var reasons = [...]string{
 	WorseData:       "it cannot show that its data is as recent",
 	HigherPriority:  "it has a higher priority number",
 	LowerOffset:     "it has a lower offset",
+	NewerServer:     "it runs a newer server, which the others may be unable to copy",
 	HigherRunID:     "it has a higher run ID",
 	TooSlow:         "it could not catch up in time",
 }

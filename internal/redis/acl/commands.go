@@ -91,6 +91,7 @@ var catalogue = [...]entry{
 	{name: "sentinel|ckquorum", categories: admin},
 	{name: "sentinel|config", categories: admin},
 	{name: "sentinel|debug", categories: admin},
+	{name: "sentinel|diff", categories: admin},
 	{name: "sentinel|drain", categories: admin, changesGroup: true},
 	{name: "sentinel|dry-run", categories: admin},
 	{name: "sentinel|failover", categories: admin},

@@ -69,6 +69,8 @@ type Actions interface {
 	Failover(ctx context.Context, request Failover) (epoch uint64, err error)
 	// DryRun tells what Failover would do.
 	DryRun(ctx context.Context, m *fsm.Master, request Failover) api.DryRun
+	// Diff compares the master's nodes.
+	Diff(ctx context.Context, m *fsm.Master) api.Diff
 	// Instruct takes the report of a node under `sentineld run`.
 	Instruct(ctx context.Context, node NodeReport) (api.Instruction, error)
 	// AwaitSwitch waits while a planned switch swaps the master's roles. It runs for every look-up, and ends by itself.

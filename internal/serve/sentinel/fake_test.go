@@ -277,3 +277,5 @@ func (f *fake) Undrain(_ context.Context, host string) (api.Drain, error) {
 func (f *fake) DryRun(_ context.Context, m *fsm.Master, _ Failover) api.DryRun {
 	return api.DryRun{Master: m.Name}
 }
+
+func (f *fake) Diff(_ context.Context, m *fsm.Master) api.Diff { return api.Diff{Master: m.Name} }

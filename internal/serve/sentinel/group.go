@@ -4,11 +4,12 @@ import (
 	"context"
 	"encoding/json"
 
+	"sentineld/fsm"
 	"sentineld/internal/serve/api"
 )
 
 // writeDocument replies with one bulk string of JSON.
-func writeDocument[T api.Status | api.DryRun | api.History | api.Members | api.Instruction | api.Drain](c *conn, fetch func(context.Context) (T, error)) {
+func writeDocument[T api.Status | api.DryRun | api.Diff | api.History | api.Members | api.Instruction | api.Drain](c *conn, fetch func(context.Context) (T, error)) {
 	var text []byte
 	err := c.withActionTimeout(func(ctx context.Context) error {
 		doc, err := fetch(ctx)
@@ -54,6 +55,10 @@ func (c *conn) history(args []string) {
 	if name, ok := c.optionalMaster(args); ok {
 		writeDocument(c, func(context.Context) (api.History, error) { return c.s.backend.History(name), nil })
 	}
+}
+
+func (c *conn) diff(m *fsm.Master, _ []string) {
+	writeDocument(c, func(ctx context.Context) (api.Diff, error) { return c.s.backend.Diff(ctx, m), nil })
 }
 
 func (c *conn) members([]string) { writeDocument(c, c.s.backend.Members) }

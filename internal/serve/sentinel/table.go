@@ -170,6 +170,8 @@ func sentinelCommands() []command {
 			usage: "GET <pattern> ... | SET <name> <value> ...", summary: "Read or change this agent's own settings."},
 		{name: "sentinel|debug", arity: -2, run: (*conn).debug,
 			usage: "[<period> <milliseconds> ...]", summary: "List or change this agent's periods."},
+		{name: "sentinel|diff", arity: 3, run: onMaster((*conn).diff),
+			usage: "<master>", summary: "Compare the users, settings, modules and versions of a master's nodes, as JSON."},
 		{name: "sentinel|drain", arity: 3, run: (*conn).drain,
 			usage: "<host>", summary: "Move what can be moved off a host, and say as JSON whether it can be switched off."},
 		{name: "sentinel|dry-run", arity: -3, run: onMaster((*conn).dryRun),

@@ -9,6 +9,7 @@ import (
 
 	"sentineld/failover"
 	"sentineld/fsm"
+	"sentineld/internal/core/drift"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/core/topology"
 	"sentineld/internal/serve/api"
@@ -37,6 +38,8 @@ type Master struct {
 	Fenced   bool
 	// Bypassing lists the hosts of clients that write without a proxy, under sync-replicas.
 	Bypassing []string
+	// Differences are those among its nodes, in what is not replicated.
+	Differences []drift.Difference
 	// Collision is where this agent was told to monitor the name, if other data is there.
 	Collision fsm.Addr
 }
@@ -98,6 +101,7 @@ func (m Master) document(g Group) api.Master {
 	m.checkRun(g, &f)
 	m.checkZones(g, &f, &doc)
 	m.checkSetUp(g, &f)
+	m.checkDrift(&f)
 	m.checkNames(g, &f)
 	m.checkSharing(g, &f)
 	doc.Problems, doc.Warnings = f.problems, f.warnings

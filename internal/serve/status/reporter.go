@@ -11,6 +11,7 @@ import (
 	"sentineld/internal/config"
 	"sentineld/internal/configsync"
 	"sentineld/internal/core/cost"
+	"sentineld/internal/core/drift"
 	"sentineld/internal/core/group"
 	"sentineld/internal/core/observe"
 	"sentineld/internal/core/topology"
@@ -86,6 +87,8 @@ type Sources struct {
 	Bypassing func(context.Context, *fsm.Master) (hosts []string)
 	JudgeRun  func(runID string, started time.Time) runwatch.Verdict
 	Addendum  func(master string, epoch uint64) cost.Addendum
+	// Describe asks the node that a profile names for the rest of it.
+	Describe func(context.Context, *fsm.Master, *drift.Profile)
 	// Self is this agent's address, and Announce the form in which clients are told a node's.
 	Self     func() fsm.Addr
 	Announce func(fsm.Addr) fsm.Addr
@@ -94,7 +97,10 @@ type Sources struct {
 }
 
 // Reporter answers questions about a running agent. It is safe for concurrent use.
-type Reporter struct{ from Sources }
+type Reporter struct {
+	from     Sources
+	profiles profiles
+}
 
 // NewReporter returns a Reporter.
 func NewReporter(from Sources) *Reporter { return &Reporter{from: from} }
@@ -129,7 +135,7 @@ func (r *Reporter) Status(ctx context.Context, name string) (api.Status, error) 
 		}
 	}
 	if len(masters) <= freshMasters {
-		r.findBypassing(ctx, masters)
+		r.examine(ctx, masters)
 	}
 	doc := Build(group, masters)
 	if name != "" && len(masters) == 1 {
@@ -138,11 +144,15 @@ func (r *Reporter) Status(ctx context.Context, name string) (api.Status, error) 
 	return doc, nil
 }
 
-func (r *Reporter) findBypassing(ctx context.Context, masters []Master) {
+// examine asks the nodes what the monitor does not: who writes without a proxy, and how they differ.
+func (r *Reporter) examine(ctx context.Context, masters []Master) {
 	ctx, cancel := context.WithTimeout(ctx, bypassWait)
 	defer cancel()
 	var asking sync.WaitGroup
 	for i, m := range masters {
+		if len(m.Replicas) > 0 && !m.Switching() {
+			asking.Go(func() { masters[i].Differences = drift.Compare(r.describe(ctx, m.Master, false)) })
+		}
 		if m.Settings.SyncReplicas > 0 {
 			asking.Go(func() { masters[i].Bypassing = r.from.Bypassing(ctx, m.Master) })
 		}
