@@ -89,7 +89,7 @@ func TestThePageCopesWithAThousandMastersAndHostileText(t *testing.T) {
 
 	b := startBrowser(t)
 	b.open("http://" + listener.Addr().String())
-	b.shows("header", "Degraded", "1,000 masters, 1 in trouble", "2 of 3 agents up")
+	b.shows("header", "Degraded", "1,000 masters, 1 in trouble", "2 of 3 agents up", "Attempt aborted")
 	b.shows("#agents", "Votes down: cache-999", "silent for 2 min", markup)
 	names := strings.Split(b.text(".master h3"), "\n")
 	if got, want := strings.Join(names[:5], " "), "cache-999 "+markup+" cache-0 cache-1 cache-2"; got != want || len(names) != 20 {
@@ -106,12 +106,14 @@ func TestThePageCopesWithAThousandMastersAndHostileText(t *testing.T) {
 
 	b.eval(`document.getElementById("more-masters").click()`)
 	b.shows("#masters-count", "120 of 1,000")
-	for filter, want := range map[string]string{"CACHE-777": "cache-777", node(1234): "cache-308", "stray cache": "cache-999"} {
+	for filter, want := range map[string]string{"CACHE-777": "cache-777", node(1234): "cache-308", "stray cache": "cache-999", "trouble": "cache-999"} {
 		b.filter(filter)
 		if got := b.text(".master h3"); got != want {
 			t.Errorf("the filter %q shows %q, want %q", filter, got, want)
 		}
 	}
+	b.eval(`location.hash = "filter=cache-778"`)
+	b.shows(".master:only-child h3", "cache-778")
 	b.filter("nothing")
 	b.shows("#masters", "No master matches")
 

@@ -76,6 +76,21 @@ async function poll() {
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
+let stream = { text: "connecting", live: false };
+
+function showStream(text, live) {
+  stream = { text, live };
+  renderFreshness();
+  renderEvents();
+}
+
+// An EventSource does not tell why it failed, so the same request is made once more for its status.
+async function explainStream() {
+  const response = await fetch(url("v1/events"), { method: "HEAD", signal: AbortSignal.timeout(timeoutMS) }).catch(() => null);
+  const denied = response?.status === 401 || response?.status === 403;
+  showStream(denied ? "denied: this user needs +psubscribe and allchannels" : "stale: not connected; trying again", false);
+}
+
 function listen() {
   const source = new EventSource(url("v1/events"));
   let before = new Set();
@@ -90,14 +105,13 @@ function listen() {
   };
   source.onopen = () => {
     before = new Set(events.map((event) => event.text)); // a new stream repeats the latest events
-    setText("stream", "live");
+    showStream("live", true);
   };
   source.onmessage = ({ data }) => before.has(data) || add({ ...JSON.parse(data), text: data });
   source.addEventListener("missed", ({ data }) => add({ missed: Number(data) }));
   source.onerror = () => {
     source.close(); // the browser gives up for good after a refusal
-    setText("stream", "not connected; trying again");
-    setTimeout(listen, 2 * pollMS);
+    explainStream().then(() => setTimeout(listen, 2 * pollMS));
   };
 }
 
@@ -110,11 +124,20 @@ function renderFreshness() {
   setText("stale", warning);
   byId("stale").hidden = warning === "";
   document.body.classList.toggle("stale", stale);
+  // The stream of a frozen agent stays open.
+  setText("stream", stale && stream.live ? "stale: the agent does not answer" : stream.text);
+  byId("stream").className = stream.live && !stale ? "faint" : "risky";
   if (!stale && !status) return;
-  const [tone, verdict] = stale ? ["risky", "Stale"] : status.healthy ? ["good", "Healthy"] : ["bad", "Degraded"];
+  const [tone, verdict] = stale ? ["risky", "Stale"] : verdictOf(status);
   byId("verdict").className = `pill ${tone}`;
   setText("verdict", verdict);
   document.title = `${verdict} · sentineld`;
+}
+
+// A master that is paused has no problem, but would not be replaced.
+function verdictOf({ healthy, masters }) {
+  if (!healthy) return ["bad", "Degraded"];
+  return masters.some((m) => trouble(m) >= 2) ? ["risky", "Needs attention"] : ["good", "Healthy"];
 }
 
 function renderStatus() {
@@ -123,6 +146,8 @@ function renderStatus() {
     count(status.masters.length, "master") + (troubled ? `, ${troubled.toLocaleString("en")} in trouble` : ""),
     status.members.length ? `${status.members.filter((m) => m.alive).length} of ${count(status.members.length, "agent")} up` : "no group yet",
   ].join(" · "));
+  setText("leader", status.raft.leader_addr ? `Leader ${status.raft.leader_addr}` : "No leader");
+  byId("leader").className = status.raft.leader_addr ? "" : "bad";
   setText("source", `Seen by ${status.agent.addr} at ${clock(status.time)}`);
   setText("raft", `${status.raft.leader_id ? "" : "no leader · "}term ${status.raft.term}`);
   fill(byId("findings"), findings(status));
@@ -149,12 +174,16 @@ function renderFailovers() {
   fill(byId("failovers"), cards.length ? cards : [el("p", "card empty", words().length ? "No recent failover matches the filter." : "No failover is on record.")]);
   byId("more-failovers").hidden = cards.length === selected.length;
   byId("latest").hidden = selected.length === 0;
-  if (selected.length) setText("latest", `Last failover ${dateTime(selected[0].steps.at(-1).time)}`);
+  const labels = { switched: "Last failover", aborted: "Attempt aborted", running: "Failover under way since" };
+  const [latest] = selected;
+  if (latest) setText("latest", `${labels[latest.outcome]} ${dateTime(latest.steps.at(latest.outcome === "running" ? 0 : -1).time)}`);
 }
 
 function renderEvents() {
   const rows = events.filter((e) => e.missed || matches(`${e.type} ${e.payload}`)).slice(-eventsShown).reverse().map(eventRow);
-  fill(byId("events"), rows.length ? rows : [el("li", "empty", words().length ? "No event matches the filter." : "No event yet.")]);
+  let none = words().length ? "No event matches the filter." : "No event yet.";
+  if (!stream.live && !events.length) none = "No events are being received.";
+  fill(byId("events"), rows.length ? rows : [el("li", "empty", none)]);
 }
 
 function rerender() {
@@ -165,7 +194,12 @@ function rerender() {
   wake();
 }
 
-byId("filter").value = new URLSearchParams(location.hash.slice(1)).get("filter") ?? "";
+function readLink() {
+  byId("filter").value = new URLSearchParams(location.hash.slice(1)).get("filter") ?? "";
+}
+
+readLink();
+window.onhashchange = () => { readLink(); rerender(); };
 byId("filter").oninput = () => {
   const filter = byId("filter").value;
   history.replaceState(null, "", `#${filter ? new URLSearchParams({ filter }) : ""}`);

@@ -12,6 +12,9 @@ export function el(tag, classes, ...children) {
 
 export const pill = (tone, text) => el("span", `pill ${tone}`, text);
 
+// prose shows what stands between backticks as code.
+export const prose = (text) => text.split("`").map((part, i) => (i % 2 ? el("code", "", part) : part));
+
 // fill gives parent these children. It keeps those that are unchanged, so that
 // a refresh does not take away the text that someone is selecting.
 export function fill(parent, children) {

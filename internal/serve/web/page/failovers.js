@@ -1,6 +1,6 @@
 // A failover as a timeline of its steps.
 
-import { count, dateTime, el, instant, period, pill, shortID } from "./dom.js";
+import { bytes, count, dateTime, el, instant, period, pill, prose, shortID } from "./dom.js";
 
 const outcomeTones = { switched: "good", aborted: "bad", running: "risky" };
 const stepNames = {
@@ -31,12 +31,19 @@ export function failoverCard(f, members) {
     el("div", "account",
       timeline(f.steps),
       el("div", "facts",
-        el("p", "", causes[f.cause] ?? f.cause, f.forced && ", with force", ". ",
+        el("p", "", causes[f.cause] ?? f.cause, f.asked_by && ` (${f.asked_by})`, f.forced && ", with force", ". ",
           f.votes.length > 0 && el("span", "faint", `Votes: ${f.votes.map(voter).join(", ")}.`)),
-        f.reason && el("p", "bad", f.reason, f.attempts > 1 && ` (${count(f.attempts, "attempt")} in a row)`),
+        f.reason && el("p", "bad", prose(f.reason), f.attempts > 1 && ` (${count(f.attempts, "attempt")} in a row)`),
         f.candidates.map(candidate),
-        switched && f.lossless && el("p", "good", "No write was lost."),
+        f.outage_ms !== undefined && el("p", "", el("strong", "", `Outage: ${period(f.outage_ms)}.`)),
+        switched && loss(f),
         f.notes.map((note) => el("p", "risky", note)))));
+}
+
+function loss(f) {
+  if (f.loss === "none") return el("p", "good", "No write was lost.");
+  if (f.loss === "some") return el("p", "bad", "Writes were lost", f.lost_bytes > 0 && `: at least ${bytes(f.lost_bytes)} of the replication stream`, ".");
+  return el("p", "risky", "It is unknown whether writes were lost.");
 }
 
 function candidate(c) {
