@@ -137,7 +137,7 @@ func (n *prober) greet() time.Duration {
 // hello there would be enough for that deployment's redis-sentinels to switch to
 // our master. So on a new connection it sends nothing, and returns false, until INFO has been asked for.
 func (n *prober) sendHello() (done bool) {
-	if !n.answering() {
+	if n.watch.monitor.cfg.Passive || !n.answering() {
 		return true
 	}
 	w := n.watch

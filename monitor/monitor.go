@@ -54,6 +54,9 @@ type Config struct {
 	// Same reports whether two addresses lead to one place.
 	Same func(a, b fsm.Addr) bool
 
+	// Passive keeps the monitor from sending a node anything but questions: no hello, and no SCRIPT KILL.
+	Passive bool
+
 	// Emit is given this agent's own events, in order.
 	Emit func(fsm.Event)
 	// Heard is given each hello from another sender about a master that is monitored.

@@ -103,13 +103,20 @@ func (n *prober) run(probe health.Probe) (r health.Result) {
 	}
 	ctx, cancel := context.WithDeadline(n.life, probe.Deadline)
 	defer cancel()
+	passive := n.watch.monitor.cfg.Passive
 	switch probe.Kind {
 	case health.KillScript:
-		r.Err = n.probe.KillScript(ctx)
+		if r.Err = observe.ErrBusy; !passive {
+			r.Err = n.probe.KillScript(ctx)
+		}
 	case health.ReadInfo:
 		r.Info, r.Err = n.probe.Info(ctx)
 	case health.Audit:
-		n.probe.Audit(ctx)
+		if passive {
+			n.probe.AuditByAsking(ctx)
+		} else {
+			n.probe.Audit(ctx)
+		}
 	case health.ReadSetup:
 		r.Setup, r.Err = n.probe.Setup(ctx)
 	}

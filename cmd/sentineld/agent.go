@@ -79,13 +79,17 @@ They find each other through the masters, or through -join. Flags override the f
 
 Examples:
   sentineld agent /etc/sentineld/sentinel.conf
+  sentineld agent -observe -port 26380 /etc/redis/sentinel.conf
   sentineld agent -join 127.0.0.1:26379 -port 26380 -data-dir /tmp/agent2`,
-		Flags: agentFlags(),
+		Flags: append(agentFlags(),
+			&cli.BoolFlag{Name: "observe", Usage: "only watch, beside the sentinels that act, and record what this agent would have done", DisableDefaultText: true}),
 		Action: func(c *cli.Context) error {
 			if err := checkArgs(c, 0, 1); err != nil {
 				return err
 			}
-			return agent.Run(agentSource(c))
+			source := agentSource(c)
+			source.Observe = c.Bool("observe")
+			return agent.Run(source)
 		},
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"sentineld/failover"
 	"sentineld/fsm"
 	"sentineld/internal/serve/sentinel"
+	"sentineld/internal/trial"
 	"sentineld/raftstore"
 )
 
@@ -62,6 +63,9 @@ func (a *agent) Reset(ctx context.Context, master string) error {
 }
 
 func (a *agent) MasterDown(_ context.Context, addr fsm.Addr, epoch uint64, candidate string) sentinel.Verdict {
+	if a.trial != nil {
+		return sentinel.Verdict{}
+	}
 	verdict := sentinel.Verdict{Down: a.neighbours.Down(addr)}
 	if candidate != "" {
 		vote := a.neighbours.Vote(addr, epoch, candidate)
@@ -86,6 +90,11 @@ func (a *agent) TransferLeader(ctx context.Context, member string) error {
 }
 
 func (a *agent) Peer(conn net.Conn, words []string) {
+	if a.trial != nil {
+		fmt.Fprintf(conn, "-ERR %v\r\n", trial.ErrObserving)
+		conn.Close()
+		return
+	}
 	a.dialer.Learn(conn.LocalAddr())
 	a.store.Accept(conn, words)
 }

@@ -38,6 +38,7 @@ import (
 	"sentineld/internal/serve/status"
 	"sentineld/internal/serve/web"
 	"sentineld/internal/transfer"
+	"sentineld/internal/trial"
 	"sentineld/internal/version"
 	"sentineld/monitor"
 	"sentineld/raftstore"
@@ -71,6 +72,8 @@ type agent struct {
 	scripts     *notify.Runner
 	server      *sentinel.Server
 	proxies     *proxy.Server
+	// trial is nil unless the agent only observes.
+	trial *trial.Trial
 	// web and metrics are nil without http-addr.
 	web     *web.Server
 	metrics *metrics.Metrics
@@ -149,7 +152,7 @@ func (a *agent) run(ctx context.Context, hangups <-chan os.Signal, ready func())
 	defer a.store.Close()
 	defer stop()
 	defer a.proxies.Close() // while the monitor still runs
-	for _, part := range []func(context.Context){a.monitor.Run, a.neighbours.Run, a.fence.Run, a.runs.Run, a.ledger.Run, a.scripts.Run, a.saveLocal, a.watchClock, a.feedWatchdog, a.trimMemory} {
+	for _, part := range append(a.actors(), a.monitor.Run, a.runs.Run, a.ledger.Run, a.saveLocal, a.watchClock, a.feedWatchdog, a.trimMemory) {
 		tasks.Go(func() { part(life) })
 	}
 	a.feed.Publish(a.store.State(), fsm.Outcome{Changed: a.store.State().Since(fsm.New()).Changed})

@@ -62,7 +62,7 @@ func (a *agent) assemble() (err error) {
 	a.process.SetLogLevel(a.local.Get().LogLevel)
 	a.scripts = notify.New(notify.Options{Values: a.local.Get, Dir: cfg.Dir, Log: a.log, Announce: a.Announce, Leading: a.leading.Load, Emit: a.feed.Emit})
 	a.monitor = monitor.New(monitor.Config{
-		ID: a.store.ID(), Group: a.store, Logger: a.log, Stalls: &a.stalls,
+		ID: a.store.ID(), Group: a.store, Logger: a.log, Stalls: &a.stalls, Passive: cfg.Observe,
 		DialNode: a.dialNode, Access: a.access, DialPeer: a.dialPeer, PeerAccess: a.peerAccess, Periods: a.periods,
 		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same, Emit: a.feed.Emit,
 		Heard:   a.heard,
@@ -83,13 +83,13 @@ func (a *agent) assemble() (err error) {
 	a.transfers = a.newTransfers()
 	a.proxies = a.newProxies()
 	a.ledger = a.openLedger()
-	a.manager = failover.New(failover.Config{
+	a.manager = failover.New(a.observing(failover.Config{
 		ID: a.store.ID(), Logger: a.log, State: a.store.State,
 		Observe: a.monitor.Nodes, AllAnswer: a.monitor.AllAnswer, Inspect: a.monitor.Inspect, Learn: a.monitor.Learn, Learnt: a.ledger.Add,
 		Control: func(m *fsm.Master, addr fsm.Addr) (failover.Link, func()) { return a.monitor.Link(m, addr) },
 		Same:    a.dialer.Same, Announce: a.Announce, Trusted: a.stalls.Trusted, ServerTLS: a.listenerTLS(),
 		InCharge: a.neighbours.InCharge, Claim: a.neighbours.Claim, Ask: a.askReach, Reached: a.reached, Salvager: a.transfers, Proxies: a.proxies, Scripts: a.scripts,
-	})
+	}))
 	a.fence = fence.New(fence.Config{Store: a.store, Monitor: a.monitor, Logger: a.log, Emit: a.feed.Emit})
 	a.runs = runwatch.New(runwatch.Config{State: a.store.State, Peers: a.livePeers, Ask: a.askRuns}, time.Now())
 	if cfg.HTTPAddr != "" {
@@ -118,7 +118,7 @@ func (a *agent) assemble() (err error) {
 	a.Reporter = status.NewReporter(status.Sources{
 		Config: cfg, Store: a.store, Monitor: a.monitor, Failovers: a.manager, Neighbours: a.neighbours,
 		Local: func() *config.Local { return &a.local.Get().Local }, Open: a.server.Open, Fenced: a.fence.Holds, Proxies: a.proxies.Status,
-		Bypassing: a.newBypassFinder().Hosts, JudgeRun: a.runs.Judge, Files: a.files, Addendum: a.ledger.Of, Describe: a.describe,
+		Bypassing: a.newBypassFinder().Hosts, JudgeRun: a.runs.Judge, Files: a.files, Addendum: a.ledger.Of, Describe: a.describe, Trials: a.trials(),
 		Self: a.advertised, Announce: a.Announce, Same: a.dialer.Same,
 	})
 	a.subscribe()
@@ -132,6 +132,10 @@ func periodsOf(values *local.Values) monitor.Periods {
 }
 
 func (a *agent) heard(h hello.Hello) {
+	if a.trial != nil {
+		a.trial.Hear(h)
+		return
+	}
 	a.store.HearEpoch(h.Sender, h.Epoch)
 	a.neighbours.Hear(h)
 }

@@ -9,9 +9,13 @@ import (
 	"sentineld/fsm"
 	"sentineld/internal/serve/api"
 	"sentineld/internal/serve/sentinel"
+	"sentineld/internal/trial"
 )
 
 func (a *agent) Failover(ctx context.Context, request sentinel.Failover) (uint64, error) {
+	if a.trial != nil {
+		return 0, trial.ErrObserving
+	}
 	order := failover.Order{Master: request.Master, To: request.To, Force: request.Force, Coordinated: request.Coordinated, By: request.By}
 	epoch, err := a.manager.Start(ctx, a.store, a.neighbours, order)
 	if errors.Is(err, plan.ErrIsMaster) {

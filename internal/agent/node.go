@@ -12,6 +12,7 @@ import (
 	"sentineld/internal/runwatch"
 	"sentineld/internal/serve/api"
 	"sentineld/internal/serve/sentinel"
+	"sentineld/internal/trial"
 )
 
 func (a *agent) Instruct(ctx context.Context, node sentinel.NodeReport) (api.Instruction, error) {
@@ -22,6 +23,9 @@ func (a *agent) Instruct(ctx context.Context, node sentinel.NodeReport) (api.Ins
 		return api.Instruction{}, fmt.Errorf("%s is a host name, which needs `sentinel resolve-hostnames yes` on the agents", node.Addr.Host)
 	}
 	a.noteReport(node)
+	if a.trial != nil {
+		return api.Instruction{}, trial.ErrObserving
+	}
 	var (
 		m      *fsm.Master
 		role   topology.Role

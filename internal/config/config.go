@@ -23,6 +23,8 @@ type Config struct {
 	Warnings []string
 	// AsValkey is set when the program was started as valkey-sentinel.
 	AsValkey bool
+	// Observe is set for an agent that only watches, beside the sentinels that act.
+	Observe bool
 	// RewriteConfig is set when the agent is to keep File current, and can.
 	RewriteConfig bool
 	// Stamp names the rewrite that File last had. It is empty if there was none.

@@ -37,6 +37,8 @@ type Source struct {
 	Program string
 	// SentinelFlag is set when the command line has --sentinel, as redis-server needs it.
 	SentinelFlag bool
+	// Observe asks for an agent that only watches.
+	Observe bool
 	// Overrides apply after the file, in order.
 	Overrides []Override
 }
@@ -82,7 +84,11 @@ func (l *loader) load(source Source) (*Config, error) {
 		l.fail(l.override(o.Words))
 	}
 	l.finishRewrite(source)
-	return l.finish()
+	cfg, err := l.finish()
+	if err == nil && source.Observe {
+		cfg.forObserving(slices.ContainsFunc(source.Overrides, func(o Override) bool { return o.Words[0] == "port" }))
+	}
+	return cfg, err
 }
 
 // Reload is Load for a running agent, whose configuration is current. It refuses a file that has

@@ -20,7 +20,7 @@ var layers = [][]string{
 	{"cmd"},
 	{"agent", "sim"},
 	{"cli", "serve", "proxy"},
-	{"coexist", "configsync", "fence", "bypass", "runwatch", "transfer", "ledger"},
+	{"coexist", "configsync", "fence", "bypass", "runwatch", "transfer", "ledger", "trial"},
 	{"monitor", "failover", "raftstore"},
 	{"host", "feed", "serve/api"},
 	{"config"},

@@ -53,6 +53,7 @@ func (p *Printer) status(s api.Status) (verdict []span) {
 	p.masters(masters)
 	p.zones(s.Members, masters)
 	p.proxies(s.Proxies)
+	p.trials(s.Trials)
 	p.findings(span{risky, "warning"}, warnings)
 	return verdict
 }

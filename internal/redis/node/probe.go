@@ -87,11 +87,14 @@ func (l *Link) Audit(ctx context.Context) {
 	for audited := map[Login]bool{}; !audited[l.Login()]; {
 		login := l.Login()
 		audited[login] = true
-		l.audit(ctx, login)
+		l.audit(ctx, login, true)
 	}
 }
 
-func (l *Link) audit(ctx context.Context, login Login) {
+// AuditByAsking is Audit with ACL DRYRUN alone. It learns nothing from a node that denies or lacks that.
+func (l *Link) AuditByAsking(ctx context.Context) { l.audit(ctx, l.Login(), false) }
+
+func (l *Link) audit(ctx context.Context, login Login, mayTry bool) {
 	access := l.currentAccess()
 	l.noteDenied("ROLE", false)
 	for label, words := range map[string][]string{
@@ -109,6 +112,7 @@ func (l *Link) audit(ctx context.Context, login Login) {
 		// Asking is better where it is allowed: it leaves no error in the node's statistics.
 		answers, err := l.send(ctx, append([]string{"ACL", "DRYRUN", cmp.Or(login.User, "default"), name}, words[1:]...))
 		switch {
+		case errors.Is(err, observe.Refusal("NOPERM")) && !mayTry:
 		case errors.Is(err, observe.Refusal("NOPERM")) && len(words) == 2:
 			l.auditQueued(ctx, label, words)
 		case errors.Is(err, observe.Refusal("NOPERM")):

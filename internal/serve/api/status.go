@@ -26,6 +26,8 @@ type Status struct {
 	Masters []Master `json:"masters"`
 	// Proxies are this agent's own.
 	Proxies []Proxy `json:"proxies"`
+	// Trials is there only under -observe, newest first.
+	Trials []Trial `json:"trials,omitzero"`
 	// Problems make the group degraded. Warnings name a risky set-up and do not.
 	Problems []Finding `json:"problems"`
 	Warnings []Finding `json:"warnings"`

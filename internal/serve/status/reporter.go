@@ -89,6 +89,8 @@ type Sources struct {
 	Addendum  func(master string, epoch uint64) cost.Addendum
 	// Describe asks the node that a profile names for the rest of it.
 	Describe func(context.Context, *fsm.Master, *drift.Profile)
+	// Trials is nil unless the agent only observes.
+	Trials func(master string) []api.Trial
 	// Self is this agent's address, and Announce the form in which clients are told a node's.
 	Self     func() fsm.Addr
 	Announce func(fsm.Addr) fsm.Addr
@@ -120,6 +122,9 @@ func (r *Reporter) Status(ctx context.Context, name string) (api.Status, error) 
 	group.Files, group.Only = <-files, name
 	group.Files[group.Agent.ID] = r.from.Files.File()
 	group.Agent.CertificateExpires = group.Files[group.Agent.ID].CertificateExpires
+	if r.from.Trials != nil {
+		group.Trials = r.from.Trials(name)
+	}
 	group.Proxies = slices.DeleteFunc(r.from.Proxies(), func(p api.Proxy) bool { return name != "" && p.Master != name })
 	var masters []Master
 	for _, m := range r.masters(name) {

@@ -26,6 +26,8 @@ type Group struct {
 	Format  api.Format
 	Members []api.Member
 	Proxies []api.Proxy
+	// Trials is nil unless the agent only observes.
+	Trials []api.Trial
 	// Exposed means that the agent listens beyond loopback, and Open that it asks for no password.
 	Exposed, Open bool
 	// DefaultUserDefined means that a "user default" line, or ACL SETUSER, takes the place of requirepass.
@@ -74,7 +76,7 @@ func Build(g Group, masters []Master) api.Status {
 	doc := api.Status{
 		Time: g.Now.UTC(), Healthy: len(f.problems) == 0, Ready: g.Ready, Agent: g.Agent, Raft: g.Raft, Epoch: g.Epoch,
 		Members: g.Members, Masters: make([]api.Master, len(masters)), Proxies: append([]api.Proxy{}, g.Proxies...),
-		Problems: f.problems, Warnings: f.warnings, Format: g.Format, Drained: g.Drained,
+		Problems: f.problems, Warnings: f.warnings, Format: g.Format, Drained: g.Drained, Trials: g.Trials,
 	}
 	for i, m := range masters {
 		doc.Masters[i] = m.document(g)
@@ -106,6 +108,9 @@ func (g Group) findings() findings {
 			"start the missing members, or new agents in their place; failing that, found a new group on this survivor with `sentineld recover -addr "+g.Agent.Addr+"`")
 	case !g.Ready:
 		f.problem("forming", "this agent is still catching up with its group", "wait; its log says why if this lasts")
+	case g.Trials != nil:
+		f.warn("observing", "this agent only observes, with a quorum of its own vote: it fails nothing over, and shows what it would do",
+			"to let it act, stop it and replace the sentinels one by one")
 	case voters < 3:
 		f.warn("small-group", fmt.Sprintf("a group of %d cannot lose an agent and still fail over", voters), "run three agents, on three hosts")
 	case voters%2 == 0:

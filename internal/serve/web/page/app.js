@@ -1,7 +1,7 @@
 // Keeps the page's data fresh, and says so when it cannot.
 
 import { byId, clock, count, dateTime, el, fill, setText } from "./dom.js";
-import { failoverCard } from "./failovers.js";
+import { failoverCard, trialRow } from "./failovers.js";
 import { agentRows, eventRow, proxyRow } from "./group.js";
 import { findings, masterCard, select, trouble } from "./masters.js";
 
@@ -153,6 +153,8 @@ function renderStatus() {
   fill(byId("findings"), findings(status));
   fill(byId("agents"), agentRows(status));
   fill(byId("proxies"), status.proxies.map(proxyRow));
+  fill(byId("trials"), (status.trials ?? []).map(trialRow));
+  byId("trials-section").hidden = !status.trials?.length;
   byId("proxies-section").hidden = !status.proxies.length;
   renderMasters();
 }

@@ -40,6 +40,15 @@ export function failoverCard(f, members) {
         f.notes.map((note) => el("p", "risky", note)))));
 }
 
+// trialRow holds an observer's choice against what the sentinels did.
+export function trialRow(t) {
+  const later = t.sooner_ms ? `, ${period(t.sooner_ms)} later` : "";
+  const theirs = { pending: "have not switched yet", recovered: "kept it, and it came back", switched: `promoted ${t.switched_to}${later}` };
+  return el("li", "",
+    el("div", "title", el("h3", "", t.master), el("span", "addr", t.from), el("time", "faint", dateTime(t.time))),
+    el("p", "", t.would_promote ? `It would have promoted ${t.would_promote}.` : `It would not have switched: ${t.why_not}.`, ` The sentinels ${theirs[t.outcome]}.`));
+}
+
 function loss(f) {
   if (f.loss === "none") return el("p", "good", "No write was lost.");
   if (f.loss === "some") return el("p", "bad", "Writes were lost", f.lost_bytes > 0 && `: at least ${bytes(f.lost_bytes)} of the replication stream`, ".");
