@@ -31,6 +31,7 @@ Examples:
 		Flags: connectionFlags(
 			&cli.StringFlag{Name: "to", Usage: "promote the replica at `HOST:PORT`, not the best one"},
 			&cli.BoolFlag{Name: "force", Usage: "go ahead even if the replica lacks writes, which are then lost", DisableDefaultText: true},
+			&cli.UintFlag{Name: "sync-replicas", Usage: "afterwards set sync-replicas to `N`, if too few replicas are left to confirm writes", DefaultText: "unchanged"},
 			&cli.BoolFlag{Name: "dry-run", Usage: "only say which node would be promoted, and what would be waited for or given up", DisableDefaultText: true},
 			&cli.BoolFlag{Name: "json", Usage: "with -dry-run, print JSON", DisableDefaultText: true},
 		),
@@ -50,16 +51,27 @@ Examples:
 			if request.Force {
 				fmt.Fprintln(c.App.ErrWriter, "sentineld: with -force, any write that the new master has not received is lost")
 			}
-			err = agents.Failover(c.Context, request, report.New(c.App.Writer).Progress().Show)
-			if errors.Is(err, client.ErrIsMaster) && request.Force {
-				return say(c, fmt.Sprintf("%s stays the master of %s, with the data that it has.", request.To, request.Name))
-			}
-			if errors.Is(err, client.ErrIsMaster) {
-				return say(c, fmt.Sprintf("%s is the master of %s already.", request.To, request.Name))
-			}
-			return err
+			return failOver(c, agents, request)
 		}),
 	}
+}
+
+func failOver(c *cli.Context, agents *client.Client, request client.FailoverRequest) error {
+	err := agents.Failover(c.Context, request, report.New(c.App.Writer).Progress().Show)
+	switch isMaster := errors.Is(err, client.ErrIsMaster); {
+	case isMaster && request.Force:
+		err = say(c, fmt.Sprintf("%s stays the master of %s, with the data that it has.", request.To, request.Name))
+	case isMaster:
+		err = say(c, fmt.Sprintf("%s is the master of %s already.", request.To, request.Name))
+	}
+	if err != nil || !c.IsSet("sync-replicas") {
+		return err
+	}
+	copies := fmt.Sprint(c.Uint("sync-replicas"))
+	if err := agents.Set(c.Context, request.Name, []string{"sync-replicas", copies}); err != nil {
+		return fmt.Errorf("the master is in place, but sync-replicas is unchanged: %w", err)
+	}
+	return say(c, fmt.Sprintf("sync-replicas of %s is now %s. Raise it again once the replicas are back.", request.Name, copies))
 }
 
 func dryRun(c *cli.Context, agents *client.Client, request client.FailoverRequest) error {

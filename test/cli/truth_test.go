@@ -64,7 +64,8 @@ func TestTheAdviceInAWaitForWitnessesKeepsTheDiskThatHoldsTheMost(t *testing.T) 
 	master.Start()
 	reports(t, a, "waiting-for-witnesses", "-force -to "+master.Addr())
 	expect(t, a.CLI("failover", "m", "-dry-run", "-force"), 1, master.Addr()+" holds more")
-	expect(t, follow(t, a, "waiting-for-witnesses"), 0, "stays the master")
+	expect(t, follow(t, a, "waiting-for-witnesses"), 0, "stays the master", "sync-replicas of m is now 0")
+	harness.Must(t, c.ProxyClient(a).Set(t.Context(), "served", "again", 0).Err())
 	if _, err := finding(a, "paused"); err == nil || master.Must("GET", "kept").Val() != "yes" {
 		t.Error("the name was left paused, or the write is gone")
 	}

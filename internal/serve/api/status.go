@@ -87,7 +87,7 @@ type Master struct {
 	Votes    []string  `json:"votes"`
 	Offset   int64     `json:"offset"`
 	Replicas []Replica `json:"replicas"`
-	// CanFailover tells whether the master would be replaced if it died now. WhyNot gives the reason if not.
+	// CanFailover tells whether the master would be replaced if it died now, and writes go on. WhyNot gives the reason if not.
 	CanFailover bool   `json:"can_failover"`
 	WhyNot      string `json:"why_not,omitempty"`
 	// Waiting is there while a failover waits for better data than the replicas in reach hold.

@@ -79,7 +79,7 @@ func (m Master) document(g Group) api.Master {
 	for i, r := range m.Replicas {
 		doc.Replicas = append(doc.Replicas, m.replica(g, r, m.Assessments[i]))
 	}
-	doc.WhyNot = cmp.Or(m.groupObstacle(g), m.nodeObstacle(g, doc))
+	doc.WhyNot = cmp.Or(m.groupObstacle(g), m.nodeObstacle(g, doc), m.confirmObstacle(doc))
 	doc.CanFailover = doc.WhyNot == ""
 	if doc.State == api.MasterSilent && doc.CanFailover {
 		doc.FailoverInMS = new(m.untilDown(g.Now).Milliseconds())

@@ -53,7 +53,7 @@ func (m Master) checkSilence(g Group, f *findings, doc api.Master) {
 	if doc.CanFailover {
 		message += "; the failover starts in " + wholeSeconds(m.untilDown(g.Now))
 	} else {
-		message += "; it would not be replaced, because " + doc.WhyNot
+		message += "; no failover would bring service back, because " + doc.WhyNot
 		fix = "bring it back"
 	}
 	if doc.CanFailover && m.Forced.Refusal == nil {

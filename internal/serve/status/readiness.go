@@ -45,6 +45,20 @@ func (g Group) drainsReplica(doc api.Master) bool {
 	return slices.ContainsFunc(doc.Replicas, func(r api.Replica) bool { return g.isDrained(r.Addr) })
 }
 
+// confirmObstacle returns why writes would not go on after a failover under sync-replicas, or nothing.
+func (m Master) confirmObstacle(doc api.Master) string {
+	inReach := 0
+	for _, r := range doc.Replicas {
+		if r.Promotable || r.State == api.ReplicaOK || r.State == api.ReplicaSyncing {
+			inReach++
+		}
+	}
+	if m.Settings.SyncReplicas > 0 && inReach <= m.Settings.SyncReplicas {
+		return "too few replicas would be left to confirm writes"
+	}
+	return ""
+}
+
 // checkReadiness reports why the master could not fail over, unless another finding is the cause.
 // inTrouble counts the replicas that have a finding of their own.
 func (m Master) checkReadiness(g Group, f *findings, doc api.Master, inTrouble int) {
@@ -61,6 +75,9 @@ func (m Master) checkReadiness(g Group, f *findings, doc api.Master, inTrouble i
 	}
 	explained := inTrouble > 0 && (inTrouble == len(m.Replicas) || m.Settings.SyncReplicas > 0)
 	switch {
+	case m.nodeObstacle(g, doc) == "" && m.confirmObstacle(doc) != "" && len(m.Replicas) <= m.Settings.SyncReplicas:
+		f.warn("no-spare-replica", "after a failover too few replicas would be left to confirm writes, so the proxies would hold them until the old master is back",
+			"add a replica")
 	case m.nodeObstacle(g, doc) == "", m.replicasUnknown(), m.Waiting != nil, explained:
 	case len(m.Replicas) == 0:
 		report("cannot-failover", "it could not fail over now: it has no replica",

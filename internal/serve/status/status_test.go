@@ -60,7 +60,10 @@ func TestEachTroubleIsReportedWithAFix(t *testing.T) {
 			withFile(g, configsync.File{CertificateExpires: g.Now.Add(13 * 24 * time.Hour)})
 		}, true, true},
 		"certificate-expired": {func(g *Group, _ *Master) { withFile(g, configsync.File{CertificateExpires: g.Now.Add(-time.Hour)}) }, false, true},
-		"restart-needed":      {func(g *Group, _ *Master) { withFile(g, configsync.File{NeedRestart: []string{"port"}}) }, true, true},
+		"no-spare-replica": {func(_ *Group, m *Master) {
+			m.Settings.SyncReplicas, m.Promise.Confirmers = 1, []fsm.Confirmer{{Addr: m.Replicas[0].Addr}}
+		}, true, false},
+		"restart-needed": {func(g *Group, _ *Master) { withFile(g, configsync.File{NeedRestart: []string{"port"}}) }, true, true},
 		"never-answered": {func(_ *Group, m *Master) {
 			m.Replicas, m.Nodes[m.Addr] = nil, observe.Observation{Down: fsm.CauseDown}
 		}, false, false},

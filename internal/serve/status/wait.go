@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 	"sentineld/internal/core/topology"
 	"sentineld/internal/serve/api"
 )
@@ -45,12 +46,36 @@ func (m Master) checkWait(g Group, f *findings) *api.Waiting {
 
 // wayOut offers the command that ends a wait with the most data, if a rehearsal has found one that works.
 func (m Master) wayOut(g Group) string {
-	switch forced := m.Forced; {
-	case !forced.Richer.IsZero():
-		return fmt.Sprintf(", or go on with %[2]s, which holds the most of the nodes in reach, and give up the writes that it lacks: `sentineld failover %[1]s -force -to %[2]s`",
-			m.Name, g.Announce(forced.Richer))
-	case !forced.To.IsZero():
-		return fmt.Sprintf(", or promote %s now and give up the writes that it lacks: `sentineld failover %s -force`", g.Announce(forced.To), m.Name)
+	to, command := m.Forced.To, "sentineld failover "+m.Name+" -force"
+	offer := "promote %s now"
+	if richer := m.Forced.Richer; !richer.IsZero() {
+		to, command = richer, command+" -to "+g.Announce(richer).String()
+		offer = "go on with %s, which holds the most of the nodes in reach,"
 	}
-	return ""
+	if to.IsZero() {
+		return ""
+	}
+	price := "the writes that it lacks"
+	if left := m.confirmersOf(to, g.Now); left < m.Settings.SyncReplicas {
+		price += ", and as many copies of each new write as sync-replicas asks for"
+		command += fmt.Sprint(" -sync-replicas ", left)
+	}
+	return fmt.Sprintf(", or %s and give up %s: `%s`", fmt.Sprintf(offer, g.Announce(to)), price, command)
+}
+
+// confirmersOf counts the other nodes that could confirm writes if one were the master. A
+// replica that follows a restarted master, and has had time to link to it and has not, cannot.
+func (m Master) confirmersOf(master fsm.Addr, now time.Time) (n int) {
+	for _, addr := range m.Addrs() {
+		o := m.Nodes[addr]
+		info := o.Current()
+		if addr == master || info == nil || o.Silence(now) > 0 {
+			continue
+		}
+		hadTime := m.Nodes[master].Info != nil && m.Nodes[master].Info.IsMaster && now.Sub(m.Nodes[master].RoleSince) > observe.SilentAfter
+		if cannotLink := master == m.Addr && hadTime && !info.IsMaster && !info.Parked() && !info.LinkUp && !info.Syncing; !cannotLink {
+			n++
+		}
+	}
+	return n
 }
