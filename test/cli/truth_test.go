@@ -4,6 +4,7 @@ import (
 	"net"
 	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -122,4 +123,37 @@ func TestDiffShowsWhatAFailoverWouldChangeAndNoSecret(t *testing.T) {
 	replica.Must("ACL", "SETUSER", "default", "-config", "-acl")
 	expect(t, a.CLI("diff", "m"), 0, "in what could be compared", replica.Addr()+": users, settings")
 	clears(t, a, "nodes-differ")
+}
+
+func TestTheFixesOfASetUpEndTheirFindings(t *testing.T) {
+	t.Parallel()
+	c := harness.StartCluster(t, harness.ClusterOptions{Agents: 1, Quorum: 1, Replicas: 1, Proxies: true})
+	a := c.Agents[0]
+	for code, cause := range map[string][]string{
+		"paused":             {"pause", "m"},
+		"unreachable-quorum": {"set", "m", "quorum", "3"},
+		"same-nodes":         {"monitor", "twin", c.Redis[0].Addr(), "1"},
+	} {
+		expect(t, a.CLI(cause...), 0)
+		follow(t, a, code)
+	}
+	expect(t, a.CLI("set", "m", "sync-replicas", "1"), 0)
+	statusBecomes(t, a, 0, "[no-spare-replica]", "no: too few replicas would be left")
+	c.Redis[1].Kill()
+	follow(t, a, "too-few-confirmers")
+	follow(t, a, "replica-down")
+}
+
+// The harness's certificates last for a day.
+func TestAnExpiringCertificateAndAChangeThatWaitsForARestartAreReported(t *testing.T) {
+	t.Parallel()
+	a := harness.StartAgent(t, harness.Options{TLS: harness.NewTLS(t), Config: []string{"bootstrap-expect 1"}})
+	reports(t, a, "certificate-expiring", "tls-cert-file")
+	a.Config = append(a.Config, "tcp-keepalive 7")
+	a.WriteConfig()
+	a.Signal(syscall.SIGHUP)
+	statusBecomes(t, a, 0, "wait for a restart: tcp-keepalive")
+	a.Restart()
+	statusBecomes(t, a, 0, "[certificate-expiring]")
+	clears(t, a, "restart-needed")
 }
