@@ -63,17 +63,14 @@ func (m Master) wayOut(g Group) string {
 	return fmt.Sprintf(", or %s and give up %s: `%s`", fmt.Sprintf(offer, g.Announce(to)), price, command)
 }
 
-// confirmersOf counts the other nodes that could confirm writes if one were the master. A
-// replica that follows a restarted master, and has had time to link to it and has not, cannot.
+// confirmersOf counts the other nodes that could confirm writes if one were the master. A replica
+// that could not link to the master while that still served is not expected to after its restart.
 func (m Master) confirmersOf(master fsm.Addr, now time.Time) (n int) {
+	served := m.Nodes[m.Addr].Previous.At
 	for _, addr := range m.Addrs() {
 		o := m.Nodes[addr]
-		info := o.Current()
-		if addr == master || info == nil || o.Silence(now) > 0 {
-			continue
-		}
-		hadTime := m.Nodes[master].Info != nil && m.Nodes[master].Info.IsMaster && now.Sub(m.Nodes[master].RoleSince) > observe.SilentAfter
-		if cannotLink := master == m.Addr && hadTime && !info.IsMaster && !info.Parked() && !info.LinkUp && !info.Syncing; !cannotLink {
+		cannotLink := master == m.Addr && !o.LinkLost.IsZero() && served.Sub(o.LinkLost) > observe.ClockSlack
+		if addr != master && o.Current() != nil && o.Silence(now) == 0 && !cannotLink {
 			n++
 		}
 	}
