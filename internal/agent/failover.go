@@ -5,8 +5,8 @@ import (
 	"errors"
 
 	"sentineld/failover"
-	"sentineld/internal/core/plan"
 	"sentineld/fsm"
+	"sentineld/internal/core/plan"
 	"sentineld/internal/serve/api"
 	"sentineld/internal/serve/sentinel"
 	"sentineld/internal/trial"

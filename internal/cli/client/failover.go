@@ -39,7 +39,6 @@ func (r FailoverRequest) options() (args []string) {
 	return args
 }
 
-
 // DryRun returns what Failover would do.
 func (c *Client) DryRun(ctx context.Context, request FailoverRequest) (api.DryRun, error) {
 	return read[api.DryRun](ctx, c, "DRY-RUN", request.Name, request.options()...)

@@ -35,7 +35,7 @@ func (h *handover) account(promoted *observe.Info, lossless bool) cost.Account {
 		s.Unlinked = now.Sub(lost)
 	}
 	keptPromise := m.Promise.Made() && !gaveUp(m) && h.surveyed.HoldsPromised(promoted) && h.surveyed.Floor() == m.Promise.Floor
-	s.Proven = lossless || keptPromise
+	s.Proven = lossless || keptPromise && !h.f.Restore
 	return s.Account()
 }
 

@@ -15,6 +15,7 @@ const causes = {
   role: "The master kept reporting itself a replica",
   auth: "The master refused the agents' credentials",
   manual: "An operator asked",
+  restore: "An operator replaced the data",
   adopted: "Someone else made the switch",
 };
 
@@ -50,6 +51,7 @@ export function trialRow(t) {
 }
 
 function loss(f) {
+  if (f.cause === "restore") return el("p", "risky", "All writes that are not in the file were given up.");
   if (f.loss === "none") return el("p", "good", "No write was lost.");
   if (f.loss === "some") return el("p", "bad", "Writes were lost", f.lost_bytes > 0 && `: at least ${bytes(f.lost_bytes)} of the replication stream`, ".");
   return el("p", "risky", "It is unknown whether writes were lost.");
