@@ -22,7 +22,8 @@ func (a *agent) observing(cfg failover.Config) failover.Config {
 		Log: a.log, State: a.store.State, Propose: a.store.Propose, Inspect: a.monitor.Inspect, Rehearse: rehearse, Same: a.dialer.Same, Announce: a.Announce,
 	})
 	a.feed.Subscribe(a.trial.Follow)
-	cfg.Control, cfg.InCharge, cfg.Claim, cfg.Scripts = trial.Control, a.trial.InCharge, a.trial.Claim, nil
+	cfg.Salvager, cfg.Scripts = nil, nil
+	cfg.Control, cfg.InCharge, cfg.Claim = trial.Control, a.trial.InCharge, a.trial.Claim
 	return cfg
 }
 
