@@ -32,7 +32,6 @@ import (
 	"sentineld/internal/ledger"
 	"sentineld/internal/proxy"
 	"sentineld/internal/runwatch"
-	"sentineld/internal/runwatch"
 	"sentineld/internal/serve/metrics"
 	"sentineld/internal/serve/sentinel"
 	"sentineld/internal/serve/status"

@@ -46,7 +46,7 @@ func newCollector(backend Backend) collector {
 	gauge("master_quorum", "Votes that make the master objectively down.", "master")
 	gauge("master_config_epoch", "Epoch of the master's last switch.", "master")
 	gauge("host_drained", "1 for each host that is drained.", "host")
-	gauge("master_can_failover", "1 if the master would be replaced if it died now.", "master")
+	gauge("master_can_failover", "1 if the master would be replaced if it died now, and writes go on.", "master")
 	gauge("master_paused", "1 while automatic failover is paused.", "master")
 	gauge("master_last_backup_timestamp_seconds", "When `sentineld backup` last saved the data; absent if it never has.", "master")
 	gauge("master_fenced", "1 while this agent holds the master's writes.", "master")
