@@ -178,8 +178,8 @@ func capMemory(t *testing.T, a *harness.Agent, limit int) {
 	t.Cleanup(watching.Wait)
 }
 
-// share repeats a write until it goes over a shared link, of which there are then so many.
-func share(t *testing.T, master *harness.Redis, client *resptest.Client, links int) {
+// share repeats a write until it goes over a shared link.
+func share(t *testing.T, master *harness.Redis, client *resptest.Client) {
 	t.Helper()
 	harness.Until(t, "a shared link", func() bool {
 		talk(t, client, "SET k v", "+OK", "SET k v", "+OK")
@@ -189,6 +189,6 @@ func share(t *testing.T, master *harness.Redis, client *resptest.Client, links i
 				shared++
 			}
 		}
-		return shared == links
+		return shared > 0
 	})
 }

@@ -59,7 +59,7 @@ func TestTheProxyLendsNobodyAnotherLogin(t *testing.T) {
 	master.Must("ACL", "SETUSER", "default", "nopass")
 	early := dial(t, a)
 	master.Must("CLIENT", "KILL", "TYPE", "normal")
-	share(t, master, early, 1)
+	share(t, master, early)
 	master.Must("ACL", "SETUSER", "default", ">agent's")
 	talk(t, dial(t, a), "SET k v", "-NOAUTH...", "SET k v", "-NOAUTH...")
 	talk(t, early, "SET k v", "+OK", "GET k", `"v"`)

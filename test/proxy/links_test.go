@@ -58,7 +58,7 @@ func TestOneClientsOversizedReplyCostsNoOtherClientAnything(t *testing.T) {
 	master, a := startAlone(t, harness.ClusterOptions{Redis: harness.Options{Config: []string{"client-output-buffer-limit normal 1mb 0 0"}}})
 	master.Do("EVAL", "for i = 1, 30000 do redis.call('RPUSH', 'big', string.rep('x', 100)) end", 0)
 	writer := dial(t, a)
-	share(t, master, writer, 1)
+	share(t, master, writer)
 	for n := range 5 {
 		greedy := dial(t, a)
 		talk(t, greedy, "SET k v", "+OK", "SET k v", "+OK")

@@ -63,7 +63,7 @@ func TestAKilledClientMustLogInAgain(t *testing.T) {
 	master, a := startAlone(t, harness.ClusterOptions{Redis: harness.Options{Config: []string{"user app on >old ~* +@all"}}})
 	client := dial(t, a)
 	id := client.Do("HELLO", "2", "AUTH", "app", "old").Field("id").Text
-	share(t, master, client, 1)
+	share(t, master, client)
 	master.Must("ACL", "SETUSER", "app", "resetpass", ">new")
 	master.Must("CLIENT", "KILL", "ID", id)
 	harness.Until(t, "the refusal", func() bool { return strings.Contains(client.Do("SET", "k", "v").Text, "WRONGPASS") })

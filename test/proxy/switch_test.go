@@ -254,7 +254,7 @@ func TestWAITCoversWritesThatWentOverAnotherLink(t *testing.T) {
 	c := start(t, harness.ClusterOptions{Replicas: 1, DownAfter: calm})
 	client := dial(t, c.Agents[0])
 	talk(t, client, "PING", "+PONG")
-	share(t, c.Redis[0], client, 1)
+	share(t, c.Redis[0], client)
 	c.Redis[1].Freeze()
 	talk(t, client, "SET k 1", "+OK", "SET k 1", "+OK", "SET k 1", "+OK", "WAIT 1 100", ":0")
 	c.Redis[1].Thaw()

@@ -62,7 +62,7 @@ const (
 
 // NewLink returns a link to the process with that run ID. It becomes owner's own, unless that is nil.
 func NewLink(realm *Realm, wire Wire, key Profile, owner *Session, runID string) *Link {
-	l := &Link{realm: realm, wire: wire, profile: key, owner: owner, tag: tagOf(runID), UsedAt: realm.Now}
+	l := &Link{realm: realm, wire: wire, profile: key, owner: owner, tag: tagOf(runID), phase: dialing, UsedAt: realm.Now}
 	if owner != nil {
 		owner.own = l
 	}

@@ -81,7 +81,7 @@ func (s *Session) Via() *Link {
 }
 
 // Key returns what a link must have in common with the session to take its shareable requests.
-func (s *Session) Key() Profile { return s.state.Profile }
+func (s *Session) Key() Profile { return s.Profile }
 
 // Waiting reports whether a request is held, and Closing whether the session has ended.
 func (s *Session) Waiting() bool { return s.waiting }
