@@ -106,9 +106,10 @@ type Config struct {
 
 // Manager looks after every master while its agent leads.
 type Manager struct {
-	cfg     Config
-	term    atomic.Pointer[term]
-	lookups Lookups
+	cfg           Config
+	term          atomic.Pointer[term]
+	lookups       Lookups
+	consultations consultations
 }
 
 // New returns a manager that does nothing until Lead.
@@ -117,7 +118,7 @@ func New(cfg Config) *Manager { return &Manager{cfg: cfg} }
 // Lead returns when ctx has ended and no command is under way any more.
 func (mg *Manager) Lead(ctx context.Context, group Leadership) {
 	t := &term{
-		cfg: &mg.cfg, group: group, lookups: &mg.lookups, life: ctx, began: time.Now(), noCandidate: wake.NewBell(),
+		cfg: &mg.cfg, group: group, lookups: &mg.lookups, consultations: &mg.consultations, life: ctx, began: time.Now(), noCandidate: wake.NewBell(),
 		workers: map[string]*worker{}, coming: map[string][]plan.ComingVote{},
 	}
 	mg.term.Store(t)

@@ -64,7 +64,10 @@ func (mg *Manager) Start(ctx context.Context, group Group, neighbours Neighbours
 			return 0, fsm.ErrNoSuchMaster
 		}
 		epoch, err := mg.authorize(ctx, group, neighbours, m, order)
-		if !errors.Is(err, fsm.ErrInProgress) || awaited == maxAttemptsAwaited || !mg.awaitAbort(ctx, m.Ref()) {
+		if !errors.Is(err, fsm.ErrInProgress) || awaited == maxAttemptsAwaited {
+			return epoch, err
+		}
+		if overruled := order.Force && mg.overruleScript(ctx, group.LeaderID(), m.Name); !overruled && !mg.awaitAbort(ctx, m.Ref()) {
 			return epoch, err
 		}
 	}

@@ -25,6 +25,9 @@ func (mg *Manager) Answer(ctx context.Context, q Question) (a Answer) {
 		mg.lookups.hold(*q.Hold, mg.cfg.State)
 		return Answer{HasProxy: mg.cfg.hasProxy(q.Hold.Name)}
 	}
+	if q.EndScript != "" {
+		return Answer{EndedScript: mg.consultations.overrule(q.EndScript)}
+	}
 	if q.Proxy != nil {
 		return mg.cfg.obeyProxyOrder(ctx, *q.Proxy)
 	}

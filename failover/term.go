@@ -11,12 +11,13 @@ import (
 
 // term holds what runs for one term of leadership.
 type term struct {
-	cfg     *Config
-	group   Leadership
-	lookups *Lookups
-	life    context.Context
-	began   time.Time
-	tasks   sync.WaitGroup
+	cfg           *Config
+	group         Leadership
+	lookups       *Lookups
+	consultations *consultations
+	life          context.Context
+	began         time.Time
+	tasks         sync.WaitGroup
 	// noCandidate rings when a failover found no replica, which another member may reach.
 	noCandidate wake.Bell
 	salvages    salvages

@@ -97,7 +97,7 @@ func (w *worker) do(ctx context.Context, m *fsm.Master, action plan.Action) (r p
 	case plan.Claim:
 		r.Epoch, r.Err = t.cfg.Claim(ctx, m)
 	case plan.Consult:
-		r.Err = t.cfg.Scripts.PrePromote(ctx, m.Name, a.Cause, a.From, a.To)
+		r.Err = t.consultations.run(ctx, t.cfg.Scripts, m.Name, a)
 	case plan.Sleep:
 		var early wake.Bell
 		if a.UnlessUrgent {

@@ -121,7 +121,7 @@ func Open(cfg Config) (_ *Store, err error) {
 	s.keeper = newKeeper(s)
 	s.view = &view{publish: cfg.Publish, provisionalLock: make(chan struct{}, 1)}
 	s.peerDialer = &peerDialer{id: s.dir.identity.ID, version: cfg.Version, advertise: cfg.Advertise, connect: cfg.Dial, recorded: s.recordedMember}
-	s.links, s.peerDialer.discovery = newLinkSet(s.life, s.Accept), cfg.Discovery
+	s.links, s.discovery = newLinkSet(s.life, s.Accept), cfg.Discovery
 	n, err := s.reopenNode(state != nil)
 	if err != nil {
 		return nil, err

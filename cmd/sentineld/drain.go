@@ -87,7 +87,7 @@ func awaitHost(c *cli.Context, step func(context.Context, string) (api.Drain, er
 	if c.Duration("wait") < leastHostWait {
 		return last, usageError(c, errors.New("-wait takes 1s or more"))
 	}
-	ctx, stop := signal.NotifyContext(c.Context, os.Interrupt, syscall.SIGTERM)
+	ctx, stop := signal.NotifyContext(c.Context, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 	defer stop()
 	ctx, cancel := context.WithTimeout(ctx, c.Duration("wait"))
 	defer cancel()

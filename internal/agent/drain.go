@@ -25,11 +25,11 @@ func (a *agent) Drain(ctx context.Context, host string) (progress api.Drain, err
 	progress.Host, progress.Marked = host, slices.Contains(beside, host)
 	staying := slices.DeleteFunc(slices.Clone(members), func(m member) bool { return !m.Alive || scope.OnHost(m.addr, host) || scope.Drained(m.addr) })
 	why := firstOf(views, func(v topology.View) error { return v.Needs(host) })
-	if hasVoter := slices.ContainsFunc(members, func(m member) bool { return scope.OnHost(m.addr, host) }); hasVoter && len(staying) <= len(members)/2 {
-		why = fmt.Errorf("only %d of the %d agents would be left, which is no majority", len(staying), len(members))
+	if slices.ContainsFunc(members, func(m member) bool { return scope.OnHost(m.addr, host) }) {
+		why = cmp.Or(tooFewAgents(scope.State, len(staying), len(members)), why)
 	}
 	if why == nil && !progress.Marked {
-		why = errors.New("its masters have yet to move")
+		why = errors.New("the group has yet to move its work off it")
 		if _, err = a.store.Propose(ctx, fsm.Drain{Host: host, Beside: beside}); errors.Is(err, fsm.ErrStale) {
 			why, err = errors.New("another host has just been drained"), nil
 		} else {
@@ -43,6 +43,19 @@ func (a *agent) Drain(ctx context.Context, host string) (progress api.Drain, err
 		why = cmp.Or(a.store.TransferLeader(ctx, staying[0].ID), errors.New("its agent has led the group"))
 	}
 	return progress.Until(why), forClient(err)
+}
+
+// tooFewAgents returns why so many of the voters could not fail every master over, or nil.
+func tooFewAgents(state *fsm.State, staying, voters int) error {
+	if staying <= voters/2 {
+		return fmt.Errorf("only %d of the %d agents would be left, which is no majority", staying, voters)
+	}
+	for m := range state.Masters() {
+		if left := staying + len(m.Sentinels); left < m.Settings.Quorum {
+			return fmt.Errorf("%s would be left without its quorum of %d: run `sentineld set %[1]s quorum %[3]d`", m.Name, m.Settings.Quorum, left)
+		}
+	}
+	return nil
 }
 
 // Undrain ends a drain, and says whether the host's nodes and agents are back in their places.

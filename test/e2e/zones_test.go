@@ -146,3 +146,29 @@ func TestAScriptCanRefuseAPromotion(t *testing.T) {
 	harness.Must(t, os.WriteFile(consent, nil, 0o644))
 	c.WaitNewMaster(next)
 }
+
+func TestForceEndsAScriptThatHangs(t *testing.T) {
+	t.Parallel()
+	dir := harness.Dir(t)
+	script, started := filepath.Join(dir, "veto"), filepath.Join(dir, "started")
+	harness.Must(t, os.WriteFile(script, []byte("#!/bin/sh\ntouch "+started+"\nsleep 600\n"), 0o755))
+	c := harness.StartCluster(t, harness.ClusterOptions{Replicas: 1, Settings: []string{"pre-promote-script " + script}})
+	c.Redis[0].Kill()
+	harness.Eventually(t, "the script to start", func() error {
+		_, err := os.Stat(started)
+		return err
+	})
+	mustRun(t, c.Followers()[0], "failover", "m", "-force")
+	c.WaitNewMaster(c.Redis[0])
+}
+
+func TestADrainIsRefusedIfWritesOrFailoversWouldStop(t *testing.T) {
+	t.Parallel()
+	c := threeHosts(t, harness.ClusterOptions{Quorum: 3, Redis: harness.Options{Config: []string{"min-replicas-to-write 2"}}})
+	for _, why := range []string{"quorum of 3", "min-replicas-to-write 2"} {
+		if refused := c.Agents[0].CLI("drain", c.Redis[2].Host, "-wait", "1s"); refused.Code != 1 || !strings.Contains(refused.Stderr, why) {
+			t.Errorf("the drain gave %+v, want %q", refused, why)
+		}
+		mustRun(t, c.Agents[0], "set", "m", "quorum", "2")
+	}
+}

@@ -47,9 +47,9 @@ func waitDiffering(t *testing.T, at *harness.Agent, what string, agents ...*harn
 	})
 }
 
-func waitField(t *testing.T, a *harness.Agent, name, value string) {
+func waitParallelSyncs(t *testing.T, a *harness.Agent, value string) {
 	t.Helper()
-	harness.Until(t, name+" to be "+value, func() bool { return a.Master("m")[name] == value })
+	harness.Until(t, "parallel-syncs to be "+value, func() bool { return a.Master("m")["parallel-syncs"] == value })
 }
 
 func TestWhatMostFilesAreChangedToTakesEffectWithoutVolumes(t *testing.T) {
@@ -59,11 +59,11 @@ func TestWhatMostFilesAreChangedToTakesEffectWithoutVolumes(t *testing.T) {
 	edit(a, "parallel-syncs m 2", "parallel-syncs m 3")
 	replacePod(c, a)
 	waitDiffering(t, last, "parallel-syncs", a)
-	waitField(t, last, "parallel-syncs", "2")
+	waitParallelSyncs(t, last, "2")
 
 	edit(b, "parallel-syncs m 2", "parallel-syncs m 3")
 	replacePod(c, b)
-	waitField(t, last, "parallel-syncs", "3")
+	waitParallelSyncs(t, last, "3")
 	waitDiffering(t, a, "parallel-syncs", last)
 
 	// Files that have not changed undo nothing.
@@ -73,7 +73,7 @@ func TestWhatMostFilesAreChangedToTakesEffectWithoutVolumes(t *testing.T) {
 		waitDiffering(t, last, "parallel-syncs", c.Agents...)
 	}
 	c.Switch()
-	waitField(t, last, "parallel-syncs", "9")
+	waitParallelSyncs(t, last, "9")
 }
 
 func TestAWrongPasswordInOneFileStaysOnItsHost(t *testing.T) {
@@ -141,7 +141,7 @@ func TestAnEditedMonitorAddressIsFollowedOnceNoOldNodeAnswers(t *testing.T) {
 		addr, _ := c.Agents[2].MasterAddr("m") // an error shows as a timeout
 		return addr == next.Addr()
 	})
-	waitField(t, c.Agents[2], "parallel-syncs", "7")
+	waitParallelSyncs(t, c.Agents[2], "7")
 	c.Agents[2].Must("SENTINEL", "REMOVE", "m")
 	waitDiffering(t, c.Agents[2], "was removed", c.Agents...)
 }

@@ -178,13 +178,19 @@ func TestReplicasResumeAfterACleanColdStart(t *testing.T) {
 	c := harness.StartRunCluster(t, with(harness.ClusterOptions{}, "save 3600 1", "repl-ping-replica-period 3600"))
 	master := c.Master()
 	master.Must("SET", "k", 1)
-	for _, r := range c.Redis {
-		if r != master {
-			r.WaitSynced(master)
-			r.Stop()
-		}
+	for _, a := range c.Agents {
+		a.Kill() // their hellos would move the master's offset on
 	}
-	master.Stop()
+	for _, r := range c.Redis {
+		harness.Until(t, "equal offsets", func() bool { return r.Offset() == master.Offset() })
+		r.Must("SAVE")
+	}
+	for _, r := range c.Redis {
+		r.Kill()
+	}
+	for _, a := range c.Agents {
+		a.Launch()
+	}
 	for _, r := range c.Redis {
 		r.Launch()
 	}

@@ -11,6 +11,8 @@ type Setup struct {
 	// NoSyncDelay is set if full syncs start at once. Otherwise their delay ends early once SyncQuorum replicas wait, if that is not zero.
 	NoSyncDelay bool
 	SyncQuorum  int
+	// MinReplicas is min-replicas-to-write.
+	MinReplicas int
 	// Priority is replica-priority, which the INFO of a master lacks. It counts if TellsPriority is set.
 	Priority      int
 	TellsPriority bool
@@ -22,6 +24,7 @@ func ParseSetup(settings map[string]string) Setup {
 		PlainAOF:    settings["aof-use-rdb-preamble"] == "no",
 		SyncedAOF:   settings["appendfsync"] == "always",
 		NoSyncDelay: settings["repl-diskless-sync"] == "no" || settings["repl-diskless-sync-delay"] == "0",
+		MinReplicas: int(number(settings["min-slaves-to-write"])),
 		SyncQuorum:  int(number(settings["repl-diskless-sync-max-replicas"])),
 	}
 	if priority, told := settings["slave-priority"]; told {

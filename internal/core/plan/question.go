@@ -17,6 +17,8 @@ type Question struct {
 	Fresh bool        `json:"fresh,omitempty"`
 	Hold  *Hold       `json:"hold,omitempty"`
 	Proxy *ProxyOrder `json:"proxy,omitempty"`
+	// EndScript names a master whose pre-promote-script is to be ended.
+	EndScript string `json:"end_script,omitempty"`
 }
 
 // Place is one of a master's nodes.
@@ -31,6 +33,8 @@ type Answer struct {
 	Ages []time.Duration `json:"ages"`
 	// Blind is set if the member fails to reach some other node.
 	Blind bool `json:"blind,omitempty"`
+	// EndedScript answers EndScript: one was running.
+	EndedScript bool `json:"ended_script,omitempty"`
 	// HasProxy answers a hold: the member has a proxy for that master.
 	HasProxy bool `json:"has_proxy,omitempty"`
 	// MustMove answers a ProxyOrder: the proxy has subscriptions or scripts to move to the new master.

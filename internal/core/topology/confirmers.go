@@ -37,8 +37,8 @@ func (v View) Revision() Revision {
 	// Proxies let go of a promise by themselves when the master's ID changes, because its replicas then link anew.
 	inUse := now.Open() && now.ReplID == master.ReplID
 	wanted := slices.DeleteFunc(v.confirmers(master, inUse), func(c fsm.Confirmer) bool { return !v.mayConfirm(c.Addr, v.Master.Addr) })
-	if staying := slices.DeleteFunc(slices.Clone(wanted), func(c fsm.Confirmer) bool { return v.scope.Drained(c.Addr) }); len(staying) >= need {
-		wanted = staying
+	if v.CouldConfirm(v.Master.Addr, v.scope.Drained) >= need {
+		wanted = slices.DeleteFunc(wanted, func(c fsm.Confirmer) bool { return v.scope.Drained(c.Addr) })
 	}
 	settled := fsm.Promise{Version: now.Version, ReplID: master.ReplID, Floor: now.Floor, Confirmers: wanted, Need: need, Least: need}
 	switch {

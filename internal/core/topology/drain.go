@@ -9,23 +9,28 @@ import (
 
 // Needs returns why the name cannot do without a host beside those that are drained, or nil.
 func (v View) Needs(host string) error {
-	m, need := v.Master, v.Master.Settings.SyncReplicas
+	m := v.Master
 	leaves := func(addr fsm.Addr) bool { return v.scope.OnHost(addr, host) || v.scope.Drained(addr) }
 	switch {
 	case !slices.ContainsFunc(m.Addrs(), func(addr fsm.Addr) bool { return v.scope.OnHost(addr, host) }):
 		return nil
 	case v.Serving() == nil || m.ODown() || m.Switching():
 		return fmt.Errorf("%s has no master that serves, or is being switched", m.Name)
-	case !leaves(m.Addr) && v.CouldConfirm(m.Addr, leaves) < need:
-		return fmt.Errorf("%s would be left with too few replicas in sync for sync-replicas %d", m.Name, need)
+	case m.Failover != nil && v.scope.Drained(m.Failover.From):
+		return fmt.Errorf("the switch of %s has yet to end", m.Name)
+	case !leaves(m.Addr) && v.lacks(m.Addr, leaves) != "":
+		return fmt.Errorf("%s would be left with too few replicas in sync for %s", m.Name, v.lacks(m.Addr, leaves))
 	case !leaves(m.Addr):
 		return nil
 	case m.Paused:
 		return fmt.Errorf("the master of %s would have to move, and it is paused: run `sentineld resume %[1]s`", m.Name)
 	case len(v.Heirs(leaves)) > 0:
 		return nil
-	case need > 0:
-		return fmt.Errorf("%s has too few nodes in sync on other hosts for a master and sync-replicas %d", m.Name, need)
+	}
+	for _, r := range m.Replicas {
+		if setting := v.lacks(r.Addr, leaves); setting != "" && !leaves(r.Addr) {
+			return fmt.Errorf("%s has too few nodes in sync on other hosts for a master and %s", m.Name, setting)
+		}
 	}
 	return fmt.Errorf("%s has no replica on another host that is in sync and may be promoted", m.Name)
 }

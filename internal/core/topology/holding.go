@@ -51,13 +51,12 @@ type reach struct {
 	beyond beyond
 }
 
-// beyond says how much more than its position a node may hold.
+// beyond says how much more than its position a node may hold. Zero is nothing.
 type beyond int
 
 const (
-	exactly beyond = iota
 	// toOwnEnd is for a file that was written after its position was reached.
-	toOwnEnd
+	toOwnEnd beyond = iota + 1
 	// toMastersEnd is for the master's AOF, which may have lost its last second.
 	toMastersEnd
 	// atEnd is for a position past which the master is not known to have come.

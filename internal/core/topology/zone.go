@@ -2,10 +2,12 @@ package topology
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
 	"sentineld/fsm"
+	"sentineld/internal/core/observe"
 )
 
 // Zone returns the zone of the node at addr, or nothing: what `sentineld run` was told, what the
@@ -48,14 +50,32 @@ func (v View) mayConfirm(replica, master fsm.Addr) bool {
 	return own != "" && masters != "" && own != masters
 }
 
-// CouldConfirm counts the nodes that are in place now, and could confirm writes if master were the master and those that leave were gone.
+// keepsUp reports whether a node is in place, and has not fallen silent towards the master. A link stays up for a minute after that.
+func (v View) keepsUp(addr fsm.Addr) bool {
+	listed := v.listing(v.replica(addr))
+	return v.InPlace(addr) && (addr == v.Master.Addr || listed == nil || listed.Lag < observe.ClockSlack)
+}
+
+// CouldConfirm counts the nodes that keep up now, and could confirm writes if master were the master and those that leave were gone.
 func (v View) CouldConfirm(master fsm.Addr, leaves func(fsm.Addr) bool) (count int) {
 	for _, addr := range v.Master.Addrs() {
-		if addr != master && v.InPlace(addr) && !leaves(addr) && v.mayConfirm(addr, master) {
+		if addr != master && v.keepsUp(addr) && !leaves(addr) && v.mayConfirm(addr, master) {
 			count++
 		}
 	}
 	return count
+}
+
+// lacks returns the setting for which a node would have too few replicas as the master, without those that leave, or nothing.
+func (v View) lacks(master fsm.Addr, leaves func(fsm.Addr) bool) string {
+	staying := slices.DeleteFunc(v.Master.Addrs(), func(addr fsm.Addr) bool { return addr == master || leaves(addr) || !v.keepsUp(addr) })
+	if need := v.Master.Settings.SyncReplicas; v.CouldConfirm(master, leaves) < need {
+		return fmt.Sprint("sync-replicas ", need)
+	}
+	if need := v.Nodes[master].Setup.MinReplicas; len(staying) < need {
+		return fmt.Sprint("min-replicas-to-write ", need)
+	}
+	return ""
 }
 
 // Heirs returns the replicas, the best first, that could take a planned switch and then serve without the nodes that leave.
@@ -66,7 +86,7 @@ func (v View) Heirs(leaves func(fsm.Addr) bool) []Candidate {
 	}
 	return slices.DeleteFunc(append([]Candidate{choice.Chosen}, choice.PassedOver...), func(c Candidate) bool {
 		ruledOut := c.Objection != NoReason && c.Objection < NotWanted
-		return ruledOut || leaves(c.Addr) || !v.InPlace(c.Addr) || v.CouldConfirm(c.Addr, leaves) < v.Master.Settings.SyncReplicas
+		return ruledOut || leaves(c.Addr) || !v.keepsUp(c.Addr) || v.lacks(c.Addr, leaves) != ""
 	})
 }
 

@@ -52,7 +52,10 @@ func (l *Link) KillScript(ctx context.Context) error {
 func (l *Link) Setup(ctx context.Context) (observe.Setup, error) {
 	deadline, _ := ctx.Deadline()
 	// Redis 6.2 takes one pattern at a time.
-	commands := [][]string{configGet("save"), configGet("aof-use-rdb-preamble"), configGet("repl-diskless-sync*"), configGet("appendfsync"), configGet("slave-priority")}
+	commands := [][]string{
+		configGet("save"), configGet("aof-use-rdb-preamble"), configGet("repl-diskless-sync*"),
+		configGet("appendfsync"), configGet("slave-priority"), configGet("min-slaves-to-write"),
+	}
 	settings := map[string]string{}
 	err := l.use(ctx, deadline, func(c *conn) (first error) {
 		if err := c.write(deadline, l.name, commands...); err != nil {

@@ -48,7 +48,7 @@ func (r *Reporter) CheckAuthority(ctx context.Context, m *fsm.Master) error {
 	hasLiveSentinel := slices.ContainsFunc(r.from.Monitor.Peers(m), func(peer monitor.Peer) bool {
 		return peer.DownSince.IsZero() && slices.Contains(m.Sentinels, peer.Sentinel)
 	})
-	if hasLiveSentinel && r.from.Neighbours.InCharge(m) != nil || r.from.Store.CanCommit(ctx) {
+	if leftToSentinel := hasLiveSentinel && r.from.Neighbours.InCharge(m) != nil; leftToSentinel || r.from.Store.CanCommit(ctx) {
 		return nil
 	}
 	return r.from.Store.Hindrance()

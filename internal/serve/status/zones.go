@@ -53,6 +53,10 @@ func (m Master) checkZones(g Group, f *findings, doc *api.Master) {
 	if doc.Zone != "" && elsewhere == 0 && len(m.Replicas) > 0 {
 		f.warn("zone-copies", "the loss of the zone "+doc.Zone+" would take every copy", "add a replica in another zone")
 	}
+	isPreferred := func(addr fsm.Addr) bool { return m.Settings.ZoneRank(m.Zones[addr]) < m.Settings.ZoneRank("") }
+	if m.Settings.PreferZone != "" && len(unknown) == 0 && !slices.ContainsFunc(m.Addrs(), isPreferred) {
+		f.warn("zone-unknown", "no node is in a zone that prefer-zone names: "+m.Settings.PreferZone, "run `sentineld set "+m.Name+" prefer-zone "+doc.Zone+"`, or with the zones that you meant")
+	}
 	if m.Settings.UsesZones() && len(unknown) > 0 {
 		f.warn("zone-unknown", "prefer-zone or sync-zone is set, and no zone is known for "+strings.Join(unknown, ", "),
 			"run `sentineld set "+m.Name+" zones "+unknown[0]+"=ZONE`, with a comma before each further item")
