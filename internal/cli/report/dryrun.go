@@ -18,10 +18,10 @@ func (p *Printer) DryRun(d api.DryRun) error {
 
 func (p *Printer) rehearsal(subject string, d api.DryRun, r api.Rehearsal) {
 	verdict := span{good, "would promote " + r.To}
-	switch {
-	case r.To == d.From:
+	switch r.To {
+	case d.From:
 		verdict.text = "would keep " + r.To + ", with the data that it loaded"
-	case r.To == "":
+	case "":
 		verdict = span{bad, "would promote no node"}
 	}
 	p.line()
