@@ -26,6 +26,8 @@ const (
 // File is how one agent's config file differs from the group.
 type File struct {
 	Differences []config.Difference `json:"differences,omitempty"`
+	// Index is that of the state which the file was compared with, or zero if that is not a group's yet.
+	Index uint64 `json:"index"`
 	// Rewritten says that the agent keeps its file current, so only its changes still differ.
 	Rewritten bool `json:"rewritten,omitempty"`
 	// NeedRestart names the directives that were reloaded and take effect only at a start.
@@ -46,8 +48,9 @@ type ages struct {
 
 // File compares this agent's file with the group.
 func (s *Syncer) File() File {
-	cfg := s.loaded.Load()
-	all := cfg.Differences(s.o.Group.State())
+	joined := !s.o.Group.Provisional() && !s.joining.Load()
+	cfg, state := s.loaded.Load(), s.o.Group.State()
+	all := cfg.Differences(state)
 	s.ages.mu.Lock()
 	defer s.ages.mu.Unlock()
 	open := map[subject]config.Age{}
@@ -61,10 +64,14 @@ func (s *Syncer) File() File {
 	}
 	s.ages.known = open // a change that the group has taken is old from now on
 	slices.SortStableFunc(all, func(a, b config.Difference) int { return cmp.Compare(b.Age, a.Age) })
-	return File{
+	file := File{
 		Differences: all[:min(len(all), maxDifferences)], Rewritten: cfg.RewriteConfig,
 		NeedRestart: s.o.Started.NeedRestart(cfg), CertificateExpires: s.o.TLS.Expires(),
 	}
+	if joined {
+		file.Index = state.Index
+	}
+	return file
 }
 
 // noteAges takes differences as being of that age.
@@ -115,18 +122,21 @@ func (s *Syncer) keepAgreeing(ctx context.Context) {
 
 // agree reports whether anything was left to settle.
 func (s *Syncer) agree(ctx context.Context) bool {
-	open := slices.DeleteFunc(s.File().Differences, func(d config.Difference) bool {
+	own := s.File()
+	open := slices.DeleteFunc(own.Differences, func(d config.Difference) bool {
 		return d.Age == config.Unchanged || d.Key == config.KeyRemoved
 	})
-	if len(open) == 0 || s.o.Group.Term() == 0 || s.o.Group.Provisional() {
+	if len(open) == 0 || s.o.Group.Term() == 0 || own.Index == 0 {
 		return len(open) > 0
 	}
 	files := s.Files(ctx)
+	// A member that has yet to learn the group's value finds no difference, which would make this file's look new.
+	maps.DeleteFunc(files, func(_ string, file File) bool { return file.Index < own.Index })
 	var others [][]config.Difference
-	for _, id := range slices.Sorted(maps.Keys(files)) {
-		others = append(others, files[id].Differences)
+	for _, file := range files {
+		others = append(others, file.Differences)
 	}
-	// An answer that was given before the group took a value would make that value look new.
+	// The same goes for one that already has a later value.
 	if s.o.Group.Sync(ctx) != nil {
 		return true
 	}

@@ -25,10 +25,11 @@ type forming struct {
 }
 
 // GroupLikely reports whether it is worth waiting for a group, because one is about to form or
-// the agent has only just started. While a founder is being elected, a step may see neither
+// the agent has only just started or heard of another. While a founder is being elected, a step may see neither
 // agents that are forming nor a leader, so the last second counts.
 func (a *Agent) GroupLikely(self Self) bool {
-	return a.GroupImminent(self) || self.Now.Sub(a.started) < settleTime
+	_, complete := a.Sightings(self)
+	return a.GroupImminent(self) || !complete || a.HasNews() || self.Now.Sub(a.started) < settleTime
 }
 
 // GroupImminent reports whether the agent is about to join or found a group, or is doing so.
