@@ -107,6 +107,28 @@ func restartCleanly(w *world) func() {
 func powerOffSite(w *world) func() { return w.stopSite(true) }
 func crashSite(w *world) func()    { return w.stopSite(false) }
 
+// outliveOthers lets one replica fall behind, and then crashes every other node.
+func outliveOthers(w *world) func() {
+	last, master := pick(w, w.nodes...), w.master()
+	if last == master {
+		return nothing
+	}
+	starts, ended := []func(){w.part([]host{last.host}, []host{master.host})}, false
+	w.after(w.between(0, time.Second), func() {
+		for _, n := range w.nodes {
+			if n != last && !ended {
+				starts = append(starts, w.stopNode(n, false, false))
+			}
+		}
+	})
+	return func() {
+		ended = true
+		for _, start := range starts {
+			start()
+		}
+	}
+}
+
 // stopSite lets the nodes return in any order.
 func (w *world) stopSite(powerLoss bool) (heal func()) {
 	var starts []func()

@@ -39,7 +39,7 @@ func TestFaultsPlantedInTheCoreAreCaught(t *testing.T) {
 		{"the planner has an action that the model lacks", "core/plan/begin.go",
 			"step{Claim{},", "step{TellProxies{},", Campaign, KnownActions},
 		{"a replica in the master's zone confirms", "core/topology/zone.go",
-			" && own != masters", "", OneZone, DurableWrites},
+			" && own != masters", "", OneZone, Recovery},
 		{"a lease outlives a new link", "core/durable/lease.go",
 			" || r.Syncs != l.syncs", "", Durable, DurableWrites},
 	} {

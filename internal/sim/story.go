@@ -64,7 +64,7 @@ func (k Kind) faults() []fault {
 	case Anything:
 		return slices.Concat(agents, nodes, disks, []fault{forcedSwitch})
 	}
-	return slices.Concat(agents, nodes, nodes, disks, []fault{isolateMaster, strandProxy, changeSyncReplicas, forgetReplica, forcedSwitch})
+	return slices.Concat(agents, nodes, nodes, disks, []fault{isolateMaster, strandProxy, changeSyncReplicas, forgetReplica, forcedSwitch, outliveOthers, outliveOthers})
 }
 
 // drawStory schedules the faults, and returns when the last one has healed.

@@ -173,7 +173,7 @@ func (l *lab) awaitRest() *harness.Redis {
 			if !status.Ready || !status.Healthy || status.Raft.Voters != l.plan.agents || len(status.Masters) != 1 {
 				return harness.Want(false, "%s reports %+v", a, status)
 			}
-			if m := status.Masters[0]; m.Failover != nil || !m.CanFailover || len(m.Votes) > 0 {
+			if m := status.Masters[0]; m.Failover != nil || m.CanFailover != (len(m.Replicas) > m.SyncReplicas) || len(m.Votes) > 0 {
 				return harness.Want(false, "%s reports %+v", a, m)
 			}
 		}

@@ -25,11 +25,10 @@ type forming struct {
 }
 
 // GroupLikely reports whether it is worth waiting for a group, because one is about to form or
-// the agent has only just started or heard of another. While a founder is being elected, a step may see neither
+// the agent has only just started. While a founder is being elected, a step may see neither
 // agents that are forming nor a leader, so the last second counts.
 func (a *Agent) GroupLikely(self Self) bool {
-	_, complete := a.Sightings(self)
-	return a.GroupImminent(self) || !complete || a.HasNews() || self.Now.Sub(a.started) < settleTime
+	return a.GroupImminent(self) || self.Now.Sub(a.started) < settleTime
 }
 
 // GroupImminent reports whether the agent is about to join or found a group, or is doing so.
@@ -171,6 +170,6 @@ func (a *Agent) refound(now time.Time, id Identity) []Action {
 
 // begin forgets what held only before the agent entered its next group.
 func (a *Agent) begin(now time.Time) {
-	a.forming, a.membership = forming{}, membership{}
+	a.forming, a.membership = forming{imminent: now}, membership{}
 	a.succession.reset(now)
 }
