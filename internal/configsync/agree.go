@@ -132,10 +132,6 @@ func (s *Syncer) agree(ctx context.Context) bool {
 	files := s.Files(ctx)
 	// A member that has yet to learn the group's value finds no difference, which would make this file's look new.
 	maps.DeleteFunc(files, func(_ string, file File) bool { return file.Index < own.Index })
-	var others [][]config.Difference
-	for _, file := range files {
-		others = append(others, file.Differences)
-	}
 	// The same goes for one that already has a later value.
 	if s.o.Group.Sync(ctx) != nil {
 		return true
@@ -146,6 +142,7 @@ func (s *Syncer) agree(ctx context.Context) bool {
 			s.importNow.Ring()
 			continue
 		}
+		others := witnesses(d, files)
 		if d.Age == config.Unknown {
 			if d.Age = d.AgeAmong(others); d.Age != config.Unknown {
 				s.noteAges([]config.Difference{d}, d.Age)
@@ -154,6 +151,17 @@ func (s *Syncer) agree(ctx context.Context) bool {
 		s.adopt(ctx, d, d.Agreed(others, len(s.o.Group.State().Members)), files)
 	}
 	return true
+}
+
+// witnesses returns the differences of the files that can tell whether d is new. One that
+// has a line which this file lacks cannot, if its agent may have written that line itself.
+func witnesses(d config.Difference, files map[string]File) (others [][]config.Difference) {
+	for _, file := range files {
+		if !d.Implied || !file.Rewritten || slices.ContainsFunc(file.Differences, d.Same) {
+			others = append(others, file.Differences)
+		}
+	}
+	return others
 }
 
 // adopt proposes a difference if it is due. A login must work, and then one edited file is enough for a new password.

@@ -120,7 +120,7 @@ func TestAnAgentThatCannotWriteASnapshotSaysSo(t *testing.T) {
 	commitUntil(t, c.Leader(), snapshotEvery-200) // most of the way to the first snapshot
 	failing := c.Followers()[0]
 	snapshots := filepath.Join(failing.DataDir(), "raft", "snapshots")
-	harness.Must(t, os.Remove(snapshots))
+	harness.Must(t, os.RemoveAll(snapshots))
 	harness.Must(t, os.WriteFile(snapshots, nil, 0o600))
 	commitUntilItEnds(t, failing, c.Leader())
 	fails(t, harness.Result{Code: failing.Wait(), Stdout: failing.Log()}, "cannot write to "+snapshots)

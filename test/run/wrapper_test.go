@@ -3,8 +3,10 @@
 package run
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -31,8 +33,24 @@ func checkLife(t *testing.T, r *harness.Redis) {
 		t.Errorf("the server did not shut down cleanly:\n%s", log)
 	}
 	r.Start()
+	if group, _ := syscall.Getpgid(int(r.Info("server").Int("process_id"))); !slices.Contains(harness.Children(r.PID()), group) {
+		harness.Until(t, "the parent to find a server that has left its wrapper's group", func() bool { return lifelineEnds(r.PID()) == 4 })
+	}
 	r.Signal(syscall.SIGKILL)
 	harness.Until(t, "the server to die with its parent", func() bool { return r.Role() == "" })
+}
+
+// lifelineEnds counts a process's descriptors that signal someone. `run` has two for each group that must die with it.
+func lifelineEnds(pid int) (count int) {
+	files, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fdinfo/*", pid)) // the pattern is well formed
+	for _, file := range files {
+		var position, flags int
+		text, _ := os.ReadFile(file) // it may have been closed
+		if _, err := fmt.Sscanf(string(text), "pos: %d\nflags: %o", &position, &flags); err == nil && flags&syscall.O_ASYNC != 0 {
+			count++
+		}
+	}
+	return count
 }
 
 func TestAServerBehindAWrapperSavesAtAStopAndDiesWithItsParent(t *testing.T) {

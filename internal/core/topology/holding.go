@@ -149,11 +149,12 @@ func (v View) holdingOf(r fsm.Replica) Holding {
 
 // end returns the position at which the master is taken to have stopped, if a node tells it: that of the
 // furthest replica which has all that the master was seen to have, or of the snapshot of the master's shutdown.
+// If no sighting is left, the furthest replica is believed, as by Sentinel, but not against confirmed writes.
 func (v View) end(alone []Holding) Position {
 	m, end := v.Master, nowhere.Position
 	_, seen := v.lastPosition()
 	for _, h := range alone {
-		fed := h.Addr != m.Addr && h.Proof == Stream && h.Data == Latest && (!seen || v.reachesLast(h.Position))
+		fed := h.Addr != m.Addr && h.Proof == Stream && h.Data == Latest && (!seen && !m.Promise.Made() || v.reachesLast(h.Position))
 		saved := h.Addr == m.Addr && h.Proof == Snapshot && m.Disk == fsm.DiskRDB && slices.Contains(m.Run.Leaving, m.RunID)
 		if (fed || saved) && h.shown && h.Position.Compare(end) > 0 {
 			end = h.Position

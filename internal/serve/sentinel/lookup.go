@@ -135,7 +135,7 @@ func (c *conn) checkQuorum(m *fsm.Master, _ []string) {
 	switch {
 	case quorum && majority:
 		if err := c.s.backend.CheckAuthority(c.ctx, m); err != nil {
-			c.failf("NOQUORUM %d usable Sentinels. A failover cannot be authorized: %v", usable, err)
+			c.failf("NOQUORUM %d usable Sentinels. Nobody can authorize a failover: %v", usable, err)
 			return
 		}
 		c.w.Simple("OK " + itoa(int64(usable)) + " usable Sentinels. Quorum and failover authorization can be reached")

@@ -112,7 +112,7 @@ func TestCheckQuorumNamesWhatIsLacking(t *testing.T) {
 func TestCheckQuorumFailsWhileNothingCanBeCommitted(t *testing.T) {
 	f := start(t)
 	f.with(func() { f.others, f.stuck = []Sentinel{{}, {}}, true })
-	f.dial().Want("-NOQUORUM 3 usable Sentinels. A failover cannot be authorized: the group cannot commit", "sentinel", "ckquorum", "m")
+	f.dial().Want("-NOQUORUM 3 usable Sentinels. Nobody can authorize a failover: the group cannot commit", "sentinel", "ckquorum", "m")
 }
 
 func TestRefusalsOfTheBackendGetTheirCodes(t *testing.T) {
