@@ -30,6 +30,21 @@ func waitSilent(t *testing.T, c *harness.Cluster, nodes ...*harness.Redis) {
 	}
 }
 
+// waitReports waits for a few rounds of reports, each of which is a new connection. Agents that
+// were all restarted a moment ago may remember none, and would only warn that they have heard none.
+func waitReports(t *testing.T, c *harness.Cluster) {
+	t.Helper()
+	connections := func() (sum int64) {
+		for _, a := range c.Agents {
+			sum += a.Info("stats").Int("total_connections_received")
+		}
+		return sum
+	}
+	c.WaitReady()
+	enough := connections() + 4*int64(len(c.Redis))
+	harness.Until(t, "the parents to report again", func() bool { return connections() >= enough })
+}
+
 func TestAParentThatMissesARotationIsAProblemUntilItsFileIsChanged(t *testing.T) {
 	t.Parallel()
 	o := slow
@@ -55,6 +70,7 @@ func TestAParentThatMissesARotationIsAProblemUntilItsFileIsChanged(t *testing.T)
 		a.Start()
 		harness.WaitGroup(t, 3, c.Agents...)
 	}
+	waitReports(t, c)
 	for _, a := range c.Agents {
 		a.Config, a.Password = a.Config[:len(a.Config)-2], "new"
 		a.WriteConfig()
